@@ -1,0 +1,71 @@
+cmake_minimum_required(VERSION 3.26)
+project(kdefast LANGUAGES C)
+
+option(KDEFAST_WERROR "Treat compiler warnings as errors" OFF)
+option(KDEFAST_PORTABLE_WIDE "Build the 8-lane loops for AVX2, to test them without AVX-512" OFF)
+set(KDEFAST_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitize=")
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+find_package(Threads REQUIRED)
+
+add_compile_options(-fno-math-errno)
+if(KDEFAST_WERROR)
+  add_compile_options(-Wall -Wextra -Werror)
+endif()
+if(KDEFAST_SANITIZE)
+  add_compile_options(-fsanitize=${KDEFAST_SANITIZE} -fno-sanitize-recover=all -g1 -O1)
+  add_link_options(-fsanitize=${KDEFAST_SANITIZE})
+endif()
+
+file(GLOB core_sources CONFIGURE_DEPENDS src/*.c)
+add_library(core STATIC ${core_sources})
+target_include_directories(core PUBLIC src)
+target_link_libraries(core PUBLIC Threads::Threads m)
+# Only the inner loops may fuse a multiply with an add: the rest must round as it is written.
+target_compile_options(core PRIVATE -ffp-contract=off)
+
+function(add_inner_loops name lanes)
+  add_library(${name} OBJECT src/simd/simd.c)
+  target_compile_definitions(${name} PRIVATE LANES=${lanes} TABLE=kf_simd_${name})
+  target_compile_options(${name} PRIVATE -ffp-contract=fast -Wno-psabi ${ARGN})
+  target_sources(core PRIVATE $<TARGET_OBJECTS:${name}>)
+endfunction()
+
+add_inner_loops(baseline 2)
+# The compiler is asked, not the host, so that cross builds get the right answer.
+include(CheckSymbolExists)
+check_symbol_exists(__x86_64__ "" KDEFAST_X86)
+if(KDEFAST_X86)
+  target_compile_definitions(core PRIVATE KF_X86)
+  add_inner_loops(avx2 4 -mavx2 -mfma)
+  if(KDEFAST_PORTABLE_WIDE)
+    target_compile_definitions(core PRIVATE KF_PORTABLE_WIDE)
+    add_inner_loops(avx512 8 -mavx2 -mfma)
+  else()
+    add_inner_loops(avx512 8 -mavx512f -mavx512dq -mfma)
+  endif()
+endif()
+
+if(SKBUILD)
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
+  add_custom_command(
+    OUTPUT _core.c
+    DEPENDS src/_core.pyx src/kdefast_h.pxd
+    COMMAND Python::Interpreter -m cython -3 --module-name kdefast._core
+            -I ${CMAKE_CURRENT_SOURCE_DIR}/src ${CMAKE_CURRENT_SOURCE_DIR}/src/_core.pyx -o _core.c
+    VERBATIM)
+  if(SKBUILD_SABI_COMPONENT)
+    python_add_library(_core MODULE _core.c WITH_SOABI USE_SABI 3.11)
+  else()
+    python_add_library(_core MODULE _core.c WITH_SOABI)
+  endif()
+  target_compile_options(_core PRIVATE -O1 -Wno-unused-parameter) # generated code
+  target_link_libraries(_core PRIVATE core)
+  install(TARGETS _core DESTINATION kdefast)
+else()
+  # Without Python, the build is the core and a program that checks its accuracy.
+  add_executable(check_core tests/core/check_core.c)
+  target_link_libraries(check_core PRIVATE core)
+endif()

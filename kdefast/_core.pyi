@@ -1,0 +1,68 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._records import Floats, Model, Reals, Samples, Stats
+
+def select_simd(cap: int) -> str: ...
+def take_paths() -> int:
+    """The ways of summing used since the last call, as the bits KF_PATH_... of kdefast.h."""
+
+def kernels() -> list[tuple[str, float]]:
+    """Each kernel's name and radius, in the order of their numbers."""
+
+def kernel_integral(kernel: int, power: int, u: Floats) -> Floats: ...
+def gather(samples: Samples, /) -> tuple[Floats, Floats | None]:
+    """A copy of the rows that count, (n, d) with contiguous columns, and of their weights."""
+
+def scan(samples: Samples, moments: bool, threads: int, /) -> list[list[float]]:
+    """The members of a Stats, per axis."""
+
+def merge_stats(first: Stats, second: Stats) -> list[float]: ...
+def bracket(
+    samples: Samples,
+    axis: int,
+    low: float,
+    high: float,
+    step: float,
+    capacity: int,
+    threads: int,
+    /,
+) -> tuple[float, float, float, float, float, float, float, float, Floats]: ...
+def quartiles(samples: Samples, axis: int, stats: Stats, /) -> tuple[float, float, float]: ...
+def std(stats: Stats, /) -> float: ...
+def robust_spread(std: float, q1: float, q3: float, divisor: float) -> float: ...
+def rule(rule: int, dim: int, stats: Stats, q1: float, q3: float, /) -> tuple[float, int]: ...
+def evaluate(model: Model, sources: Samples, points: Reals | None, quantity: int, /) -> Floats:
+    """At finite points, (m,) or (m, d); with None, at each source without its own term."""
+
+def grid(model: Model, sources: Samples, axes: Sequence[Floats], /) -> Floats:
+    """On finite, ascending axes. `model.total` must be the sources' own weight."""
+
+def neighbours(sources: Samples, points: Reals, k: int, threads: int, /) -> Floats: ...
+def normal_box(
+    sources: Samples, sigma: Floats, rho: float, low: Floats, high: Floats, threads: int, /
+) -> float: ...
+def describe_groups(
+    samples: Samples, offsets: NDArray[np.int64], rule: int, threads: int, /
+) -> tuple[Floats, Floats, NDArray[np.intc]]: ...
+def grid_groups(
+    model: Model,
+    samples: Samples,
+    offsets: NDArray[np.int64],
+    bandwidths: Floats,
+    totals: Floats,
+    nodes: Floats,
+    /,
+) -> Floats: ...
+
+class Table:
+    def __init__(self, order: int, width: ArrayLike) -> None: ...
+    def __len__(self) -> int: ...
+    def cells(self) -> tuple[Floats, Floats]: ...
+    def add(self, keys: Floats, rows: Floats, scale: float) -> None: ...
+    def compress(self, samples: Samples, threads: int, /) -> None: ...
+    def coarsened(self, width: float) -> Table: ...
+    def grid(self, model: Model, axes: Sequence[Floats], /) -> Floats: ...
+    def pair_sum(self, h: float, derivative: int, threads: int) -> float: ...

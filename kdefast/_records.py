@@ -1,0 +1,60 @@
+"""The records and codes that the core takes and gives; src/kdefast.h has their details."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Reals: TypeAlias = NDArray[Any]  # of any real type, byte order and strides
+
+PDF, LOGPDF, CDF, SF = range(4)
+PRODUCT, EUCLIDEAN, MANHATTAN, CHEBYSHEV = range(4)
+# The last two overrule the planner, for tests and its calibration.
+AUTO, DIRECT, WINDOWED, COMPRESSED = range(4)
+REGULAR, ONE_SAMPLE, IDENTICAL, EMPTY = range(4)
+
+
+class Samples(NamedTuple):
+    """Rows of data, and how the core is to read them."""
+
+    x: Reals  # (n,) or (n, d)
+    weights: Reals | None = None  # positive, unless `omit`
+    weight_scale: float = 1.0  # a power of two that keeps the weights' sum in range
+    omit: bool = False  # skip rows that are not finite or have no weight
+    log_origin: Floats | None = None  # per axis: read ln(x / origin) for x
+    factors: Floats | None = None  # on the bandwidth, per row; not with `omit`
+
+    def rows(self, which: slice) -> "Samples":
+        return self._replace(
+            x=self.x[which],
+            weights=None if self.weights is None else self.weights[which],
+            factors=None if self.factors is None else self.factors[which],
+        )
+
+
+class Model(NamedTuple):
+    """A kernel with its bandwidth, and how closely to sum it."""
+
+    bandwidth: Floats  # per axis; with `whitening`, the marginal standard deviations
+    total: float  # the scaled weight that sums are divided by
+    kernel: int = 0
+    metric: int = PRODUCT
+    method: int = AUTO
+    whitening: Floats | None = None  # the inverse of a Gaussian's lower Cholesky factor
+    tol: float = 1e-10
+    threads: int = 1
+
+
+class Stats(NamedTuple):
+    """One axis of some samples. The last three members are 0 unless moments were asked for."""
+
+    n: float
+    bad: float  # not 0 if some value is not finite
+    min: float
+    max: float
+    mass: float  # the sum of the scaled weights
+    concentration: float  # 1 / n_eff
+    mean: float
+    mean_low: float  # what rounding took from `mean`
+    deviation: float  # root mean square about the mean

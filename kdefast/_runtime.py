@@ -1,0 +1,75 @@
+"""The machine: which instruction set is in use, and how many threads."""
+
+import functools
+import math
+import operator
+import os
+from pathlib import Path
+from typing import Any
+
+from . import _core
+from ._errors import warn
+
+VERSION = "0.1.0"
+INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
+MOST_THREADS = 256
+
+
+def _select_simd() -> str:
+    cap = os.environ.get("KDEFAST_SIMD", "").strip().lower() or INSTRUCTION_SETS[-1]
+    if cap not in INSTRUCTION_SETS:
+        warn(f"KDEFAST_SIMD is {cap!r} and is ignored; use one of {', '.join(INSTRUCTION_SETS)}")
+        cap = INSTRUCTION_SETS[-1]
+    return _core.select_simd(INSTRUCTION_SETS.index(cap))
+
+
+SIMD = _select_simd()
+
+
+@functools.cache
+def _container_cpus() -> int:
+    """The CPU quota of the process's control group, of either version."""
+    root = Path("/sys/fs/cgroup")
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        try:
+            quota, period = map(int, " ".join((root / name).read_text() for name in names).split())
+        except (OSError, ValueError):  # no such file, or "max"
+            continue
+        if quota > 0 and period > 0:
+            return math.ceil(quota / period)
+    return MOST_THREADS
+
+
+def _default_threads() -> int:
+    if own := os.environ.get("KDEFAST_NUM_THREADS", "").strip():
+        if not own.isdecimal() or int(own) < 1:
+            raise ValueError(f"KDEFAST_NUM_THREADS must be a positive whole number, not {own!r}")
+        return int(own)
+    # OpenMP allows a list, one number per level of nesting. The variable is not ours to refuse.
+    shared = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if shared.isdecimal() and int(shared) > 0:
+        return int(shared)
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(usable or 1, _container_cpus())
+
+
+def thread_count(threads: int | None = None) -> int:
+    """The number of threads to use, given the user's checked choice or None."""
+    return min(_default_threads() if threads is None else operator.index(threads), MOST_THREADS)
+
+
+def info() -> dict[str, Any]:
+    """Describe this installation.
+
+    Returns
+    -------
+    dict
+        ``version``; ``simd``, the instruction set in use; and ``threads``, how many a call may
+        use by default.
+
+    Examples
+    --------
+    >>> sorted(kdefast.info())
+    ['simd', 'threads', 'version']
+    """
+    return {"version": VERSION, "simd": SIMD, "threads": thread_count()}

@@ -1,0 +1,195 @@
+/* Densities at scattered targets: a fast path where one pays, exact sums for the targets that it
+ * could not vouch for, and logarithms for the sums that are too small for a double. */
+#include "lattice.h"
+#include "line.h"
+#include "pieces.h"
+#include "tree.h"
+#include "whiten.h"
+
+#define SMALLEST_SUM 1e-270 /* exponentials stop at 2^-1020, and must not show in a sum */
+
+static bool set_terms(kf_arena *arena, kf_problem *p, int side) {
+    const kf_model *model = p->model;
+    const kf_kernel *kernel = &kf_kernels[model->kernel];
+    const int dim = p->sources.dim;
+    double *scale = KF_NEW(arena, 2LL * dim, double);
+    if (!scale) return false;
+    kf_terms *terms = &p->terms;
+    *terms = (kf_terms){.kernel = side ? kf_kernel_tail(kernel) : *kernel,
+                        .side = side,
+                        .unit = true,
+                        .metric = dim == 1 ? KF_PRODUCT : model->metric,
+                        .scale = scale,
+                        .reach = scale + dim,
+                        .whitening = model->whitening};
+    /* The last digits are free when the work is small. */
+    terms->precise = model->tol < 5e-11 || (double)p->sources.n * (double)p->targets.n < 1e5;
+    if (terms->metric == KF_PRODUCT && !kf_is_compact(terms))
+        terms->metric = kernel->profile == KF_GAUSSIAN ? KF_EUCLIDEAN : KF_MANHATTAN;
+    /* With equal bandwidths this radius makes each scale a power of two, so a source exactly on the
+     * edge of the ball is seen to be. */
+    double first = model->bandwidth[0] * kernel->radius;
+    if (terms->metric != KF_PRODUCT && kf_is_compact(terms))
+        terms->radius = first / kf_power_of_two(first);
+    for (int k = 0; k < dim; k++) {
+        kf_window window = kf_window_of(kernel, model->bandwidth[k], 0, model->tol);
+        scale[k] = terms->radius ? terms->radius / window.reach : window.scale,
+        scale[dim + k] = window.reach;
+        /* Only the tree then uses it, and a correlation matrix has no eigenvalue above dim. */
+        if (model->whitening) scale[k] /= sqrt(dim);
+        terms->unit &= scale[k] == 1;
+    }
+    return true;
+}
+
+/* The problem at the targets that `wanted` picks by their values, with a place for its results. */
+typedef struct {
+    kf_problem problem;
+    int64_t *rows;
+    double *values;
+} selection;
+
+static bool select_targets(kf_arena *arena, const kf_problem *p, const double *keys, double below,
+                           selection *s) {
+    double least = INFINITY, most = 0;
+    kf_simd->extent(keys, p->targets.n, &least, &most);
+    if (!(least < below) || kf_failed(p->run)) return false;
+    int64_t count = 0;
+    for (int64_t j = 0; j < p->targets.n; j++) count += keys[j] < below;
+    *s = (selection){*p, KF_NEW(arena, count, int64_t), KF_ZEROS(arena, count, double)};
+    int64_t *own = p->leave_out ? KF_NEW(arena, count, int64_t) : NULL;
+    if (kf_failed(p->run)) return false;
+    for (int64_t j = 0, i = 0; i < count && j < p->targets.n; j++)
+        if (keys[j] < below) s->rows[i++] = j;
+    for (int64_t i = 0; own && i < count; i++) own[i] = p->own ? p->own[s->rows[i]] : s->rows[i];
+    s->problem.own = own;
+    return kf_subset(arena, &p->targets, s->rows, count, &s->problem.targets);
+}
+
+static void put_back(const selection *s, double *out) {
+    for (int64_t i = 0; i < s->problem.targets.n; i++) out[s->rows[i]] = s->values[i];
+}
+
+static void find_sums(kf_arena *arena, const kf_problem *p, double *out) {
+    kf_plan plan = p->own ? (kf_plan){KF_PATH_DIRECT, KF_NO_LIMITS} : kf_plan_points(p);
+    selection redo;
+    if (plan.path == KF_PATH_PIECES) {
+        kf_pieces_sums(p, out);
+    } else if (plan.path == KF_PATH_LATTICE) {
+        kf_lattice_sums(p, out);
+    } else if (plan.path != KF_PATH_MOMENTS || !kf_line_sums(p, plan.limits, out)) {
+        memset(out, 0, p->targets.n * 8);
+        if (!kf_failed(p->run)) kf_exact_sums(p, out);
+        return;
+    }
+    if (kf_failed(p->run) || !select_targets(arena, p, out, 0, &redo)) return;
+    kf_exact_sums(&redo.problem, redo.values);
+    put_back(&redo, out);
+}
+
+static void take_logarithms(double *values, int64_t count, double shift) {
+    for (int64_t begin = 0; begin < count; begin += KF_BLOCK) {
+        int64_t n = KF_MIN(KF_BLOCK, count - begin);
+        double least = INFINITY, most = 0;
+        if (kf_simd->extent(values + begin, n, &least, &most) && least >= DBL_MIN)
+            kf_simd->logarithm(values + begin, n, shift);
+        else
+            for (int64_t i = begin; i < begin + n; i++) values[i] = log(values[i]) + shift;
+    }
+}
+
+static void evaluate(const kf_problem *p, int quantity, kf_scale scale, double *out) {
+    kf_arena arena = {p->run, NULL};
+    double log_scale = kf_log_scale(scale);
+    selection tiny;
+    find_sums(&arena, p, out);
+    bool in_logs = !kf_failed(p->run) && !p->terms.side && !kf_is_compact(&p->terms) &&
+                   select_targets(&arena, p, out, SMALLEST_SUM * KF_MAX(p->sources.mass, 1), &tiny);
+    if (kf_failed(p->run)) {
+        in_logs = false;
+    } else if (p->terms.side) {
+        double noise =
+            kf_is_compact(&p->terms) ? 0 : 0x1p-1018; /* what stopped exponentials add up to */
+        for (int64_t j = 0; j < p->targets.n; j++) {
+            double share = out[j] / p->model->total;
+            out[j] = share <= noise ? 0 : KF_MIN(share, 1);
+        }
+    } else if (quantity == KF_LOGPDF) {
+        take_logarithms(out, p->targets.n, log_scale);
+    } else {
+        kf_apply_scale(scale, out, p->targets.n);
+    }
+    if (in_logs) {
+        /* A density below 2^-1080 is 0, however it is made up. */
+        double floor = quantity == KF_PDF ? -1080 - log_scale / KF_LN2 : -INFINITY;
+        kf_exact_logs(&tiny.problem, floor, tiny.values);
+        for (int64_t i = 0; i < tiny.problem.targets.n; i++)
+            tiny.values[i] =
+                quantity == KF_PDF ? exp(tiny.values[i] + log_scale) : tiny.values[i] + log_scale;
+        put_back(&tiny, out);
+    }
+    kf_release(&arena);
+}
+
+/* In coordinates where the kernel is round, and again as they were for the targets at which that
+ * cost too many digits. Returns false if the coordinates overflow. */
+static bool evaluate_whitened(kf_arena *arena, const kf_problem *p, int quantity, kf_scale scale,
+                              double *out) {
+    kf_tree tree = {.arena = {p->run, NULL}};
+    kf_model model = *p->model;
+    kf_problem round = *p;
+    round.model = &model, round.tree = &tree;
+    double *margins = kf_whiten(arena, &model, &round.sources, &round.targets);
+    if (!margins || !set_terms(arena, &round, 0)) return kf_failed(p->run);
+    evaluate(&round, quantity, scale, out);
+    kf_release(&tree.arena);
+    if (kf_failed(p->run)) return true;
+    kf_whitening_margins(&round, quantity, kf_log_scale(scale), out, margins);
+    selection redo;
+    if (select_targets(arena, p, margins, 0, &redo)) {
+        evaluate(&redo.problem, quantity, scale, redo.values);
+        put_back(&redo, out);
+    }
+    p->run->paths |= KF_PATH_WHITENED;
+    return true;
+}
+
+static bool same_places(const kf_points *a, const kf_points *b) {
+    if (a->n != b->n) return false;
+    for (int k = 0; k < a->dim; k++)
+        if (memcmp(kf_axis(a, k), kf_axis(b, k), a->n * 8)) return false;
+    return true;
+}
+
+/* A wider kernel is a lower one. */
+static bool weigh_by_factors(kf_arena *arena, kf_points *p) {
+    double *w = KF_ZEROS(arena, p->readable, double);
+    for (int64_t i = 0; w && i < p->n; i++) {
+        w[i] = p->w ? p->w[i] : 1;
+        for (int k = 0; k < p->dim; k++) w[i] *= p->inverse[i];
+    }
+    if (w) p->w = w, p->mass = kf_mass(w, 0, p->n);
+    return w;
+}
+
+void kf_evaluate(kf_run *run, const kf_model *model, const kf_samples *sources,
+                 const kf_samples *targets, int quantity, double *out) {
+    kf_arena arena = {run, NULL};
+    kf_tree tree = {.arena = {run, NULL}};
+    kf_problem p = {.run = run, .model = model, .leave_out = !targets, .tree = &tree};
+    int side = quantity == KF_CDF ? 1 : quantity == KF_SF ? -1 : 0;
+    if (kf_load(&arena, sources, &p.sources) &&
+        (!targets || kf_load(&arena, targets, &p.targets)) &&
+        (side || !p.sources.factor || weigh_by_factors(&arena, &p.sources))) {
+        if (!targets || same_places(&p.sources, &p.targets)) p.targets = p.sources;
+        kf_scale scale = kf_normalisation(model, sources->dim);
+        if (!p.sources.n)
+            for (int64_t j = 0; j < p.targets.n; j++)
+                out[j] = quantity == KF_LOGPDF ? -INFINITY : 0;
+        else if (p.targets.n && set_terms(&arena, &p, side) &&
+                 !(kf_plan_whitening(&p) && evaluate_whitened(&arena, &p, quantity, scale, out)))
+            evaluate(&p, quantity, scale, out);
+    }
+    kf_release(&tree.arena);
+    kf_release(&arena);
+}

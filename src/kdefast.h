@@ -1,0 +1,201 @@
+/* The kdefast core: kernel sums to a stated tolerance. C11, libc and pthreads only.
+ *
+ * Every function reports failure through its kf_run, and a result is valid only while
+ * run->status is KF_OK. Results do not depend on the number of threads. */
+#ifndef KDEFAST_H
+#define KDEFAST_H
+
+#include <pthread.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+/* ---- Running ---------------------------------------------------------------------------- */
+
+enum { KF_OK, KF_NO_MEMORY, KF_INTERRUPTED };
+
+/* The ways to sum, as bits of kf_run.paths. */
+enum {
+    KF_PATH_DIRECT = 1,
+    KF_PATH_TREE = 2,
+    KF_PATH_WINDOWS = 4,
+    KF_PATH_MOMENTS = 8,
+    KF_PATH_PIECES = 16,
+    KF_PATH_LATTICE = 32,
+    KF_PATH_LOG = 64,
+    KF_PATH_WHITENED = 128
+};
+
+typedef struct {
+    int threads;
+    _Atomic int status;
+    _Atomic int paths;        /* which ways were taken */
+    int (*interrupted)(void); /* asked every 50 ms, on the calling thread only; may be NULL */
+    pthread_t caller;
+    double next_poll;
+    bool busy; /* threads are at work, so nested loops run serially */
+} kf_run;
+
+void kf_run_start(kf_run *run, int threads, int (*interrupted)(void));
+
+/* Uses the best instruction set up to `cap` (0 baseline, 1 AVX2, 2 AVX-512) and returns its
+ * name. Call it before anything else, and not during a sum. */
+const char *kf_select_simd(int cap);
+
+/* ---- Samples ---------------------------------------------------------------------------- */
+
+/* Numbers as the caller stores them. Strides are in bytes; nothing need be aligned. */
+typedef struct {
+    const char *data; /* NULL: absent */
+    int64_t row_stride, axis_stride;
+    char kind; /* 'f', 'i' or 'u' */
+    int size;
+    bool swapped;
+} kf_array;
+
+typedef struct {
+    int64_t n;
+    int dim;
+    kf_array x, weights;
+    double weight_scale;      /* a power of two that keeps the weights' sum in range */
+    const double *factors;    /* one factor on the bandwidth per row, or NULL */
+    const double *log_origin; /* per axis: read ln(x / origin) for x; or NULL */
+    bool omit;                /* skip rows that are not finite or have no weight */
+} kf_samples;
+
+/* Copies the rows that count: axis k to x + k * n. Returns how many there are. */
+int64_t kf_gather(kf_run *run, const kf_samples *samples, double *x, double *weights);
+
+/* ---- Statistics ------------------------------------------------------------------------- */
+
+typedef struct {
+    double count, bad; /* rows; blocks of rows with a value that is not finite */
+    double min, max;
+    double mass;           /* sum of w */
+    double concentration;  /* sum of w^2 over mass^2: 1 / n_eff */
+    double mean, mean_low; /* the mean is their sum */
+    double deviation;      /* root mean square about the mean */
+} kf_stats;
+
+/* One kf_stats per axis. Without `moments`, the last three members stay 0. */
+void kf_scan(kf_run *run, const kf_samples *samples, bool moments, kf_stats *stats);
+void kf_stats_merge(kf_stats *into, const kf_stats *other);
+
+/* How one axis lies around the open interval (low, high). */
+typedef struct {
+    double below, to_low, below_high, to_high; /* weight of x < low, <= low, < high, <= high */
+    double count, min, max, excess;            /* inside; excess is the sum of w (x - low) */
+    int64_t kept;
+} kf_bracket;
+
+/* Also keeps up to `capacity` of the values inside: all of them if `step` is 0, else about one
+ * for each `step` of weight. */
+void kf_scan_bracket(kf_run *run, const kf_samples *samples, int axis, double low, double high,
+                     double step, int64_t capacity, double *values, double *weights,
+                     kf_bracket *bracket);
+
+/* Exact quantiles of a copy of one axis. With weights, a quantile is the mean of the inverse
+ * distribution function over [p (1 - c), p (1 - c) + c], c being the concentration. */
+void kf_quantiles(kf_run *run, const kf_samples *samples, int axis, const kf_stats *stats,
+                  int count, const double *levels, double *out);
+
+enum { KF_SILVERMAN, KF_SCOTT, KF_NRD };
+enum { KF_REGULAR, KF_ONE_SAMPLE, KF_IDENTICAL, KF_EMPTY };
+
+double kf_std(const kf_stats *stats);
+/* min(std, IQR / divisor), or std where the IQR is rounding noise. */
+double kf_robust_spread(double std, double q1, double q3, double divisor);
+/* The Gaussian bandwidth by a rule of thumb; `kind` tells whether the data was degenerate. */
+double kf_rule(int rule, int dim, const kf_stats *stats, double q1, double q3, int *kind);
+
+/* ---- Sums ------------------------------------------------------------------------------- */
+
+int kf_kernel_count(void);
+const char *kf_kernel_name(int kernel);
+double kf_kernel_radius(int kernel); /* of the support, in bandwidths; infinite if unbounded */
+/* The integral of u^power K(u) from -infinity to each u, K normalised; power is 0, 1 or 2. */
+void kf_kernel_integral(int kernel, int power, int64_t count, const double *u, double *out);
+
+enum { KF_PRODUCT, KF_EUCLIDEAN, KF_MANHATTAN, KF_CHEBYSHEV };
+/* KF_WINDOWED and KF_COMPRESSED overrule the planner's costs, for tests and calibration. */
+enum { KF_AUTO, KF_DIRECT, KF_WINDOWED, KF_COMPRESSED };
+enum { KF_PDF, KF_LOGPDF, KF_CDF, KF_SF };
+
+typedef struct {
+    int kernel;
+    int metric; /* radial kernels are normalised as Euclidean ones, whatever the metric */
+    int method;
+    const double *bandwidth; /* per axis; with `whitening`, the marginal standard deviations */
+    const double *whitening; /* the inverse of a Gaussian's Cholesky factor, by rows; or NULL */
+    double total;            /* the scaled weight that results are divided by */
+    double tol;
+} kf_model;
+
+/* `quantity` at each finite target. With `targets` NULL, at each source, leaving its own term
+ * out. KF_CDF and KF_SF are 1-D. */
+void kf_evaluate(kf_run *run, const kf_model *model, const kf_samples *sources,
+                 const kf_samples *targets, int quantity, double *out);
+
+#define KF_GRID_DIM 3
+
+typedef struct {
+    int64_t size[KF_GRID_DIM];
+    const double *nodes[KF_GRID_DIM]; /* finite and ascending; any spacing */
+} kf_axes;
+
+/* The density on a tensor grid, in C order, reading the sources a piece at a time. */
+void kf_grid(kf_run *run, const kf_model *model, const kf_samples *sources, const kf_axes *axes,
+             double *out);
+
+/* The Euclidean distance from each target to its k-th nearest source. */
+void kf_neighbours(kf_run *run, const kf_samples *sources, const kf_samples *targets, int64_t k,
+                   double *out);
+
+/* The weighted sum, over 2-D sources, of the probability that a normal variable about the
+ * source, with standard deviations `sigma` and correlation `rho`, lies in the box. */
+double kf_normal_box(kf_run *run, const kf_samples *sources, const double *sigma, double rho,
+                     const double *low, const double *high);
+
+/* ---- Groups: group g is the rows from offsets[g] to offsets[g + 1] of 1-D samples -------- */
+
+/* Statistics of each group and, unless `rule` is negative, its Gaussian bandwidth. */
+void kf_describe_groups(kf_run *run, const kf_samples *samples, int64_t groups,
+                        const int64_t *offsets, int rule, kf_stats *stats, double *bandwidths,
+                        int *kinds);
+/* One curve per group, as the rows of `out`. A group whose total is 0 gets NaN. */
+void kf_grid_groups(kf_run *run, const kf_model *model, const kf_samples *samples, int64_t groups,
+                    const int64_t *offsets, const double *bandwidths, const double *totals,
+                    const kf_axes *axes, double *out);
+
+/* ---- Moment tables ---------------------------------------------------------------------- */
+
+/* Axis k is cut into cells of width[k], a power of two. A sample x lies in the cell with key
+ * round(x / width), at the offset s = x / width - key. A cell's row holds the sums of w s^i, or
+ * in 2-D of w s0^i s1^j, for powers below `order`. Only occupied cells are stored. */
+typedef struct {
+    int dim, order, row_size;
+    double width[KF_GRID_DIM];
+    int64_t count, capacity;
+    double *keys, *rows;
+    double *carry; /* rounding errors of `rows`, kept by kf_table_add */
+    int64_t *slots;
+} kf_table;
+
+#define KF_LINE_ORDER 8
+
+void kf_table_start(kf_table *table, int dim, int order, const double *width);
+void kf_table_free(kf_table *table);
+/* Adds `scale` times the given rows: all of them or, if memory fails, none. */
+void kf_table_add(kf_run *run, kf_table *table, int64_t count, const double *keys,
+                  const double *rows, double scale);
+/* Adds samples to a 1-D or 2-D table; every x / width must be finite. */
+void kf_table_compress(kf_run *run, kf_table *table, const kf_samples *samples);
+/* Starts `coarse` as the 1-D table `fine` with cells of a larger width. */
+void kf_table_coarsen(kf_run *run, const kf_table *fine, double width, kf_table *coarse);
+/* The Gaussian density on a grid. Cells may be h / 4 wide in 1-D, and 2 h at order 16 in 2-D. */
+void kf_table_grid(kf_run *run, const kf_model *model, const kf_table *table, const kf_axes *axes,
+                   double *out);
+/* 1-D: the sum over all pairs, each sample with itself too, of w_i w_j G((x_i - x_j) / h), G
+ * being that even derivative, up to the 14th, of exp(-u^2 / 2). */
+double kf_table_pair_sum(kf_run *run, const kf_table *table, double h, int derivative);
+
+#endif

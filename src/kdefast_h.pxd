@@ -1,0 +1,87 @@
+# kdefast.h, as Cython needs it declared.
+from libc.stdint cimport int64_t
+
+cdef extern from "kdefast.h" nogil:
+    enum:
+        KF_OK, KF_NO_MEMORY, KF_INTERRUPTED, KF_GRID_DIM
+
+    ctypedef struct kf_run:
+        int status, paths
+
+    ctypedef struct kf_array:
+        const char *data
+        int64_t row_stride, axis_stride
+        char kind
+        int size
+        bint swapped
+
+    ctypedef struct kf_samples:
+        int64_t n
+        int dim
+        kf_array x, weights
+        double weight_scale
+        const double *factors
+        const double *log_origin
+        bint omit
+
+    ctypedef struct kf_stats:
+        pass
+
+    ctypedef struct kf_bracket:
+        double below, to_low, below_high, to_high, count, min, max, excess
+        int64_t kept
+
+    ctypedef struct kf_model:
+        int kernel, metric, method
+        const double *bandwidth
+        const double *whitening
+        double total, tol
+
+    ctypedef struct kf_axes:
+        int64_t size[3]
+        const double *nodes[3]
+
+    ctypedef struct kf_table:
+        int dim, order, row_size
+        int64_t count
+        double *keys
+        double *rows
+
+    void kf_run_start(kf_run *, int, int (*)() noexcept nogil)
+    const char *kf_select_simd(int)
+    int64_t kf_gather(kf_run *, const kf_samples *, double *, double *)
+
+    void kf_scan(kf_run *, const kf_samples *, bint, kf_stats *)
+    void kf_stats_merge(kf_stats *, const kf_stats *)
+    void kf_scan_bracket(kf_run *, const kf_samples *, int, double, double, double, int64_t,
+                         double *, double *, kf_bracket *)
+    void kf_quantiles(kf_run *, const kf_samples *, int, const kf_stats *, int, const double *,
+                      double *)
+    double kf_std(const kf_stats *)
+    double kf_robust_spread(double, double, double, double)
+    double kf_rule(int, int, const kf_stats *, double, double, int *)
+
+    int kf_kernel_count()
+    const char *kf_kernel_name(int)
+    double kf_kernel_radius(int)
+    void kf_kernel_integral(int, int, int64_t, const double *, double *)
+
+    void kf_evaluate(kf_run *, const kf_model *, const kf_samples *, const kf_samples *, int,
+                     double *)
+    void kf_grid(kf_run *, const kf_model *, const kf_samples *, const kf_axes *, double *)
+    void kf_neighbours(kf_run *, const kf_samples *, const kf_samples *, int64_t, double *)
+    double kf_normal_box(kf_run *, const kf_samples *, const double *, double, const double *,
+                         const double *)
+
+    void kf_describe_groups(kf_run *, const kf_samples *, int64_t, const int64_t *, int,
+                            kf_stats *, double *, int *)
+    void kf_grid_groups(kf_run *, const kf_model *, const kf_samples *, int64_t, const int64_t *,
+                        const double *, const double *, const kf_axes *, double *)
+
+    void kf_table_start(kf_table *, int, int, const double *)
+    void kf_table_free(kf_table *)
+    void kf_table_add(kf_run *, kf_table *, int64_t, const double *, const double *, double)
+    void kf_table_compress(kf_run *, kf_table *, const kf_samples *)
+    void kf_table_coarsen(kf_run *, const kf_table *, double, kf_table *)
+    void kf_table_grid(kf_run *, const kf_model *, const kf_table *, const kf_axes *, double *)
+    double kf_table_pair_sum(kf_run *, const kf_table *, double, int)

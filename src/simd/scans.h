@@ -1,0 +1,94 @@
+/* Passes over one block of values. */
+#include "vector.h"
+
+static double total(const double *x, int64_t n) {
+    vec a = {0}, b = {0};
+    int64_t i = 0;
+    for (; i + 2 * LANES <= n; i += 2 * LANES) a += load(x + i), b += load(x + i + LANES);
+    for (; i < n; i += LANES) a += load_some(x + i, n - i, 0);
+    return add_lanes(a + b);
+}
+
+static bool extent(const double *x, int64_t n, double *low, double *high) {
+    vec least[2] = {splat(*low), splat(*low)}, most[2] = {splat(*high), splat(*high)};
+    mask odd = {0}; /* v - v has a bit set only if v is not finite */
+    int64_t i = 0;
+    for (; i + 2 * LANES <= n; i += 2 * LANES)
+        EACH (u, 2) {
+            vec v = load(x + i + u * LANES);
+            least[u] = smaller(v, least[u]), most[u] = larger(v, most[u]), odd |= (mask)(v - v);
+        }
+    for (; i < n; i += LANES) {
+        vec v = load_some(x + i, n - i, x[i]);
+        least[0] = smaller(v, least[0]), most[0] = larger(v, most[0]), odd |= (mask)(v - v);
+    }
+    vec lows = smaller(least[0], least[1]), highs = larger(most[0], most[1]);
+    EACH (l, LANES) *low = KF_MIN(*low, lows[l]), *high = KF_MAX(*high, highs[l]);
+    return add_lanes((vec)odd) == 0;
+}
+
+static void central_sums(const double *x, const double *w, int64_t n, double centre, double scale,
+                         double w_scale, double *out) {
+    vec first[2] = {{0}}, second[2] = {{0}};
+    for (int64_t i = 0; i < n; i += 2 * LANES)
+        EACH (u, 2) {
+            int64_t at = KF_MIN(i + u * LANES, n);
+            vec d = (load_some(x + at, n - at, centre) - centre) * scale;
+            vec term = w ? d * (load_some(w + at, n - at, 0) * w_scale) : d;
+            first[u] += term, second[u] += term * d;
+        }
+    out[0] = add_lanes(first[0] + first[1]), out[1] = add_lanes(second[0] + second[1]);
+}
+
+static int64_t bracket(const double *x, const double *w, int64_t n, double low, double high,
+                       double *out, int32_t *inside) {
+    vec sums[4] = {{0}};
+    int64_t count = 0;
+    for (int64_t word = 0; word < n; word += 64) {
+        uint64_t between = 0;
+        for (int64_t i = word; i < KF_MIN(word + 64, n); i += LANES) {
+            vec v = load_some(x + i, n - i, NAN),
+                weight = w ? load_some(w + i, n - i, 0) : splat(1);
+            mask to_low = (mask)(v <= low), below_high = (mask)(v < high);
+            sums[0] += keep((mask)(v < low), weight), sums[1] += keep(to_low, weight);
+            sums[2] += keep(below_high, weight), sums[3] += keep((mask)(v <= high), weight);
+            between |= (uint64_t)lane_bits(below_high & ~to_low) << (i - word);
+        }
+        for (; between; between &= between - 1)
+            inside[count++] = (int32_t)(word + __builtin_ctzll(between));
+    }
+    EACH (k, 4) out[k] = add_lanes(sums[k]);
+    return count;
+}
+
+/* x = 2^e m with m near 1, and ln m = 2 atanh z, z = (m - 1) / (m + 1), |z| < 0.172. */
+static void logarithm(double *x, int64_t n, double shift) {
+    for (int64_t i = 0; i < n; i += LANES) {
+        bits raw = (bits)load_some(x + i, n - i, 1);
+        bits field = (raw + ((bits)splat(1) - (bits)splat(0.70710678118654752))) >> 52;
+        vec m = (vec)(raw - ((field - 1023) << 52));
+        vec e = (vec)(field + (bits)splat(ROUNDER)) - (ROUNDER + 1023);
+        vec z = (m - 1) / (m + 1), square = z * z, p = splat(2.0 / 19);
+        EACH (k, 9) p = p * square + 2.0 / (17 - 2 * k);
+        store_some(x + i, n - i, (e * KF_LN2 + shift) + z * p);
+    }
+}
+
+INLINE void transform(double *x, int64_t n, bool normal) {
+    for (int64_t i = 0; i < n; i += MOST_CHAINS * LANES) {
+        vec v[MOST_CHAINS];
+        int64_t at[MOST_CHAINS];
+        EACH (u, MOST_CHAINS) {
+            at[u] = KF_MIN(i + u * LANES, n);
+            v[u] = magnitude(load_some(x + at[u], n - at[u], 0)) * (normal ? 1 : 1 / KF_LN2);
+        }
+        if (normal)
+            normal_tail(v, MOST_CHAINS);
+        else
+            half_to_the(v, MOST_CHAINS, true);
+        EACH (u, MOST_CHAINS) store_some(x + at[u], n - at[u], v[u]);
+    }
+}
+
+static void decay(double *x, int64_t n) { transform(x, n, false); }
+static void tail(double *x, int64_t n) { transform(x, n, true); }

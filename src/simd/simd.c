@@ -1,0 +1,30 @@
+/* One copy of the inner loops. The build sets LANES, TABLE and the instruction set. */
+#include "moments.h"
+#include "scans.h"
+#include "sums.h"
+#include "windows.h"
+
+const kf_simd_table TABLE = {
+    .lanes = LANES,
+    .total = total,
+    .extent = extent,
+    .central_sums = central_sums,
+    .bracket = bracket,
+    .logarithm = logarithm,
+    .decay = decay,
+    .tail = tail,
+    .sum = sum,
+    .log_sum = log_sum,
+    .kernel_rows = kernel_rows,
+    .scatter = scatter,
+    .locate = locate,
+    .multiply = multiply,
+    .scale_rows = scale_rows,
+    .quantize = quantize,
+    .accumulate = accumulate,
+    .interpolate = interpolate,
+    .translate = translate,
+    .power_rows = power_rows,
+    .piece_moments = piece_moments,
+    .gaussian_operator = gaussian_operator,
+};

@@ -1,0 +1,115 @@
+/* The inner loops. simd.c is compiled once per instruction set, and kf_simd is the copy in use. */
+#ifndef KF_SIMD_H
+#define KF_SIMD_H
+
+#include "../kernels.h"
+#include "../samples.h"
+
+#define KF_MOST_LANES 8
+
+/* How one source and one target make a term of a sum. */
+typedef struct {
+    kf_kernel kernel; /* with `side`, its tail */
+    int metric;       /* KF_PRODUCT only for compact kernels */
+    int side;         /* 1 sums the cdf, -1 the sf, 0 the density */
+    bool precise;
+    bool unit;               /* every scale is 1 */
+    const double *scale;     /* per axis: to the exponent's units, to v, or to those of `radius` */
+    const double *reach;     /* per axis, for a compact product */
+    double radius;           /* of a compact radial kernel */
+    const double *whitening; /* applied to differences in place of `scale` */
+} kf_terms;
+
+/* A direct-mapped cache from a 1-D cell's key to its row. */
+#define KF_FRONT 8192
+typedef struct {
+    int64_t key, row;
+} kf_front;
+
+/* Finds a value's place among sorted edges; see search.h. */
+typedef struct {
+    int64_t count, buckets;
+    const double *edges; /* followed by NaN */
+    int64_t *first;      /* per bucket: the edges in earlier buckets */
+    double origin, scale;
+} kf_locator;
+
+typedef struct {
+    int lanes;
+
+    /* scans.h: over one block of values */
+    double (*total)(const double *x, int64_t n);
+    /* Widens [*low, *high] to hold the values; false if one is not finite. */
+    bool (*extent)(const double *x, int64_t n, double *low, double *high);
+    /* out: the sums of v d and v d^2, with d = (x - centre) scale and v = w w_scale. */
+    void (*central_sums)(const double *x, const double *w, int64_t n, double centre, double scale,
+                         double w_scale, double *out);
+    /* out: the weight of x < low, <= low, < high, <= high. Lists the rows strictly between. */
+    int64_t (*bracket)(const double *x, const double *w, int64_t n, double low, double high,
+                       double *out, int32_t *inside);
+    /* x = ln x + shift, for positive normal x. */
+    void (*logarithm)(double *x, int64_t n, double shift);
+    /* x = exp(-x), for x >= 0. */
+    void (*decay)(double *x, int64_t n);
+    /* x = the standard normal's upper tail at |x|. */
+    void (*tail)(double *x, int64_t n);
+
+    /* sums.h: one target against a run of sources */
+    double (*sum)(const kf_terms *terms, const kf_points *sources, int64_t begin, int64_t end,
+                  const double *target);
+    /* Adds up to KF_BLOCK terms to the total *sum 2^*shift; `log_w` is in base 2, or NULL. */
+    void (*log_sum)(const kf_terms *terms, const kf_points *sources, const double *log_w,
+                    int64_t begin, int64_t end, const double *target, double *shift, double *sum);
+
+    /* windows.h: sources against grid nodes, which may be read one vector past `count` */
+    /* out[i * stride + j] = w[i] K(nodes[j] - x[i]), filled up to whole vectors. */
+    void (*kernel_rows)(const kf_window *window, const double *nodes, int64_t count,
+                        const double *x, const double *w, int64_t n, double *out, int64_t stride);
+    /* Adds each source to the nodes in its reach; `out` has a vector to spare. */
+    void (*scatter)(const kf_window *window, const kf_locator *nodes, const double *x,
+                    const double *w, int64_t n, double *out);
+    void (*locate)(const kf_locator *locator, const double *x, int64_t n, int64_t *out);
+    /* c[i * c_row + j] += the sum over k of a[i * a_row + k * a_step] b[k * b_row + j]. */
+    void (*multiply)(double *c, int64_t c_row, const double *a, int64_t a_row, int64_t a_step,
+                     const double *b, int64_t b_row, int64_t rows, int64_t columns, int64_t depth);
+    /* out[i * stride + j] = in[i * stride + j] factors[i * stride], in whole vectors. */
+    void (*scale_rows)(const double *in, const double *factors, int64_t n, int64_t count,
+                       int64_t stride, double *out);
+
+    /* moments.h */
+    /* Keys and offsets of x / width; false, leaving them unusable, if a key reaches 2^51. */
+    bool (*quantize)(const double *x, int64_t n, double inverse_width, int64_t *keys,
+                     double *offsets);
+    /* These two start at sample `i`, and return the first whose key the front lacks, or n. */
+    int64_t (*accumulate)(const kf_front *front, double *rows, const int64_t *keys,
+                          const double *offsets, const double *w, int64_t i, int64_t n);
+    /* Rows are polynomials, each followed by one more number: the least value to trust. A value
+     * below that, after own[i] is taken off, becomes -1. */
+    int64_t (*interpolate)(const kf_front *front, const double *rows, const int64_t *keys,
+                           const double *offsets, const double *own, int64_t i, int64_t n,
+                           double *out);
+    /* The polynomial that `count` cells' moments give about the target cell `key`, and then its
+     * error bound. Per difference of keys, `operators` has KF_OPERATOR numbers. */
+    void (*translate)(const double *operators, int64_t span, double key, const double *keys,
+                      const double *moments, int64_t count, double *out);
+    /* out[i * stride + k] = w[i] (x[i] scale - key)^k for k < stride, a multiple of `lanes`. */
+    void (*power_rows)(const double *x, const double *w, int64_t n, double scale, double key,
+                       int64_t stride, double *out);
+    /* Adds w ((x - origins[piece]) scale)^k, k < order, to each sample's piece. A compensated row
+     * is followed by its carries. `order` is a multiple of `lanes`. */
+    void (*piece_moments)(const int64_t *pieces, const double *origins, double scale,
+                          const double *x, const double *w, int64_t n, int order, bool compensated,
+                          double *rows);
+    /* out[k * stride + j]: the coefficient of s^k, k < order, in the Gaussian at nodes[j] from a
+     * source at centre + s width. `fold` is kf_fold's. */
+    void (*gaussian_operator)(const double *nodes, int64_t count, double centre, double width,
+                              double h, int order, const double *fold, double *out, int64_t stride);
+} kf_simd_table;
+
+/* A matrix from moments to coefficients, by moment, then the error per unit of weight. */
+#define KF_OPERATOR (KF_LINE_ORDER * KF_LINE_ORDER + KF_MOST_LANES)
+#define KF_FOLDED 12 /* how many powers past `order` are folded into the lower ones */
+
+extern const kf_simd_table *kf_simd;
+
+#endif

@@ -1,0 +1,188 @@
+/* One target against a run of sources, MOST_CHAINS vectors of them at a step. */
+#include "vector.h"
+
+#define U MOST_CHAINS
+#define STEP (U * LANES)
+#define AT(column) load((column) + i + u * LANES)
+
+/* q = the scaled distances of sources from i on; squared, if Euclidean. Coordinates are subtracted
+ * before they are scaled, and a `half` of 0.5 keeps the difference from overflowing. */
+INLINE void distances(const kf_terms *terms, const kf_points *p, int64_t i, const double *target,
+                      int dim, int metric, bool unit, double half, vec *q) {
+    for (int k = 0; k < dim; k++) {
+        const double *x = kf_axis(p, k);
+        EACH (u, U) {
+            vec d = target[k] * half - AT(x) * half;
+            if (!unit) d *= terms->scale[k] / half;
+            if (metric == KF_EUCLIDEAN)
+                q[u] = k ? q[u] + d * d : d * d;
+            else
+                q[u] = !k                       ? magnitude(d)
+                       : metric == KF_MANHATTAN ? q[u] + magnitude(d)
+                                                : larger(magnitude(d), q[u]);
+        }
+    }
+}
+
+INLINE void whitened_distances(const kf_terms *terms, const kf_points *p, int64_t i,
+                               const double *target, vec *q) {
+    for (int64_t j = 0; j < p->dim; j++) {
+        vec d[U] = {{0}};
+        for (int k = 0; k <= j; k++)
+            EACH (u, U) d[u] += (target[k] - AT(kf_axis(p, k))) * terms->whitening[j * p->dim + k];
+        EACH (u, U) q[u] += d[u] * d[u] * (0.5 / KF_LN2);
+    }
+}
+
+/* q = -log2 of an unbounded kernel, or the radius r for a compact radial one. */
+INLINE void exponents(const kf_terms *terms, const kf_points *p, int64_t i, const double *target,
+                      double half, vec *q) {
+    bool gaussian = terms->kernel.profile == KF_GAUSSIAN, squared = terms->metric == KF_EUCLIDEAN;
+    EACH (u, U) q[u] = splat(0);
+    if (terms->whitening)
+        whitened_distances(terms, p, i, target, q);
+    else if (squared)
+        distances(terms, p, i, target, p->dim, KF_EUCLIDEAN, false, half, q);
+    else
+        distances(terms, p, i, target, p->dim, terms->metric, false, half, q);
+    if (squared != gaussian)
+        EACH (u, U) q[u] = gaussian ? q[u] * q[u] : root(q[u]);
+    if (p->inverse && terms->kernel.profile != KF_POLYNOMIAL)
+        EACH (u, U) q[u] *= gaussian ? AT(p->inverse) * AT(p->inverse) : AT(p->inverse);
+}
+
+/* r = a compact kernel at distance r, given its reach and 1 / reach. */
+INLINE void compact_at(const kf_terms *terms, const kf_points *p, int64_t i, double reach,
+                       double scale, vec *r) {
+    vec scales[U];
+    EACH (u, U) {
+        r[u] = (p->factor ? AT(p->factor) * reach : splat(reach)) - r[u];
+        scales[u] = p->factor ? AT(p->inverse) * scale : splat(scale);
+    }
+    compact(&terms->kernel, terms->kernel.degree, r, scales, U);
+}
+
+INLINE void cumulative_terms(const kf_terms *terms, const kf_points *p, int64_t i, double target,
+                             vec *out) {
+    mask past[U];
+    EACH (u, U) {
+        vec d = (target - AT(p->x)) * (double)terms->side;
+        past[u] = (mask)(d > 0), out[u] = magnitude(d);
+    }
+    if (terms->kernel.profile == KF_POLYNOMIAL) {
+        compact_at(terms, p, i, terms->reach[0], terms->scale[0], out);
+    } else {
+        EACH (u, U)
+            out[u] *= p->inverse ? AT(p->inverse) * terms->scale[0] : splat(terms->scale[0]);
+        if (terms->kernel.profile == KF_GAUSSIAN) {
+            EACH (u, U) out[u] *= 1 / KF_GAUSS_SCALE;
+            normal_tail(out, U);
+        } else {
+            half_to_the(out, U, true);
+            EACH (u, U) out[u] *= 0.5;
+        }
+    }
+    EACH (u, U) out[u] = choose(past[u], 1 - out[u], out[u]);
+}
+
+INLINE void any_terms(const kf_terms *terms, const kf_points *p, int64_t i, const double *target,
+                      vec *out) {
+    if (terms->side) {
+        cumulative_terms(terms, p, i, target[0], out);
+    } else if (terms->metric == KF_PRODUCT) {
+        EACH (u, U) out[u] = splat(1);
+        for (int k = 0; k < p->dim; k++) {
+            vec r[U];
+            EACH (u, U) r[u] = magnitude(target[k] - AT(kf_axis(p, k)));
+            compact_at(terms, p, i, terms->reach[k], terms->scale[k], r);
+            EACH (u, U) out[u] *= r[u];
+        }
+    } else {
+        exponents(terms, p, i, target, 1, out);
+        if (terms->kernel.profile == KF_POLYNOMIAL)
+            compact_at(terms, p, i, terms->radius, 1 / terms->radius, out);
+        else
+            half_to_the(out, U, true);
+    }
+}
+
+/* The last step of a run starts early if it would read past the columns; a mask then drops the
+ * lanes outside [begin, end). */
+INLINE int64_t step_start(const kf_points *p, int64_t i) { return KF_MIN(i, p->readable - STEP); }
+
+INLINE mask within(int64_t i, int64_t begin, int64_t end) {
+    return (mask)(lane_numbers() >= (double)(begin - i)) &
+           (mask)(lane_numbers() < (double)(end - i));
+}
+
+/* A `dim` of 0 takes any kernel; the rest are the Gaussian's own loops, constant in all flags. */
+INLINE double sum_as(const kf_terms *terms, const kf_points *p, int64_t begin, int64_t end,
+                     const double *target, int dim, bool unit, bool adaptive, bool precise) {
+    vec sums = {0};
+    for (; begin < end; begin += STEP) {
+        int64_t i = step_start(p, begin);
+        vec t[U] = {{0}};
+        if (dim) {
+            distances(terms, p, i, target, dim, KF_EUCLIDEAN, unit, 1, t);
+            if (adaptive)
+                EACH (u, U) t[u] *= AT(p->inverse) * AT(p->inverse);
+            half_to_the(t, U, precise);
+        } else {
+            any_terms(terms, p, i, target, t);
+        }
+        if (p->w)
+            EACH (u, U) t[u] *= AT(p->w);
+        if (begin + STEP > end)
+            EACH (u, U) t[u] = keep(within(i + u * LANES, begin, end), t[u]);
+        sums += (t[0] + t[1]) + (t[2] + t[3]);
+    }
+    return add_lanes(sums);
+}
+
+#define GAUSSIAN_SUM(dim, unit, adaptive)                                             \
+    (terms->precise ? sum_as(terms, p, begin, end, target, dim, unit, adaptive, true) \
+                    : sum_as(terms, p, begin, end, target, dim, unit, adaptive, false))
+
+static double sum(const kf_terms *terms, const kf_points *p, int64_t begin, int64_t end,
+                  const double *target) {
+    if (terms->kernel.profile != KF_GAUSSIAN || terms->metric != KF_EUCLIDEAN || terms->side ||
+        terms->whitening || p->dim < 1)
+        return sum_as(terms, p, begin, end, target, 0, false, false, true);
+    if (p->inverse)
+        return p->dim == 1 ? GAUSSIAN_SUM(1, false, true) : GAUSSIAN_SUM(p->dim, false, true);
+    if (p->dim == 1) return GAUSSIAN_SUM(1, false, false);
+    if (p->dim == 2) return GAUSSIAN_SUM(2, false, false);
+    return terms->unit ? GAUSSIAN_SUM(p->dim, true, false) : GAUSSIAN_SUM(p->dim, false, false);
+}
+
+static void log_sum(const kf_terms *terms, const kf_points *p, const double *log_w, int64_t begin,
+                    int64_t end, const double *target, double *shift, double *sum) {
+    vec logs[KF_BLOCK / LANES], most = splat(-INFINITY), sums = {0};
+    int count = 0;
+    for (; begin < end; begin += STEP, count += U) {
+        int64_t i = step_start(p, begin);
+        vec q[U];
+        exponents(terms, p, i, target, 0.5, q);
+        EACH (u, U) {
+            q[u] = log_w ? AT(log_w) - q[u] : -q[u];
+            if (begin + STEP > end)
+                q[u] = choose(within(i + u * LANES, begin, end), q[u], splat(-INFINITY));
+            logs[count + u] = q[u], most = larger(q[u], most);
+        }
+    }
+    double top = -INFINITY;
+    EACH (l, LANES) top = KF_MAX(top, most[l]);
+    if (top == -INFINITY || top < *shift - 120) return; /* 2^60 such terms would not show */
+    if (top > *shift) *sum *= exp2(*shift - top), *shift = top;
+    for (int j = 0; j < count; j += U) {
+        vec q[U];
+        EACH (u, U) q[u] = *shift - logs[j + u];
+        half_to_the(q, U, true);
+        sums += (q[0] + q[1]) + (q[2] + q[3]);
+    }
+    *sum += add_lanes(sums);
+}
+
+#undef U
+#undef STEP
+#undef AT

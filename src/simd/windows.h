@@ -1,0 +1,138 @@
+/* Sources against the grid nodes near them. */
+#include "../search.h"
+#include "vector.h"
+
+/* Forms of a window with loops of their own; the others are compact kernels of any degree. */
+enum { QUICK_GAUSSIAN, PRECISE_GAUSSIAN, EXPONENTIAL, PARABOLA, ANY_COMPACT };
+
+#define BY_FORM(window, function, ...)                                                  \
+    ((window)->kernel->profile == KF_GAUSSIAN                                           \
+         ? ((window)->precise ? function(PRECISE_GAUSSIAN, __VA_ARGS__)                 \
+                              : function(QUICK_GAUSSIAN, __VA_ARGS__))                  \
+     : (window)->kernel->profile == KF_EXPONENTIAL ? function(EXPONENTIAL, __VA_ARGS__) \
+     : (window)->kernel->degree == 2               ? function(PARABOLA, __VA_ARGS__)    \
+                                                   : function(ANY_COMPACT, __VA_ARGS__))
+
+/* d = the kernel at the differences d. NaN gives 0. */
+INLINE void window_at(int form, const kf_window *window, vec *d, int count) {
+    vec room[MOST_CHAINS], scale[MOST_CHAINS];
+    EACH (u, count) room[u] = window->reach - magnitude(d[u]), scale[u] = splat(window->scale);
+    if (form >= PARABOLA) {
+        compact(window->kernel, form == PARABOLA ? 2 : window->kernel->degree, room, scale, count);
+        EACH (u, count) d[u] = room[u];
+        return;
+    }
+    EACH (u, count) d[u] *= scale[u], d[u] = form == EXPONENTIAL ? magnitude(d[u]) : d[u] * d[u];
+    half_to_the(d, count, form != QUICK_GAUSSIAN);
+    EACH (u, count) d[u] = keep((mask)(room[u] >= 0), d[u]);
+}
+
+/* `count` sources side by side, down the nodes. */
+INLINE void some_rows(int form, const kf_window *window, const double *nodes, int64_t columns,
+                      const double *x, const double *w, int count, double *out, int64_t stride) {
+    for (int64_t j = 0; j < columns; j += LANES) {
+        vec d[MOST_CHAINS];
+        EACH (u, count) d[u] = load(nodes + j) - x[u];
+        window_at(form, window, d, count);
+        EACH (u, count) store(out + u * stride + j, w ? d[u] * w[u] : d[u]);
+    }
+}
+
+INLINE void rows_as(int form, const kf_window *shared, const double *nodes, int64_t count,
+                    const double *x, const double *w, int64_t n, double *out, int64_t stride) {
+    const kf_window window = *shared;
+    int64_t i = 0;
+    for (; i + MOST_CHAINS <= n; i += MOST_CHAINS)
+        some_rows(form, &window, nodes, count, x + i, w ? w + i : w, MOST_CHAINS, out + i * stride,
+                  stride);
+    for (; i < n; i++)
+        some_rows(form, &window, nodes, count, x + i, w ? w + i : w, 1, out + i * stride, stride);
+}
+
+static void kernel_rows(const kf_window *window, const double *nodes, int64_t count,
+                        const double *x, const double *w, int64_t n, double *out, int64_t stride) {
+    BY_FORM(window, rows_as, window, nodes, count, x, w, n, out, stride);
+}
+
+static void locate(const kf_locator *shared, const double *x, int64_t n, int64_t *out) {
+    const kf_locator locator = *shared;
+    for (int64_t i = 0; i < n; i++) out[i] = kf_locate(&locator, x[i]);
+}
+
+INLINE void add_window(int form, const kf_window *window, const double *nodes, double x, double w,
+                       int count, double *out) {
+    vec d[MOST_CHAINS];
+    EACH (u, count) d[u] = load(nodes + u * LANES) - x;
+    window_at(form, window, d, count);
+    EACH (u, count) store(out + u * LANES, load(out + u * LANES) + d[u] * w);
+}
+
+INLINE void scatter_as(int form, const kf_window *shared, const kf_locator *locator,
+                       const double *x, const double *w, int64_t n, double *out) {
+    const kf_window window = *shared;
+    const double *nodes = locator->edges, reach = kf_widen(window.reach);
+    const int64_t count = locator->count;
+    int64_t starts[KF_BLOCK];
+    for (int64_t i = 0; i < n; i++) starts[i] = kf_locate(locator, kf_just_below(x[i] - reach));
+    for (int64_t i = 0; i < n; i++) {
+        const double at = x[i], weight = w ? w[i] : 1, last = at + reach;
+        int64_t j = starts[i];
+        for (; j + 3 * LANES < count && nodes[j + 3 * LANES] <= last; j += 4 * LANES)
+            add_window(form, &window, nodes + j, at, weight, 4, out + j);
+        for (; j < count && nodes[j] <= last; j += LANES)
+            add_window(form, &window, nodes + j, at, weight, 1, out + j);
+    }
+}
+
+static void scatter(const kf_window *window, const kf_locator *nodes, const double *x,
+                    const double *w, int64_t n, double *out) {
+    BY_FORM(window, scatter_as, window, nodes, x, w, n, out);
+}
+
+/* A tile of `height` rows and `width` vectors, summed in registers. */
+INLINE void multiply_tile(double *c, int64_t c_row, const double *a, int64_t a_row, int64_t a_step,
+                          const double *b, int64_t b_row, int64_t columns, int64_t depth,
+                          int height, int width) {
+    vec sums[4][3];
+    EACH (i, height)
+        EACH (j, width) sums[i][j] = splat(0);
+    for (int64_t k = 0; k < depth; k++, a += a_step, b += b_row) {
+        vec row[3];
+        EACH (j, width) row[j] = load(b + j * LANES);
+        EACH (i, height)
+            EACH (j, width) sums[i][j] += row[j] * a[i * a_row];
+    }
+    EACH (i, height)
+        EACH (j, width) {
+            double *to = c + i * c_row + j * LANES;
+            int64_t left = j + 1 < width ? LANES : columns - j * LANES;
+            store_some(to, left, load_some(to, left, 0) + sums[i][j]);
+        }
+}
+
+#define TILE(height, width)                                                                 \
+    case (height) * 4 + (width):                                                            \
+        multiply_tile(c + i * c_row + j, c_row, a + i * a_row, a_row, a_step, b + j, b_row, \
+                      columns - j, depth, height, width);                                   \
+        break;
+#define TILES(height) TILE(height, 1) TILE(height, 2) TILE(height, 3)
+
+static void multiply(double *c, int64_t c_row, const double *a, int64_t a_row, int64_t a_step,
+                     const double *b, int64_t b_row, int64_t rows, int64_t columns, int64_t depth) {
+    for (int64_t j = 0, width; j < columns; j += width * LANES) {
+        int64_t vectors = kf_ceil_div(columns - j, LANES);
+        width =
+            vectors == 4 ? 2 : KF_MIN(vectors, 3); /* a tile of one vector would wait on itself */
+        for (int64_t i = 0; i < rows; i += 4) switch (KF_MIN(rows - i, 4) * 4 + width) {
+                TILES(1) TILES(2) TILES(3) TILES(4)
+            }
+    }
+}
+
+static void scale_rows(const double *in, const double *factors, int64_t n, int64_t count,
+                       int64_t stride, double *out) {
+    for (int64_t at = 0; at < n * stride; at += stride) {
+        double factor = factors[at];
+        for (int64_t j = 0; j < count; j += LANES) store(out + at + j, load(in + at + j) * factor);
+    }
+}
