@@ -1,11 +1,51 @@
 """Exact kernel density estimation, faster than the FFT approximations."""
 
+import importlib as _importlib
 import pkgutil as _pkgutil
+from types import ModuleType as _Module
 
 # In a checkout this folder hides the installed package, which has the compiled core.
 __path__ = _pkgutil.extend_path(__path__, __name__)
 
-from ._errors import KDEWarning
-from ._runtime import info
+try:
+    _importlib.import_module("._core", __name__)
+except ModuleNotFoundError as error:
+    if error.name != f"{__name__}._core":
+        raise
+    raise ImportError("kdefast's core is not built; run `pip install .` in its checkout") from None
 
-__all__ = ["KDEWarning", "info"]
+from ._bandwidth import bandwidth_from_stats, select_bandwidth
+from ._errors import KDEWarning
+from ._grids import Density
+from ._groups import density_by
+from ._kde import KDE, density
+from ._neighbours import knn_density
+from ._runtime import VERSION as __version__
+from ._runtime import info
+from ._sketch import Sketch
+from ._summary import summary
+
+__all__ = [
+    "KDE",
+    "Density",
+    "KDEWarning",
+    "Sketch",
+    "__version__",
+    "bandwidth_from_stats",
+    "density",
+    "density_by",
+    "info",
+    "knn_density",
+    "select_bandwidth",
+    "summary",
+]
+
+# Pickles then name these classes by their public place, which will not change.
+for _class in (KDE, Density, KDEWarning, Sketch):
+    _class.__module__ = __name__
+
+
+def __getattr__(name: str) -> _Module:
+    if name in ("compat", "plot"):
+        return _importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -12,7 +12,8 @@ PDF, LOGPDF, CDF, SF = range(4)
 PRODUCT, EUCLIDEAN, MANHATTAN, CHEBYSHEV = range(4)
 # The last two overrule the planner, for tests and its calibration.
 AUTO, DIRECT, WINDOWED, COMPRESSED = range(4)
-REGULAR, ONE_SAMPLE, IDENTICAL, EMPTY = range(4)
+# What a rule met. The last is for selectors, which the core does not run.
+REGULAR, ONE_SAMPLE, IDENTICAL, EMPTY, DEFEATED = range(5)
 
 
 class Samples(NamedTuple):

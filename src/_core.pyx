@@ -202,7 +202,7 @@ def bracket(record, int axis, double low, double high, double step, int64_t capa
             kept[:, :b.kept].copy())
 
 
-def quartiles(record, int axis, stats_record):
+def quartiles(record, int axis, stats_record, bint median):
     cdef Call call = Call(1)
     cdef kf_samples samples
     cdef kf_stats stats
@@ -211,9 +211,9 @@ def quartiles(record, int axis, stats_record):
     call.samples(record, &samples)
     read_stats(stats_record, &stats)
     with nogil:
-        kf_quantiles(&call.run, &samples, axis, &stats, 3, levels, out)
+        kf_quantiles(&call.run, &samples, axis, &stats, 2 + median, levels, out)
     call.finish()
-    return out[0], out[2], out[1]
+    return [out[0], out[2], out[1]] if median else [out[0], out[1]]
 
 
 def std(record):

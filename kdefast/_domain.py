@@ -1,0 +1,159 @@
+"""Where a density lives: its bounds, and the logarithms that the sum may be taken in."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from ._arrays import as_pairs
+from ._data import Data, describe_faults
+from ._folded import wrap
+from ._grids import GridRequest, default_sizes, make_axis
+from ._options import Options
+from ._records import Floats, Samples
+
+
+def _wrap_piece(bounds: Floats, samples: Samples) -> Samples:
+    x, weights = _core.gather(samples)
+    return Samples(wrap(x, bounds), weights)
+
+
+@dataclass(slots=True)
+class Domain:
+    """The working coordinates are the user's, or under `log` ln(x / origin)."""
+
+    bounds: Floats | None = None  # (d, 2), in the user's coordinates
+    periodic: bool = False
+    origin: Floats | None = None
+
+    def to_working(self, x: Floats) -> Floats:
+        """For (m, d) points. Under `log`, anything up to 0 becomes -inf."""
+        if self.origin is None:
+            return x
+        return _core.gather(Samples(np.maximum(x, 0), log_origin=self.origin))[0]
+
+    def from_working(self, y: Floats) -> Floats:
+        if self.origin is not None:
+            with np.errstate(over="ignore"):
+                y = (self.origin * np.exp(y.astype(np.longdouble))).astype(np.float64)
+        return y if self.bounds is None else np.clip(y, *self.bounds.T)
+
+    def working_bounds(self) -> Floats | None:
+        if self.bounds is None:
+            return None
+        bounds = self.to_working(self.bounds.T).T
+        return bounds if np.isfinite(bounds).any() else None
+
+    def contains(self, x: Floats) -> NDArray[np.bool_]:
+        """Per coordinate of (m, d) points: whether it is finite and can have a density."""
+        inside = np.isfinite(x)
+        if self.origin is not None:
+            inside &= x > 0
+        if self.bounds is not None:
+            inside &= (x >= self.bounds[:, 0]) & (x <= self.bounds[:, 1])
+        return inside
+
+    def wrapped(self, x: Floats) -> Floats:
+        return wrap(x, self.bounds) if self.periodic and self.bounds is not None else x
+
+    def clipped(self, x: Floats) -> Floats:
+        return x if self.bounds is None else np.clip(x, *self.bounds.T)
+
+    def working_data(self, data: Data) -> Data:
+        if self.origin is None:
+            return data
+        return data.scanned(data.source.reading(log_origin=self.origin), data.moments)
+
+
+def _check_bounds(data: Data, options: Options) -> tuple[Data, Floats]:
+    bounds = as_pairs(options.bounds, data.dim, "bounds")
+    finite = np.isfinite(bounds)
+    if options.boundary == "periodic" and not (
+        finite.any() and (finite[:, 0] == finite[:, 1]).all()
+    ):
+        raise ValueError(
+            f"boundary='periodic' needs both bounds of an axis, not {options.bounds!r}"
+        )
+    if all(
+        a <= s.min and s.max <= b for s, (a, b) in zip(data.stats, bounds.tolist(), strict=True)
+    ):
+        return data, bounds
+    if options.boundary == "periodic":
+        return data.scanned(data.source.changed(partial(_wrap_piece, bounds)), data.moments), bounds
+    found = describe_faults(
+        data.source, lambda x: (x < bounds[:, 0]) | (x > bounds[:, 1]), "outside the bounds"
+    )
+    raise ValueError(f"data has {found}; widen bounds={options.bounds!r} or drop those rows")
+
+
+def find_domain(data: Data, options: Options) -> tuple[Data, Domain]:
+    """Check the data against its domain. It comes back wrapped if that is periodic."""
+    domain = Domain()
+    if options.bounds is not None:
+        data, domain.bounds = _check_bounds(data, options)
+        domain.periodic = options.boundary == "periodic"
+    if options.log:
+        if any(stats.min <= 0 for stats in data.stats):
+            found = describe_faults(data.source, lambda x: x <= 0, "0 or negative")
+            raise ValueError(f"log=True needs positive data, but data has {found}; drop those rows")
+        # Logarithms about the data's own middle lose no digits to its offset.
+        stats = data.with_moments().stats
+        domain.origin = np.array([s.mean if 0 < s.mean < math.inf else s.max for s in stats])
+    return data, domain
+
+
+def _default_limits(
+    domain: Domain, ranges: Sequence[tuple[float, float]]
+) -> Sequence[Sequence[float]]:
+    if domain.bounds is None and domain.origin is None:
+        return ranges
+    limits = domain.from_working(np.array(ranges).T).T
+    if domain.periodic and domain.bounds is not None:  # what passes one bound comes in at the other
+        limits = np.where((limits == domain.bounds).any(axis=1)[:, None], domain.bounds, limits)
+    return limits.tolist()
+
+
+def make_axes(
+    request: GridRequest,
+    domain: Domain,
+    ranges: Sequence[tuple[float, float]],
+    stds: Sequence[float],
+) -> list[Floats]:
+    """A grid's axes. The default `ranges` and the kernel's `stds` are in working coordinates."""
+    geometric = domain.origin is not None
+    limits = _default_limits(domain, ranges) if request.limits is None else request.limits.tolist()
+    if geometric and request.limits is not None and request.limits.min() <= 0:
+        raise ValueError(f"limits must be positive under log=True, not {limits}")
+    if not all((0 if geometric else -math.inf) < low and high < math.inf for low, high in limits):
+        raise ValueError("the default grid would pass the range of float64; give limits")
+    sizes = request.sizes
+    if sizes is None:
+        ends = domain.to_working(np.array(limits).T).T.tolist() if geometric else limits
+        sizes = default_sizes([high - low for low, high in ends], stds)
+    return [make_axis(a, b, size, geometric) for (a, b), size in zip(limits, sizes, strict=True)]
+
+
+def values_inside(
+    domain: Domain,
+    axes: Sequence[Floats],
+    grid: Callable[[list[Floats]], Floats],
+    leading: tuple[int, ...] = (),
+) -> Floats:
+    """`grid` on the nodes that lie in the domain, and 0 on the others."""
+    nodes, kept = [], []
+    for k, axis in enumerate(axes):
+        bounds = None if domain.bounds is None else domain.bounds[k : k + 1]
+        line = Domain(bounds, domain.periodic)
+        x = line.wrapped(axis[:, None])
+        kept.append(line.contains(x)[:, 0])
+        nodes.append(x[kept[-1], 0])
+    if all(inside.all() for inside in kept):
+        return grid(nodes)
+    values = np.zeros((*leading, *map(len, axes)))
+    if all(map(len, nodes)):
+        values[np.ix_(*map(np.arange, leading), *kept)] = grid(nodes)
+    return values

@@ -1,0 +1,241 @@
+"""One curve per group, on a shared grid."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from ._arrays import as_flag
+from ._bandwidth import Bandwidth, checked_widths, given_bandwidth, rule_bandwidth
+from ._data import Data, as_samples, check_samples, rows_that_count
+from ._domain import find_domain, make_axes, values_inside
+from ._errors import unsupported, warn
+from ._fit import Fit, fit, given_factors, make_model
+from ._folded import Folded, fold_grid
+from ._grids import Density, check_cells, check_grid
+from ._labels import MISSING, encode_labels
+from ._options import RULES, Arguments, Options, check_options
+from ._records import DEFEATED, EMPTY, IDENTICAL, ONE_SAMPLE, REGULAR, Floats, Samples, Stats
+from ._runtime import thread_count
+from ._sources import Whole
+from ._sum import finer
+
+_TROUBLES = {
+    EMPTY: "no sample left (their values are NaN)",
+    ONE_SAMPLE: "one sample (the rule gives 1)",
+    IDENTICAL: "identical samples (the rule gives a tenth of their value)",
+    DEFEATED: "ties or too few samples for the selector ('silverman' is used)",
+}
+
+
+class Densities(Mapping[Any, Density]):
+    """What `density_by` returns: a mapping from each label to its `Density`.
+
+    Attributes
+    ----------
+    labels : list
+        Sorted. The arrays below follow this order.
+    x : array, (size,)
+    values : array, (groups, size)
+    bandwidth, n : array, (groups,)
+    """
+
+    values: Floats  # type: ignore[assignment]  # in place of a mapping's method; items() remains
+
+    def __init__(
+        self, labels: list[Any], x: Floats, values: Floats, bandwidth: Floats, n: NDArray[np.int64]
+    ) -> None:
+        self.labels, self.x, self.values, self.bandwidth, self.n = labels, x, values, bandwidth, n
+        self._rows = {label: row for row, label in enumerate(labels)}
+
+    def __getitem__(self, label: Any) -> Density:
+        row = self._rows[label]
+        return Density((self.x,), self.values[row], float(self.bandwidth[row]), int(self.n[row]))
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __repr__(self) -> str:
+        return f"Densities(groups={len(self)}, size={len(self.x)})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.labels, self.x, self.values, self.bandwidth, self.n)
+
+
+class _Groups:
+    """The rows that count, in working coordinates and in the order of their groups."""
+
+    def __init__(self, values: ArrayLike, groups: Any, options: Options) -> None:
+        samples = as_samples(values, options.weights, options.bandwidth)
+        if samples.x.shape[1] > 1:
+            raise unsupported("density_by", "more than one dimension", "call density on each group")
+        codes, self.labels = encode_labels(groups, len(samples.x))
+        if len(missing := np.flatnonzero(codes == MISSING)):
+            if options.nan_policy == "raise":
+                raise ValueError(
+                    f"groups has {len(missing)} missing label(s), the first at index {missing[0]}; "
+                    "pass nan_policy='omit' to drop such rows"
+                )
+            samples = samples._replace(x=np.where((codes == MISSING)[:, None], np.nan, samples.x))
+        self.threads = thread_count(options.threads)
+        data = check_samples(samples, options.nan_policy, self.threads, False)
+        self.factors = None
+        if not isinstance(options.adaptive, bool):
+            self.factors = given_factors(options.adaptive, data.samples)
+        codes = codes[rows_that_count(data.samples)]
+        data, self.domain = find_domain(data, options)
+        self.data = self.domain.working_data(data).copied()
+        self._sort(codes)
+
+    def _sort(self, codes: NDArray[np.intp]) -> None:
+        self.n = np.bincount(codes, minlength=len(self.labels))
+        self.offsets = np.append(0, np.cumsum(self.n))
+        # NumPy sorts 16-bit numbers by counting.
+        order = np.argsort(codes.astype(np.min_scalar_type(len(self.labels))), kind="stable")
+        x, weights, *_ = self.data.samples
+        if weights is not None:  # each group's weights have a scale of their own
+            weights, sizes = weights[order], self.n[self.n > 0]
+            largest = np.maximum.reduceat(weights, self.offsets[:-1][self.n > 0])
+            weights = np.ldexp(weights, np.repeat(np.maximum(-np.frexp(largest)[1], 0), sizes))
+        self.samples = Samples(x[:, 0][order][:, None], weights)
+        if self.factors is not None:
+            self.factors = self.factors[order]
+
+    def rows(self, group: int) -> slice:
+        return slice(self.offsets[group], self.offsets[group + 1])
+
+    def data_of(self, group: int) -> Data:
+        return self.data.scanned(Whole(self.samples.rows(self.rows(group))), False)
+
+
+def _bandwidths(groups: _Groups, options: Options) -> tuple[Floats, Floats, NDArray[np.intc]]:
+    """Per group: its statistics, its bandwidth, and whether it is regular."""
+    name = options.bandwidth
+    rule = RULES.index(name) if isinstance(name, str) and name in RULES else -1
+    stats, widths, kinds = _core.describe_groups(
+        groups.samples, groups.offsets, rule, groups.threads
+    )
+    if rule < 0:
+        widths[:], kinds[:] = np.nan, np.where(groups.n, REGULAR, EMPTY)
+    if not isinstance(name, str):
+        widths[groups.n > 0] = given_bandwidth(name, 1, options.kernel, options.adjust).widths[0]
+        return stats, widths, kinds
+    for group in np.flatnonzero(groups.n).tolist() if rule < 0 else ():
+        (widths[group],), (kinds[group],) = rule_bandwidth(groups.data_of(group), name)
+    with np.errstate(over="ignore"):
+        widths = widths / options.kernel.std * options.adjust
+    checked_widths([widths[groups.n > 0].min(), widths[groups.n > 0].max()])
+    return stats, widths, kinds
+
+
+def _warn_of(kinds: NDArray[np.intc], labels: list[Any]) -> None:
+    parts = []
+    for kind, trouble in _TROUBLES.items():
+        if len(rows := np.flatnonzero(kinds == kind)):
+            names = ", ".join(repr(labels[row]) for row in rows[:3]) + ", ..." * (len(rows) > 3)
+            parts.append(f"{len(rows)} with {trouble}: {names}")
+    if parts:
+        warn(f"of {len(labels)} groups, there are {'; '.join(parts)}")
+
+
+def _in_the_core(
+    groups: _Groups, options: Options, widths: Floats, totals: Floats, x: Floats
+) -> Floats:
+    widest = Bandwidth(np.nanmax(widths, keepdims=True))
+    model = make_model(options, widest, 1.0, groups.threads)
+    estimate = Fit(groups.data, groups.domain, options, widest).estimate
+    if isinstance(estimate, Folded):  # the images that suit the widest kernel suit all
+        model = model._replace(tol=finer(model.tol, 2 * estimate.shape[0]))
+        widths = np.minimum(widths, estimate.plain.model.bandwidth)
+
+    def curves(axes: list[Floats]) -> Floats:
+        return _core.grid_groups(model, groups.samples, groups.offsets, widths, totals, axes[0])
+
+    def corrected(axes: list[Floats]) -> Floats:
+        if not isinstance(estimate, Folded):
+            return curves(axes)
+        return fold_grid(curves, estimate.image_nodes(axes), (len(widths), len(axes[0])))
+
+    return values_inside(groups.domain, [x], corrected, (len(widths),))
+
+
+def _fits(groups: _Groups, options: Options, widths: Floats) -> dict[int, Fit]:
+    return {
+        group: fit(
+            groups.data_of(group),
+            groups.domain,
+            options._replace(bandwidth=widths[group : group + 1], adjust=1.0),
+            None if groups.factors is None else groups.factors[groups.rows(group)],
+        )
+        for group in np.flatnonzero(groups.n).tolist()
+    }
+
+
+def density_by(
+    data: ArrayLike,
+    groups: Any,
+    size: int | None = None,
+    *,
+    same_bandwidth: bool = False,
+    limits: Any = None,
+    cut: float = 3.0,
+    **options: Unpack[Arguments],
+) -> Densities:
+    """Estimate one 1-D density per group, all on one grid.
+
+    Parameters
+    ----------
+    data : array_like, (n,)
+    groups : array_like, (n,)
+        A label per sample: numbers, text or categories, in any order.
+    same_bandwidth : bool, default False
+        Give every group the mean of their bandwidths, for a fair comparison.
+    size, limits, cut, **options
+        As for `density`.
+
+    Returns
+    -------
+    mapping from label to `Density`
+        It also has ``labels`` (sorted), ``x``, ``values`` (groups × size), ``bandwidth`` and ``n``.
+
+    Examples
+    --------
+    >>> curves = kdefast.density_by([1, 2, 3, 7, 8, 9], list("bbbaaa"), 100)
+    >>> curves.labels, curves.values.shape, curves["a"].n
+    (['a', 'b'], (2, 100), 3)
+    """
+    checked, request = check_options(options), check_grid(1, size, limits, cut)
+    rows = _Groups(data, groups, checked)
+    stats, widths, kinds = _bandwidths(rows, checked)
+    columns, filled = Stats._make(stats.T), rows.n > 0
+    if as_flag(same_bandwidth, "same_bandwidth") and isinstance(checked.bandwidth, str):
+        # The stand-in bandwidth of a group with no spread says nothing of the data's scale.
+        telling = (kinds == REGULAR) | (kinds == DEFEATED)
+        widths[filled] = widths[telling if telling.any() else filled].mean()
+    fits = {}
+    if checked.log or checked.adaptive is not False or checked.boundary in ("linear", "truncate"):
+        fits = _fits(rows, checked, widths)
+        ends = np.array([one.working_range(request.cut)[0] for one in fits.values()]).T
+        narrowest = min(one.plain.narrowest()[0] for one in fits.values())
+    else:
+        with np.errstate(over="ignore"):
+            pads = min(request.cut, checked.kernel.radius) * widths
+            ends = np.array([columns.min - pads, columns.max + pads])[:, filled]
+        narrowest = widths[filled].min()
+    ranges = [(float(ends[0].min()), float(ends[1].max()))]
+    (x,) = make_axes(request, rows.domain, ranges, [float(narrowest) * checked.kernel.std])
+    check_cells([len(widths), len(x)])
+    if fits:
+        values = np.empty((len(widths), len(x)))
+        for group, one in fits.items():
+            values[group] = one.values_on([x])
+    else:
+        values = _in_the_core(rows, checked, widths, np.asarray(columns.mass), x)
+    values[~filled] = np.nan
+    _warn_of(kinds, rows.labels)
+    return Densities(rows.labels, x, values, widths, rows.n)

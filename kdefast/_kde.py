@@ -1,0 +1,278 @@
+"""The estimator, and the one-call grid."""
+
+from functools import cached_property
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import as_count, as_floats, as_points
+from ._data import Data, read_data
+from ._distribution import quantiles, tails
+from ._domain import find_domain
+from ._errors import unsupported
+from ._fit import Fit, fit, fit_in_place, given_factors
+from ._grids import Density, check_grid
+from ._modes import find_modes
+from ._options import FINEST_TOL, Arguments, Options, check_options
+from ._records import CDF, SF, Floats
+from ._runtime import thread_count
+
+PICKLE_FORMAT = 1
+
+
+def _read(values: ArrayLike, options: Options, remote_threads: int | None) -> Data:
+    threads = thread_count(options.threads)
+    return read_data(
+        values, options.weights, options.nan_policy, threads, options.bandwidth, remote_threads
+    )
+
+
+class KDE:
+    """A kernel density estimate. It keeps its own copy of the data and never changes.
+
+    Parameters
+    ----------
+    data : array_like, (n,) or (n, d)
+    bandwidth : float, array_like or str, default "silverman"
+        h in the data's units: a number, one per axis, or a d×d kernel covariance (Gaussian only).
+        Or a rule: "silverman", "scott", "nrd", "sj", "sj-dpi", "isj", "lscv" or "mlcv".
+    adjust : float, default 1
+        Multiplies h.
+    kernel : str, default "gaussian"
+        Also "epanechnikov", "uniform", "triangular", "biweight", "triweight", "tricube", "cosine",
+        "exponential" and "parzen".
+    radial : bool, default False
+        Apply the kernel to the scaled distance, not to each axis.
+    weights : array_like, optional
+        n numbers, none negative, of any scale.
+    nan_policy : {"raise", "omit"}
+        "omit" drops the rows that hold NaN, ±inf, a null or a masked value.
+    bounds : (low, high), or one pair per axis, optional
+        Either end may be None. The density outside is 0.
+    boundary : {"reflect", "linear", "truncate", "periodic", "none"}
+        How the estimate is corrected at `bounds`.
+    log : bool, default False
+        Estimate on ln x, and return the density of x. h is then in log units.
+    adaptive : bool or array_like, default False
+        True widens the kernel where the data is sparse (Abramson). Or n factors on h.
+    tol : float, default 1e-10
+        The largest relative error, from 1e-12 to 1e-2.
+    method : {"auto", "direct"}
+        "direct" forces the plain sum over all pairs.
+    threads : int, optional
+        By default ``info()["threads"]``.
+
+    Examples
+    --------
+    >>> kde = kdefast.KDE([0, 1, 3, 7], bandwidth=1)
+    >>> kde.pdf([2, 50]).round(7)
+    array([0.1344835, 0.       ])
+    >>> float(kde.cdf(kde.quantile(0.9)).round(9))
+    0.9
+    """
+
+    def __init__(self, data: ArrayLike, **options: Unpack[Arguments]) -> None:
+        self._build(data, options)
+
+    def _build(self, values: ArrayLike, arguments: Any) -> None:
+        options = check_options(arguments)
+        data, factors = _read(values, options, None), None
+        if not isinstance(options.adaptive, bool):
+            factors = given_factors(options.adaptive, data.samples)
+        data, domain = find_domain(data, options)
+        data = data.copied()
+        self._samples = data.samples
+        if options.log:
+            data = domain.working_data(data).copied()
+        # Nothing of the caller's is held on to.
+        options = options._replace(weights=None, bounds=None, adaptive=options.adaptive is True)
+        self._fit = fit(data, domain, options, factors)
+
+    @cached_property
+    def _finest(self) -> Fit:
+        return self._fit.with_tol(FINEST_TOL)
+
+    def _need_one_axis(self, member: str) -> None:
+        if self.dim > 1:
+            way_out = "it is defined for 1-D data only"
+            raise unsupported(member, f"data of dimension {self.dim}", way_out)
+
+    @property
+    def bandwidth(self) -> Any:
+        """The h in use: a float in 1-D, else one per axis or the covariance."""
+        return self._fit.bandwidth.public()
+
+    @property
+    def n(self) -> int:
+        """The number of samples, without those dropped or of weight 0."""
+        return self._fit.data.n
+
+    @property
+    def n_eff(self) -> float:
+        """The effective number of samples, (Σw)² / Σw²."""
+        data = self._fit.data
+        return 1 / data.stats[0].concentration if data.weighted else float(data.n)
+
+    @property
+    def dim(self) -> int:
+        """The number of axes."""
+        return self._fit.data.dim
+
+    @property
+    def kernel(self) -> str:
+        """The kernel's main name."""
+        return self._fit.options.kernel.name
+
+    def pdf(self, points: ArrayLike) -> Any:
+        """Return the density: in 1-D with the shape of `points`, else (m,) for (m, d)."""
+        x, shape = as_points(points, self.dim)
+        return self._fit.at(x, False).reshape(shape)[()]
+
+    __call__ = pdf
+
+    def logpdf(self, points: ArrayLike) -> Any:
+        """Return the log density, which stays finite far past where `pdf` underflows."""
+        x, shape = as_points(points, self.dim)
+        return self._fit.at(x, True).reshape(shape)[()]
+
+    def grid(self, size: Any = None, *, limits: Any = None, cut: float = 3.0) -> Density:
+        """Return the density on a grid, in up to 3 dimensions. The arguments are `density`'s."""
+        return self._fit.grid(check_grid(self.dim, size, limits, cut))
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """Return the probability of a value up to x (1-D)."""
+        self._need_one_axis("cdf")
+        points, shape = as_points(x, 1, "x")
+        return tails(self._fit, points, CDF).reshape(shape)[()]
+
+    def sf(self, x: ArrayLike) -> Any:
+        """Return the probability of a value above x, with all its digits in the tail (1-D)."""
+        self._need_one_axis("sf")
+        points, shape = as_points(x, 1, "x")
+        return tails(self._fit, points, SF).reshape(shape)[()]
+
+    def quantile(self, q: ArrayLike) -> Any:
+        """Return the x at which `cdf` is q (1-D). 0 and 1 give the ends of the support."""
+        self._need_one_axis("quantile")
+        shares = as_floats(q, "q")
+        if len(wrong := shares[(shares < 0) | (shares > 1)]):
+            raise ValueError(f"q must be from 0 to 1, but holds {wrong[0]}")
+        return quantiles(self._finest, shares.ravel()).reshape(shares.shape)[()]
+
+    def integrate(self, low: ArrayLike, high: ArrayLike) -> Any:
+        """Return the probability of an interval, or of a box given by two corners.
+
+        Ends may be infinite. Arrays of them give an array of probabilities.
+        """
+        ends = [as_floats(low, "low"), as_floats(high, "high")]
+        try:
+            axes = () if self.dim == 1 else (self.dim,)
+            shape = np.broadcast_shapes(ends[0].shape, ends[1].shape, axes)
+        except ValueError:
+            raise ValueError(
+                f"low and high must have matching shapes that suit the data's dimension, "
+                f"{self.dim}, but have {ends[0].shape} and {ends[1].shape}"
+            ) from None
+        (a, shape), (b, _) = (as_points(np.broadcast_to(x, shape), self.dim) for x in ends)
+        if (a > b).any():
+            raise ValueError("low must not be above high; swap them")
+        known = (a <= b).all(axis=1)
+        masses = np.full(len(a), np.nan)
+        masses[known] = self._fit.masses(a[known], b[known])
+        return masses.reshape(shape)[()]
+
+    def sample(self, size: int, rng: Any = None) -> Floats:
+        """Draw from the estimate: (size,) in 1-D, else (size, d).
+
+        `rng` is a seed or a generator, as for `numpy.random.default_rng`.
+        """
+        count, generator = as_count(size, "size", 0), np.random.default_rng(rng)
+        drawn = self._fit.estimate.draw(generator, count)
+        if drawn is not None:
+            drawn = self._fit.domain.from_working(drawn)
+            return drawn[:, 0] if self.dim == 1 else drawn
+        if self.dim > 1:
+            what = "a kernel that puts nearly all of its mass outside the bounds"
+            raise unsupported("sample", what, "use a smaller bandwidth or boundary='reflect'")
+        return quantiles(self._fit, (1 - generator.random(count)) * self.cdf(np.inf))
+
+    def modes(self) -> Floats:
+        """Return the positions of the local maxima, ascending (1-D).
+
+        A flat top counts once, at its middle. A bound counts if the density falls away from it.
+        """
+        self._need_one_axis("modes")
+        return find_modes(self._finest)
+
+    def __repr__(self) -> str:
+        return (
+            f"KDE(n={self.n}, dim={self.dim}, kernel={self.kernel!r}, bandwidth={self.bandwidth!r})"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The arguments that build the same estimate, with nothing left to choose."""
+        options, factors, bounds = self._fit.options, self._fit.factors, self._fit.domain.bounds
+        bandwidth = self._fit.bandwidth
+        return {
+            "format": PICKLE_FORMAT,
+            "data": self._samples.x,
+            "options": {
+                "bandwidth": bandwidth.widths if bandwidth.covariance is None else self.bandwidth,
+                "kernel": self.kernel,
+                "radial": options.radial,
+                "weights": self._samples.weights,
+                "bounds": bounds,
+                "boundary": options.boundary,
+                "log": options.log,
+                "adaptive": False if factors is None else factors,
+                "tol": options.tol,
+                "method": options.method,
+                "threads": options.threads,
+            },
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.get("format") != PICKLE_FORMAT:
+            raise ValueError(
+                f"this KDE was pickled in format version {state.get('format')!r}, and this kdefast "
+                f"reads version {PICKLE_FORMAT}; upgrade to a newer kdefast"
+            )
+        self._build(state["data"], state["options"])
+
+
+def density(
+    data: ArrayLike,
+    size: Any = None,
+    *,
+    limits: Any = None,
+    cut: float = 3.0,
+    **options: Unpack[Arguments],
+) -> Density:
+    """Estimate a density on a grid, without copying the data.
+
+    Parameters
+    ----------
+    data : array_like, (n,) or (n, d) with d ≤ 3
+        Also a memory map, or a Dask array, Series or DataFrame.
+    size : int or one per axis, optional
+        By default 512 in 1-D, 128 in 2-D and 32 in 3-D, or more if the kernel is narrow.
+    limits : (low, high), or one pair per axis, optional
+        The grid's ends, which need not cover the data.
+    cut : float, default 3
+        Without `limits`, how many bandwidths the grid runs past the data.
+    **options
+        As for `KDE`.
+
+    Examples
+    --------
+    >>> curve = kdefast.density([0, 1, 5], 4, limits=(0.5, 2), bandwidth=1)
+    >>> curve.x
+    array([0.5, 1. , 1.5, 2. ])
+    >>> curve.values.round(4)
+    array([0.2347, 0.2137, 0.1608, 0.1001])
+    """
+    checked = check_options(options)
+    samples = _read(data, checked, checked.threads or 1)
+    request = check_grid(samples.dim, size, limits, cut)
+    return fit_in_place(samples, checked).grid(request)

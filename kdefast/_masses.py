@@ -1,0 +1,136 @@
+"""The plain sum's mass in intervals and boxes, with its digits kept where tails would cancel."""
+
+import functools
+import operator
+from functools import partial
+
+import numpy as np
+
+from . import _core
+from ._errors import unsupported
+from ._kernels import Kernel
+from ._records import CDF, PDF, SF, Floats, Model, Samples
+from ._sum import Sum
+
+NARROW = 0.25  # in bandwidths: the Gaussian is integrated by quadrature over less than this
+NARROW_NODES = 12
+BATCH = 1 << 16  # intervals to a quadrature pass
+
+
+@functools.cache
+def gauss_legendre(count: int) -> tuple[Floats, Floats]:
+    """Nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def kernel_masses(kernel: Kernel, low: Floats, high: Floats, width: Floats) -> Floats:
+    """One kernel's mass between u = low and u = high; `width` is their unrounded difference."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        right = low + high > 0
+        low, high = np.where(right, -high, low), np.where(right, -low, high)
+        masses = kernel.integral(high) - kernel.integral(low)
+        narrow = np.flatnonzero(width < NARROW)
+        if not len(narrow) or kernel.compact:
+            return masses
+        low, high, width = low[narrow], high[narrow], width[narrow]
+        if kernel.gaussian:
+            heights = sum(
+                weight * np.exp(-0.5 * (high - width * node) ** 2)
+                for node, weight in zip(*gauss_legendre(NARROW_NODES), strict=True)
+            )
+            masses[narrow] = heights * width / np.sqrt(2 * np.pi)
+        else:
+            across = -0.5 * (np.expm1(low) + np.expm1(-np.abs(high)))
+            masses[narrow] = np.where(high > 0, across, -0.5 * np.exp(high) * np.expm1(-width))
+    return masses
+
+
+def _boxes_of_piece(kernel: Kernel, model: Model, boxes: Floats, samples: Samples) -> Floats:
+    """`boxes` is (count, d, 3): per axis the low end, the high end and the width."""
+    x, weights = _core.gather(samples)
+    factors = np.ones(len(x)) if samples.factors is None else samples.factors
+    totals = np.empty(len(boxes))
+    for j, box in enumerate(boxes):
+        masses = np.ones(len(x)) if weights is None else weights.copy()
+        for column, h, (low, high, width) in zip(x.T, model.bandwidth, box, strict=True):
+            with np.errstate(over="ignore"):
+                u = [length / h / factors for length in (low - column, high - column, width)]
+            masses *= kernel_masses(kernel, *u)
+        totals[j] = masses.sum() / model.total
+    return totals
+
+
+def _sample_by_sample(plain: Sum, boxes: Floats) -> Floats:
+    work = partial(_boxes_of_piece, plain.kernel, plain.model, boxes)
+    return plain.data.source.in_pieces().reduce(work, operator.add)
+
+
+def _tails(plain: Sum, x: Floats, side: int) -> Floats:
+    finite = np.isfinite(x)
+    if finite.all() and (len(x) < 2 or x[0] != x[-1] or x.min() != x.max()):
+        return plain.at(x, side)
+    tails = ((x > 0) == (side == CDF)).astype(np.float64)
+    if finite.all():
+        tails[:] = plain.at(x[:1], side)
+    elif finite.any():
+        tails[finite] = plain.at(x[finite], side)
+    return tails
+
+
+def interval_masses(plain: Sum, low: Floats, high: Floats, width: Floats) -> Floats:
+    """The mass of each 1-D interval; `width` is the unrounded difference of its ends."""
+    tol, stats = plain.model.tol, plain.data.stats[0]
+    plain = plain.finer(100)
+    masses, minuends = np.zeros((2, len(low)))
+    with np.errstate(invalid="ignore"):
+        left = (low <= stats.min) | ((high < stats.max) & ~(low - stats.min > stats.max - high))
+        left &= ~((high == np.inf) & (low > -np.inf))
+    for side, chosen, near, far in ((CDF, left, high, low), (SF, ~left, low, high)):
+        if len(rows := np.flatnonzero(chosen & (width > 0))):
+            minuends[rows] = _tails(plain, near[rows], side)
+            masses[rows] = np.maximum(minuends[rows] - _tails(plain, far[rows], side), 0)
+    if plain.kernel.compact:  # their promise has room for the subtraction's rounding
+        return masses
+    noise = plain.model.tol if plain.kernel.gaussian else 1e-14
+    rows = np.flatnonzero(masses < minuends * min(2 * noise / tol, 0.1))
+    if plain.kernel.gaussian:
+        narrow = width[rows] < NARROW * plain.narrowest()[0]
+        nodes, weights = gauss_legendre(NARROW_NODES)
+        for start in range(0, np.count_nonzero(narrow), BATCH):
+            some = rows[narrow][start : start + BATCH]
+            points = low[some, None] + width[some, None] * nodes
+            masses[some] = (
+                plain.at(points.ravel(), PDF).reshape(points.shape) @ weights * width[some]
+            )
+        rows = rows[~narrow]
+    if len(rows):
+        ends = np.stack([low[rows], high[rows], width[rows]], axis=1)
+        distinct, places = np.unique(ends, axis=0, return_inverse=True)
+        masses[rows] = _sample_by_sample(plain, distinct[:, None])[places.ravel()]
+    return masses
+
+
+def _normal_boxes_of_piece(model: Model, rho: float, boxes: Floats, samples: Samples) -> Floats:
+    masses = [
+        _core.normal_box(samples, model.bandwidth, rho, box[:, 0], box[:, 1], model.threads)
+        for box in boxes
+    ]
+    return np.maximum(masses, 0) / model.total
+
+
+def box_masses(plain: Sum, boxes: Floats, purpose: str) -> Floats:
+    """The mass of each box, given as (count, d, 3): the low end, high end and width per axis."""
+    if plain.data.dim == 1:
+        return interval_masses(plain, *boxes[:, 0].T)
+    if plain.separable:
+        return _sample_by_sample(plain, boxes)
+    covariance = plain.bandwidth.covariance
+    if covariance is None:
+        raise unsupported(purpose, f"a radial {plain.kernel.name} kernel", "use radial=False")
+    if plain.data.dim > 2 or plain.factor_range != (1, 1):
+        what = "a covariance in 3 or more dimensions, or with adaptive"
+        raise unsupported(purpose, what, "give one bandwidth per axis")
+    rho = covariance[1, 0] / plain.model.bandwidth[0] / plain.model.bandwidth[1]
+    work = partial(_normal_boxes_of_piece, plain.model, float(rho), boxes)
+    return plain.data.source.reduce(work, operator.add)
