@@ -60,7 +60,7 @@ class _LeaveOneOut:
 
 
 def _least_squares_by_tables(data: Data, scott: float) -> Score:
-    sums, own = PairSums(data), 1 / data.n
+    sums, own = PairSums(data, headroom=32), 1 / data.n
 
     def score(log_factor: float) -> float:
         square = sums(scott * 2 ** (log_factor + 0.5)) / math.sqrt(2)

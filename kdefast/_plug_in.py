@@ -19,8 +19,8 @@ class _Roughness:
     """roughness(s, g) estimates the integral of the squared s-th derivative of the density, with a
     pilot kernel of width g."""
 
-    def __init__(self, data: Data, unit: float, factor: float) -> None:
-        self.sums, self.unit, self.factor = PairSums(data), unit, factor
+    def __init__(self, data: Data, unit: float, factor: float, headroom: int) -> None:
+        self.sums, self.unit, self.factor = PairSums(data, headroom), unit, factor
         self.n = 1 / data.stats[0].concentration
 
     def __call__(self, s: int, g: float) -> float:
@@ -40,7 +40,7 @@ class _Roughness:
 
 def sheather_jones(data: Data, spread: float, solve: bool) -> float | None:
     """R's bw.SJ, by solving its equation or by direct plug-in."""
-    roughness = _Roughness(data, spread, 1 / (1 - data.stats[0].concentration))
+    roughness = _Roughness(data, spread, 1 / (1 - data.stats[0].concentration), headroom=8)
     n = roughness.n
     third = roughness(3, 1.23 * n ** (-1 / 9))
     if not solve:
@@ -63,7 +63,7 @@ def sheather_jones(data: Data, spread: float, solve: bool) -> float | None:
 
 def improved_sheather_jones(data: Data, spread: float) -> float | None:
     """The smallest stable fixed point of the map in Botev, Grotowski and Kroese (2010)."""
-    roughness = _Roughness(data, spread, 1.0)
+    roughness = _Roughness(data, spread, 1.0, headroom=1)
 
     def excess(log_h: float) -> float:
         g = math.sqrt(2) * math.exp(log_h)
@@ -73,10 +73,10 @@ def improved_sheather_jones(data: Data, spread: float) -> float | None:
         return log_h - math.log(roughness.best_bandwidth(g))
 
     # Find an h that is too small. The map rises with h, so a step of the excess passes no root.
-    start = here = math.log(roughness.n**-0.2 / 8)
+    start = here = math.log(roughness.n**-0.2 / 4)
     while (value := excess(here)) >= 0:
         h = math.exp(here) * spread
-        if h < 1e-18 * spread or len(roughness.sums.table(h)) > MOST_CELLS:
+        if h < 1e-18 * spread or len(roughness.sums.table) > MOST_CELLS:
             break
         if roughness.sums.only_ties_meet(2 * h):
             break

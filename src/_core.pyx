@@ -395,10 +395,16 @@ cdef class Table:
         call.finish()
         return out
 
-    def pair_sum(self, double h, int derivative, int threads):
+    def lags(self, int threads):
         cdef Call call = Call(threads)
-        cdef double total
+        out = empty(<int>KF_LAGS * <int>KF_LAG_TERMS)
+        cdef double *values = <double *>call.output(out)
         with nogil:
-            total = kf_table_pair_sum(&call.run, &self.table, h, derivative)
+            kf_table_lags(&call.run, &self.table, values)
         call.finish()
-        return total
+        return out
+
+
+def pair_sum(lags, double ratio, int derivative):
+    cdef Call call = Call(1)
+    return kf_pair_sum(call.doubles(lags, <int>KF_LAGS * <int>KF_LAG_TERMS), ratio, derivative)

@@ -141,6 +141,7 @@ static bool evaluate_whitened(kf_arena *arena, const kf_problem *p, int quantity
     round.model = &model, round.tree = &tree;
     double *margins = kf_whiten(arena, &model, &round.sources, &round.targets);
     if (!margins || !set_terms(arena, &round, 0)) return kf_failed(p->run);
+    round.terms.expand_within = kf_expansion_limit(model.tol, round.sources.dim);
     evaluate(&round, quantity, scale, out);
     kf_release(&tree.arena);
     if (kf_failed(p->run)) return true;

@@ -43,7 +43,7 @@ static void sum_as_points(const kf_grid_pass *pass, const kf_model *model, doubl
 static bool sum_by_line(const kf_grid_pass *pass, kf_cell_limits limits, double *out,
                         double *error) {
     const double h = pass->model->bandwidth[0], *nodes = pass->axes->nodes[0];
-    double width = 2 * kf_line_width(h, pass->tol), far = pass->reach * h + width;
+    double width = kf_line_width(2.3 * h, pass->tol), far = pass->reach * h + width;
     kf_table table;
     kf_table_start(&table, 1, KF_LINE_ORDER, &width);
     bool done = kf_line_compress(pass->run, &table, pass->sources, nodes[0] - far,
@@ -103,7 +103,9 @@ static bool sum_separably(kf_grid_pass *pass, double *out) {
             double covered = 2 * pass->reach * model->bandwidth[k] / span_of(pass->axes, k);
             pass->counts[k] = (double)pass->axes->size[k] * KF_MIN(covered, 1) + 1;
         }
-        kf_plan plan = kf_plan_grid(model, pass->sources->n, dim, pass->axes, pass->counts);
+        pass->comb = kf_suits_comb(pass);
+        kf_plan plan =
+            kf_plan_grid(model, pass->sources->n, dim, pass->axes, pass->counts, pass->comb);
         if (plan.path == KF_PATH_DIRECT) return false;
         if (pass->tol < FINEST_COMPRESSION) plan.path = KF_PATH_WINDOWS;
         double error = sum_by_plan(pass, plan, out);
@@ -122,7 +124,7 @@ static bool sum_separably(kf_grid_pass *pass, double *out) {
 void kf_grid(kf_run *run, const kf_model *model, const kf_samples *sources, const kf_axes *axes,
              double *out) {
     kf_grid_pass pass = {run, model,      sources, axes, cell_count(axes, sources->dim),
-                         0,   model->tol, {0}};
+                         0,   model->tol, {0},     false};
     bool gaussian = kf_kernels[model->kernel].profile == KF_GAUSSIAN;
     bool separable = sources->dim == 1 || model->metric == KF_PRODUCT ||
                      (gaussian && model->metric == KF_EUCLIDEAN);

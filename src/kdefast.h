@@ -22,7 +22,8 @@ enum {
     KF_PATH_PIECES = 16,
     KF_PATH_LATTICE = 32,
     KF_PATH_LOG = 64,
-    KF_PATH_WHITENED = 128
+    KF_PATH_WHITENED = 128,
+    KF_PATH_COMB = 256
 };
 
 typedef struct {
@@ -194,8 +195,16 @@ void kf_table_coarsen(kf_run *run, const kf_table *fine, double width, kf_table 
 /* The Gaussian density on a grid. Cells may be h / 4 wide in 1-D, and 2 h at order 16 in 2-D. */
 void kf_table_grid(kf_run *run, const kf_model *model, const kf_table *table, const kf_axes *axes,
                    double *out);
-/* 1-D: the sum over all pairs, each sample with itself too, of w_i w_j G((x_i - x_j) / h), G
- * being that even derivative, up to the 14th, of exp(-u^2 / 2). */
-double kf_table_pair_sum(kf_run *run, const kf_table *table, double h, int derivative);
+
+/* ---- Sums over all pairs of 1-D samples, each sample with itself too ---------------------- */
+
+#define KF_LAGS 108     /* differences of keys that count: 13.4 bandwidths of 8 cells */
+#define KF_LAG_TERMS 15 /* numbers per difference */
+
+/* What those sums need of a table: KF_LAGS * KF_LAG_TERMS numbers, whatever its size. */
+void kf_table_lags(kf_run *run, const kf_table *table, double *lags);
+/* The sum of w_i w_j G((x_i - x_j) / h), G being that even derivative, up to the 14th, of
+ * exp(-u^2 / 2). `ratio` is the cells' width over h, from 1/8 to 1/4. */
+double kf_pair_sum(const double *lags, double ratio, int derivative);
 
 #endif

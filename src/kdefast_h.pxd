@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 cdef extern from "kdefast.h" nogil:
     enum:
-        KF_OK, KF_NO_MEMORY, KF_INTERRUPTED, KF_GRID_DIM
+        KF_OK, KF_NO_MEMORY, KF_INTERRUPTED, KF_GRID_DIM, KF_LAGS, KF_LAG_TERMS
 
     ctypedef struct kf_run:
         int status, paths
@@ -84,4 +84,5 @@ cdef extern from "kdefast.h" nogil:
     void kf_table_compress(kf_run *, kf_table *, const kf_samples *)
     void kf_table_coarsen(kf_run *, const kf_table *, double, kf_table *)
     void kf_table_grid(kf_run *, const kf_model *, const kf_table *, const kf_axes *, double *)
-    double kf_table_pair_sum(kf_run *, const kf_table *, double, int)
+    void kf_table_lags(kf_run *, const kf_table *, double *)
+    double kf_pair_sum(const double *, double, int)

@@ -37,6 +37,12 @@ kf_window kf_window_of(const kf_kernel *kernel, double h, double reach, double t
 /* The |u| at which an unbounded kernel has fallen to `share` of its peak. */
 double kf_reach(const kf_kernel *kernel, double share);
 
+/* g[i] = the i-th derivative of exp(-u^2 / 2), for i < count; count is at least 2. */
+static inline void kf_gaussian_derivatives(double u, int count, double *g) {
+    g[0] = exp(-0.5 * u * u), g[1] = -u * g[0];
+    for (int i = 2; i < count; i++) g[i] = -u * g[i - 1] - (i - 1) * g[i - 2];
+}
+
 /* A positive number that may lie outside the range of a double: mantissa * 2^exponent. */
 typedef struct {
     double mantissa;

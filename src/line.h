@@ -5,7 +5,8 @@
 #include "plan.h"
 #include "table.h"
 
-/* The widest cells that keep `tol` at all but the farthest targets; a grid allows twice that. */
+/* The widest cells that keep `tol` at all but the farthest targets; a grid allows 2.3 times that.
+ */
 double kf_line_width(double h, double tol);
 
 /* Adds the samples in [low, high], and maybe a few more, to the table. Returns false if it gives
@@ -23,17 +24,12 @@ bool kf_line_sums(const kf_problem *problem, kf_cell_limits limits, double *out)
 bool kf_line_grid(kf_run *run, const kf_table *table, double h, double reach, double rounding,
                   const kf_axes *axes, double limit, double *out, double *error);
 
-/* For the two files of this stage. Calls `step` until it has taken each of the block's values,
- * putting row_of(key) in the front whenever it stops. False if that is negative. */
-typedef struct {
-    kf_front *front;
-    double inverse_width;
-    int64_t (*row_of)(void *context, double key);
-    int64_t (*step)(void *context, const int64_t *keys, const double *offsets, int64_t i,
-                    int64_t n);
-} kf_line_pass;
+/* For the two files of this stage: the strip of at most `most` cells that probably holds most of
+ * the samples. The few others go through a hash table. */
+kf_strip kf_line_strip(const kf_samples *samples, double width, int64_t most, int shift);
 
-void kf_front_clear(kf_front *front);
-bool kf_line_visit(const kf_line_pass *pass, void *context, const double *x, int64_t n);
+static inline uint64_t kf_stray_row(const kf_strip *strip, const double *row) {
+    return (uintptr_t)row - (uintptr_t)strip->rows;
+}
 
 #endif

@@ -4,76 +4,105 @@
 
 #define ORDER KF_LINE_ORDER
 #define MOST_WORKERS 16 /* each has a table of its own; more would only wait on memory */
+#define PROBES 48
+#define LONGEST_STRIP 16384
 
 /* Interpolation errs by (width / h)^ORDER, and by 1e-10 at h / 8 some five bandwidths out. */
 double kf_line_width(double h, double tol) {
     return kf_power_of_two(h * KF_MIN(0.25, 0.125 * pow(tol / 1e-10, 1.0 / ORDER)));
 }
 
-void kf_front_clear(kf_front *front) {
-    for (int i = 0; i < KF_FRONT; i++) front[i].key = INT64_MIN;
-}
-
-bool kf_line_visit(const kf_line_pass *pass, void *context, const double *x, int64_t n) {
-    int64_t keys[KF_BLOCK];
-    double offsets[KF_BLOCK];
-    bool quick = kf_simd->quantize(x, n, pass->inverse_width, keys, offsets);
-    for (int64_t i = quick ? pass->step(context, keys, offsets, 0, n) : 0; i < n;) {
-        double place = x[i] * pass->inverse_width, key = quick ? (double)keys[i] : kf_key(place);
-        if (!quick) keys[i] = INT64_MAX, offsets[i] = place - key; /* huge keys share one entry */
-        int64_t row = pass->row_of(context, key);
-        if (row < 0) return false;
-        pass->front[keys[i] & (KF_FRONT - 1)] = (kf_front){keys[i], row};
-        i = pass->step(context, keys, offsets, i, quick ? n : i + 1);
+kf_strip kf_line_strip(const kf_samples *samples, double width, int64_t most, int shift) {
+    double keys[PROBES], space[2 * KF_BLOCK];
+    int count = 0, best = 0, held = 0;
+    for (int i = 0; i < PROBES && i < samples->n; i++) {
+        int64_t row = samples->n > PROBES ? kf_probe(i, samples->n) : i;
+        kf_points one = kf_read(samples, row, row + 1, space);
+        double key = one.n ? kf_key(one.x[0] / width) : NAN;
+        if (!(fabs(key) < 0x1p50)) continue;
+        int j = count++;
+        for (; j > 0 && keys[j - 1] > key; j--) keys[j] = keys[j - 1];
+        keys[j] = key;
     }
-    return true;
+    kf_strip strip = {1 / width, 0, 1, shift, NULL};
+    if (!count) return strip;
+    for (int i = 0, j = 0; i < count; i++) {
+        while (j < count && keys[j] - keys[i] < (double)most) j++;
+        if (j - i > held) best = i, held = j - i;
+    }
+    double span = keys[best + held - 1] - keys[best];
+    strip.count = kf_clamp(3 * span + 16, 1, most);
+    strip.first = keys[best] - floor(((double)strip.count - 1 - span) / 2);
+    return strip;
 }
 
 typedef struct {
     kf_run *run;
     const kf_samples *samples;
     kf_table *table;
-    double low, high, limit, chunk_limit;
-    int64_t chunk;
+    double low, high, limit, chunk_limit; /* the first two are keys */
+    int64_t chunk, longest;
     _Atomic bool gave_up;
     struct filler *fillers;
 } compress_job;
 
 typedef struct filler {
-    compress_job *job;
-    kf_table table;
-    const double *w;
-    kf_front front[KF_FRONT];
-    double space[2 * KF_BLOCK];
+    _Alignas(64) double space[2 * KF_BLOCK];
+    kf_table strays;
+    double *keys, *rows; /* of the strip */
 } filler;
 
-static int64_t row_to_fill(void *context, double key) {
-    filler *f = context;
-    if (!(key >= f->job->low && key <= f->job->high)) key = NAN;
-    if (isinf(key) || (double)f->table.count > f->job->chunk_limit) return -1;
-    return kf_table_insert(f->job->run, &f->table, &key) * ORDER;
+/* Returns false if the strays' cells are too many, or one has no finite key. */
+static bool add_block(compress_job *job, filler *f, const kf_strip *strip, const kf_points *block) {
+    _Alignas(64) uint64_t rows[KF_BLOCK];
+    _Alignas(64) double offsets[KF_BLOCK];
+    int32_t strays[KF_BLOCK];
+    int64_t count = kf_simd->place(strip, block->x, block->n, rows, offsets, strays);
+    for (int64_t i = 0; i < count; i++) {
+        double place = block->x[strays[i]] * strip->inverse_width, key = kf_key(place);
+        offsets[strays[i]] = place - key;
+        if (!(key >= job->low && key <= job->high)) key = NAN;
+        int64_t row = isinf(key) ? -1 : kf_table_insert(job->run, &f->strays, &key);
+        if (row < 0) return false;
+        rows[strays[i]] = (uint64_t)row;
+    }
+    for (int64_t i = 0; i < count; i++) /* only now have the table's rows stopped moving */
+        rows[strays[i]] = kf_stray_row(strip, f->strays.rows + rows[strays[i]] * ORDER);
+    kf_simd->accumulate(strip->rows, rows, offsets, block->w, block->n);
+    return (double)f->strays.count <= job->chunk_limit;
 }
 
-static int64_t fill(void *context, const int64_t *keys, const double *offsets, int64_t i,
-                    int64_t n) {
-    filler *f = context;
-    return kf_simd->accumulate(f->front, f->table.rows, keys, offsets, f->w, i, n);
+/* Moves the strip's occupied cells to its front, and returns their number. */
+static int64_t pack(const compress_job *job, filler *f, const kf_strip *strip) {
+    int64_t count = 0;
+    for (int64_t i = 0; i < strip->count; i++) {
+        double key = strip->first + (double)i;
+        if (f->rows[i * ORDER] == 0 || key < job->low || key > job->high) continue;
+        memmove(f->rows + count * ORDER, f->rows + i * ORDER, ORDER * 8);
+        f->keys[count++] = key;
+    }
+    return count;
 }
 
 static void compress_chunk(void *context, kf_task *task) {
     compress_job *job = context;
     filler *f = job->fillers + task->worker;
-    kf_line_pass pass = {f->front, 1 / job->table->width[0], row_to_fill, fill};
-    int64_t end = KF_MIN((task->index + 1) * job->chunk, job->samples->n);
-    if (!job->gave_up) kf_table_clear(&f->table), kf_front_clear(f->front);
-    for (int64_t begin = task->index * job->chunk; begin < end && !job->gave_up;
-         begin += KF_BLOCK) {
-        kf_points block = kf_read(job->samples, begin, end, f->space);
-        f->w = block.w;
-        if (!kf_line_visit(&pass, f, block.x, block.n)) job->gave_up = true;
+    kf_samples chunk =
+        kf_slice(job->samples, task->index * job->chunk, (task->index + 1) * job->chunk);
+    int64_t occupied = 0;
+    if (!job->gave_up) {
+        kf_strip strip = kf_line_strip(&chunk, job->table->width[0], job->longest, 6);
+        strip.rows = memset(f->rows, 0, strip.count * ORDER * 8);
+        kf_table_clear(&f->strays);
+        for (int64_t begin = 0; begin < chunk.n && !job->gave_up; begin += KF_BLOCK) {
+            kf_points block = kf_read(&chunk, begin, chunk.n, f->space);
+            if (!add_block(job, f, &strip, &block)) job->gave_up = true;
+        }
+        occupied = pack(job, f, &strip);
     }
     if (!kf_take_turn(task) || job->gave_up) return;
-    kf_table_add(task->run, job->table, f->table.count, f->table.keys, f->table.rows, 1);
+    kf_table_add(task->run, job->table, occupied, f->keys, f->rows, 1);
+    kf_table_add(task->run, job->table, f->strays.count, f->strays.keys, f->strays.rows, 1);
     if ((double)job->table->count > job->limit) job->gave_up = true;
 }
 
@@ -91,14 +120,16 @@ bool kf_line_compress(kf_run *run, kf_table *table, const kf_samples *samples, d
     /* Every chunk pays for its cells anew, so each gets a share of the limit. */
     job.chunk_limit =
         KF_MIN(limit, KF_MAX(3 * limit / (double)chunks, KF_MIN(limit, (double)job.chunk) / 4));
-    int workers = kf_workers(run, KF_MIN(chunks, MOST_WORKERS), 3.0 * (double)samples->n);
+    int workers = kf_workers(run, KF_MIN(chunks, MOST_WORKERS), 2.0 * (double)samples->n);
+    job.longest = KF_MIN(job.chunk / 4 + 16, LONGEST_STRIP);
     if (!(job.fillers = KF_NEW(&arena, workers, filler))) return false;
-    for (int i = 0; i < workers; i++) {
-        job.fillers[i].job = &job;
-        kf_table_start(&job.fillers[i].table, 1, ORDER, &width);
+    for (filler *f = job.fillers; f < job.fillers + workers; f++) {
+        f->keys = KF_NEW(&arena, job.longest, double),
+        f->rows = KF_NEW(&arena, job.longest * ORDER, double);
+        kf_table_start(&f->strays, 1, ORDER, &width);
     }
     kf_parallel(run, workers, chunks, compress_chunk, &job);
-    for (int i = 0; i < workers; i++) kf_table_free(&job.fillers[i].table);
+    for (int i = 0; i < workers; i++) kf_table_free(&job.fillers[i].strays);
     kf_release(&arena);
     return !job.gave_up && !kf_failed(run);
 }

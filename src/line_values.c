@@ -1,7 +1,7 @@
 /* From a 1-D table of moments to values.
  *
  * A target at offset t in its cell and a source at offset s in a cell d keys before it are
- * u = a (d + t - s) bandwidths apart, a being width / h. Any derivative G of the Gaussian, or its
+ * u = a (d + t - s) bandwidths apart, a being width / h. The Gaussian G, or its
  * integral, is there the sum of G^(j + k)(a d) a^(j + k) t^j (-s)^k / (j! k!). Folded to degree 7
  * in both, that is one 8 x 8 matrix per d, from a cell's moments to a polynomial in t. */
 #include "line.h"
@@ -11,28 +11,22 @@
 #define ORDER KF_LINE_ORDER
 #define TERMS (ORDER + 4)
 #define ROW (ORDER + 1)
-#define MOST_DERIVATIVE 14
+#define WIDE_ROW 16 /* in a strip */
 #define CELL_GROUP 32
 #define TARGET_CHUNK (16 * KF_BLOCK)
 
 typedef struct {
     double h, reach, rounding;
-    int derivative, side; /* with a side, the integral */
+    int side; /* with a side, the integral */
     int64_t count, span;
     double *keys, *moments, *operators;
     double *beyond; /* with a side: the mass on it of each cut between cells */
 } expansion;
 
-/* g[i] = the derivative of order i - 1 of exp(-u^2 / 2); g[0] is left alone. */
-static void derivatives(double u, int count, double *g) {
-    g[1] = exp(-0.5 * u * u), g[2] = -u * g[1];
-    for (int i = 3; i < count; i++) g[i] = -u * g[i - 1] - (i - 2) * g[i - 2];
-}
-
-/* The same for the function that is summed, from itself on. */
+/* The derivatives of the function that is summed, from itself on. */
 static const double *summand(const expansion *e, double u, double *g) {
-    derivatives(u, e->derivative + 2 * TERMS, g);
-    if (!e->side) return g + 1 + e->derivative;
+    kf_gaussian_derivatives(u, 2 * TERMS - 1, g + 1);
+    if (!e->side) return g + 1;
     for (int i = 1; i < 2 * TERMS; i++) g[i] *= e->side / KF_SQRT_2PI;
     g[0] = 0.5 * erfc(-e->side * u * sqrt(0.5));
     return g;
@@ -53,8 +47,7 @@ static void fill_matrix(const double *g, const double *taylor, const double *fol
 }
 
 static void fill_operators(const expansion *e, double a) {
-    double fold[KF_FOLDED * ORDER], taylor[TERMS] = {1}, space[MOST_DERIVATIVE + 2 * TERMS],
-                                    errors[3] = {0};
+    double fold[KF_FOLDED * ORDER], taylor[TERMS] = {1}, space[2 * TERMS], errors[3] = {0};
     kf_fold(ORDER, fold);
     for (int j = 1; j < TERMS; j++) taylor[j] = taylor[j - 1] * a / j;
     /* Chebyshev interpolation errs by 2 (a / 4)^8 / 8! times the 8th derivative. The factor 5
@@ -112,15 +105,8 @@ typedef struct {
     const kf_points *targets;
     bool leave_out;
     double *out;
-    struct reader *readers;
+    kf_strip strip;
 } values_job;
-
-typedef struct reader {
-    const values_job *job;
-    const double *own;
-    double *out, ones[KF_BLOCK];
-    kf_front front[KF_FRONT];
-} reader;
 
 static void expand_task(void *context, kf_task *task) {
     const values_job *job = context;
@@ -140,41 +126,45 @@ static bool expand_all(kf_arena *arena, values_job *job) {
     return !kf_failed(arena->run);
 }
 
-static int64_t row_to_read(void *context, double key) {
-    const kf_table *cells = ((reader *)context)->job->cells;
-    int64_t row = kf_table_find(cells, &key);
-    return (row < 0 ? cells->count : row) * ROW;
-}
-
-static int64_t read_values(void *context, const int64_t *keys, const double *offsets, int64_t i,
-                           int64_t n) {
-    reader *r = context;
-    return kf_simd->interpolate(r->front, r->job->rows, keys, offsets, r->own, i, n, r->out);
-}
-
 static void interpolate_task(void *context, kf_task *task) {
     const values_job *job = context;
     const kf_points *targets = job->targets;
-    reader *r = job->readers + task->worker;
-    kf_line_pass pass = {r->front, 1 / job->cells->width[0], row_to_read, read_values};
+    _Alignas(64) uint64_t rows[KF_BLOCK];
+    _Alignas(64) double offsets[KF_BLOCK], ones[KF_BLOCK];
+    int32_t strays[KF_BLOCK];
+    for (int i = 0; job->leave_out && i < KF_BLOCK; i++) ones[i] = 1;
     int64_t end = KF_MIN((task->index + 1) * TARGET_CHUNK, targets->n);
     for (int64_t begin = task->index * TARGET_CHUNK; begin < end; begin += KF_BLOCK) {
-        r->out = job->out + begin;
-        r->own = !job->leave_out ? NULL : targets->w ? targets->w + begin : r->ones;
-        kf_line_visit(&pass, r, targets->x + begin, KF_MIN(KF_BLOCK, end - begin));
+        int64_t n = KF_MIN(KF_BLOCK, end - begin);
+        int64_t count = kf_simd->place(&job->strip, targets->x + begin, n, rows, offsets, strays);
+        for (int64_t i = 0; i < count; i++) {
+            double place = targets->x[begin + strays[i]] * job->strip.inverse_width,
+                   key = kf_key(place);
+            int64_t row = kf_table_find(job->cells, &key);
+            offsets[strays[i]] = place - key;
+            rows[strays[i]] =
+                kf_stray_row(&job->strip, job->rows + (row < 0 ? job->cells->count : row) * ROW);
+        }
+        const double *own = !job->leave_out ? NULL : targets->w ? targets->w + begin : ones;
+        kf_simd->interpolate(job->strip.rows, rows, offsets, own, n, job->out + begin);
     }
 }
 
 static void interpolate_all(kf_arena *arena, values_job *job) {
-    int64_t tasks = kf_ceil_div(job->targets->n, TARGET_CHUNK);
-    int workers = kf_workers(arena->run, tasks, 4.0 * (double)job->targets->n);
-    if (!(job->readers = KF_NEW(arena, workers, reader))) return;
-    for (reader *r = job->readers; r < job->readers + workers; r++) {
-        r->job = job;
-        kf_front_clear(r->front);
-        for (int i = 0; job->leave_out && i < KF_BLOCK; i++) r->ones[i] = 1;
+    kf_samples targets = kf_as_samples(job->targets);
+    kf_strip *strip = &job->strip;
+    int64_t most = KF_MIN(KF_MIN(8 * job->cells->count, targets.n / 8) + 1, 1 << 16);
+    *strip = kf_line_strip(&targets, job->cells->width[0], most, 7);
+    if (!(strip->rows = KF_ZEROS(arena, strip->count * WIDE_ROW, double))) return;
+    for (int64_t i = 0; i < strip->count; i++) strip->rows[i * WIDE_ROW + ORDER] = INFINITY;
+    for (int64_t i = 0; i < job->cells->count; i++) {
+        double place = job->cells->keys[i] - strip->first;
+        if (place >= 0 && place < (double)strip->count)
+            memcpy(strip->rows + (int64_t)place * WIDE_ROW, job->rows + i * ROW, ROW * 8);
     }
-    kf_parallel(arena->run, workers, tasks, interpolate_task, job);
+    int64_t tasks = kf_ceil_div(targets.n, TARGET_CHUNK);
+    kf_parallel(arena->run, kf_workers(arena->run, tasks, 3.0 * (double)targets.n), tasks,
+                interpolate_task, job);
 }
 
 static bool find_cells(kf_run *run, const kf_points *targets, double limit, kf_table *cells) {
@@ -197,7 +187,11 @@ bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double *out) {
     kf_table table, cells;
     kf_table_start(&table, 1, ORDER, &width), kf_table_start(&cells, 1, ORDER, &width);
     bool same = p->targets.x == p->sources.x && p->targets.n == p->sources.n;
-    values_job job = {&e, same ? &table : &cells, NULL, &p->targets, p->leave_out, out, NULL};
+    values_job job = {.expansion = &e,
+                      .cells = same ? &table : &cells,
+                      .targets = &p->targets,
+                      .leave_out = p->leave_out,
+                      .out = out};
     bool done = (same || find_cells(p->run, &p->targets, limits.targets, &cells)) &&
                 kf_line_compress(p->run, &table, &sources, -INFINITY, INFINITY,
                                  same ? limits.targets : limits.sources, tol / 4) &&
@@ -218,7 +212,7 @@ bool kf_line_grid(kf_run *run, const kf_table *table, double h, double reach, do
     kf_points nodes = {.n = axes->size[0], .dim = 1, .x = axes->nodes[0]};
     kf_table cells;
     kf_table_start(&cells, 1, ORDER, table->width);
-    values_job job = {&e, &cells, NULL, &nodes, false, out, NULL};
+    values_job job = {.expansion = &e, .cells = &cells, .targets = &nodes, .out = out};
     bool done = find_cells(run, &nodes, limit, &cells) && prepare(&arena, table, &e) &&
                 expand_all(&arena, &job);
     *error = 0;
@@ -230,21 +224,4 @@ bool kf_line_grid(kf_run *run, const kf_table *table, double h, double reach, do
     kf_table_free(&cells);
     kf_release(&arena);
     return done;
-}
-
-double kf_table_pair_sum(kf_run *run, const kf_table *table, double h, int derivative) {
-    kf_arena arena = {run, NULL};
-    expansion e = {
-        .h = h, .reach = 9 + 0.3 * derivative, .derivative = KF_MIN(derivative, MOST_DERIVATIVE)};
-    values_job job = {.expansion = &e, .cells = table};
-    double sum = 0, carry = 0;
-    if (prepare(&arena, table, &e) && expand_all(&arena, &job))
-        for (int64_t i = 0; i < table->count; i++) {
-            double cell = 0;
-            for (int k = 0; k < ORDER; k++)
-                cell += job.rows[i * ROW + k] * table->rows[i * ORDER + k];
-            kf_add(&sum, &carry, cell);
-        }
-    kf_release(&arena);
-    return sum;
 }

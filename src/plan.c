@@ -33,6 +33,8 @@ double kf_window_cost(const kf_kernel *kernel, int dim, const double *counts) {
     return 8 * dim + vector_cost(nodes * (kernel_cost(kernel) + 0.2) + (dim > 1) * 0.15 * cells);
 }
 
+double kf_comb_cost(double count) { return 8 + vector_cost(6 + 0.15 * count); }
+
 static double median_of_three(double a, double b, double c) {
     return KF_MAX(KF_MIN(a, b), KF_MIN(KF_MAX(a, b), c));
 }
@@ -119,7 +121,7 @@ kf_plan kf_plan_points(const kf_problem *problem) {
 }
 
 kf_plan kf_plan_grid(const kf_model *model, int64_t rows, int dim, const kf_axes *axes,
-                     const double *counts) {
+                     const double *counts, bool comb) {
     const kf_kernel *kernel = &kf_kernels[model->kernel];
     bool gaussian = kernel->profile == KF_GAUSSIAN;
     int compressed = gaussian ? (dim < 3 ? KF_PATH_MOMENTS : KF_PATH_WINDOWS)
@@ -128,7 +130,7 @@ kf_plan kf_plan_grid(const kf_model *model, int64_t rows, int dim, const kf_axes
         return (kf_plan){model->method == KF_WINDOWED ? KF_PATH_WINDOWS : compressed, KF_NO_LIMITS};
     double n = (double)rows, m = 1;
     for (int k = 0; k < dim; k++) m *= (double)axes->size[k];
-    double windows = n * kf_window_cost(kernel, dim, counts);
+    double windows = n * (comb ? kf_comb_cost(counts[0]) : kf_window_cost(kernel, dim, counts));
     double direct = m * (n * vector_cost(kernel_cost(kernel) + 0.25 * dim) + 30);
     int plain = windows < direct ? KF_PATH_WINDOWS : KF_PATH_DIRECT;
     double rival = KF_MIN(windows, direct);
@@ -149,12 +151,16 @@ double kf_plan_plane(const kf_model *model, int order, const double *counts) {
     return gain > 0 ? cell / gain : INFINITY;
 }
 
-/* Scaling the points once saves a multiplication per pair and axis. */
+/* Scaling the points once saves two of the three steps per pair and axis. */
 bool kf_plan_whitening(const kf_problem *problem) {
     const kf_points *s = &problem->sources;
     double n = (double)s->n, m = (double)problem->targets.n;
-    if (problem->terms.kernel.profile != KF_GAUSSIAN || problem->terms.metric != KF_EUCLIDEAN)
+    if (problem->terms.kernel.profile != KF_GAUSSIAN || problem->terms.metric != KF_EUCLIDEAN ||
+        problem->terms.side)
         return false;
     if (problem->model->whitening) return m >= 8 && n * m * s->dim * s->dim >= 1e5;
-    return s->dim > KF_GRID_DIM && n >= 512 && m >= 128;
+    double cost;
+    if (n < 512 || m < 128) return false;
+    return s->dim > KF_GRID_DIM ||
+           (kf_plan_points(problem).path == KF_PATH_DIRECT && !kf_plan_tree(problem, &cost));
 }

@@ -16,6 +16,7 @@ typedef struct {
     const double *x;
     const double *w;                /* NULL: all 1 */
     const double *factor, *inverse; /* on the bandwidth, and its reciprocal; or NULL */
+    const double *half_squares;     /* -|x|^2 / 2 of whitened points; or NULL */
     double mass;                    /* the sum of w; set by kf_load and kf_subset */
 } kf_points;
 

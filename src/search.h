@@ -33,10 +33,11 @@ static inline int64_t kf_count_below(const double *sorted, int64_t n, double x) 
     return x == -INFINITY ? 0 : kf_count_to(sorted, n, kf_unrank(kf_rank(x == 0 ? -0.0 : x) - 1));
 }
 
+/* Rounds to nearest, as the vector code does. */
 static inline int64_t kf_bucket_of(const kf_locator *locator, double x) {
     double place = (x - locator->origin) * locator->scale, last = (double)(locator->buckets - 1);
     place = place > 0 ? place : 0;
-    return (int64_t)(place < last ? place : last);
+    return (int64_t)((place < last ? place : last) + 0x1.8p52 - 0x1.8p52);
 }
 
 /* kf_count_to in constant time, where the edges are spread about evenly. */

@@ -1,5 +1,6 @@
 /* Parallel loops. Threads live for one loop and share no lock, so fork and concurrent callers
  * need no care. */
+#define _GNU_SOURCE
 #include <sched.h>
 #include <stdatomic.h>
 #include <time.h>
@@ -17,6 +18,10 @@ struct kf_loop {
     void *context;
     _Atomic int64_t next, turn;
     _Atomic int started, ended;
+#ifdef __GLIBC__
+    bool steered;
+    cpu_set_t cpus; /* the caller's */
+#endif
 };
 
 static double seconds(void) {
@@ -80,6 +85,30 @@ static void *work(void *argument) {
     return NULL;
 }
 
+/* Linux often queues a new thread behind its creator for milliseconds, while other CPUs idle. So
+ * helpers are born barred from the caller's CPU, and lift the bar once they run. */
+static void steer(struct kf_loop *loop, pthread_attr_t *attributes) {
+#ifdef __GLIBC__
+    int own = sched_getcpu();
+    if (own < 0 || own >= CPU_SETSIZE || sched_getaffinity(0, sizeof loop->cpus, &loop->cpus))
+        return;
+    cpu_set_t others = loop->cpus;
+    CPU_CLR(own, &others);
+    loop->steered =
+        CPU_COUNT(&others) && !pthread_attr_setaffinity_np(attributes, sizeof others, &others);
+#else
+    (void)loop, (void)attributes;
+#endif
+}
+
+static void *help(void *argument) {
+#ifdef __GLIBC__
+    const struct kf_loop *loop = argument;
+    if (loop->steered) sched_setaffinity(0, sizeof loop->cpus, &loop->cpus);
+#endif
+    return work(argument);
+}
+
 void kf_parallel(kf_run *run, int workers, int64_t count, void (*body)(void *, kf_task *),
                  void *context) {
     struct kf_loop loop = {.run = run, .count = count, .body = body, .context = context};
@@ -91,9 +120,10 @@ void kf_parallel(kf_run *run, int workers, int64_t count, void (*body)(void *, k
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
     pthread_attr_setstacksize(&attributes, 2 << 20);
+    steer(&loop, &attributes);
     run->busy = true;
     int helpers = 0; /* if the system refuses a thread, the others do its share */
-    while (helpers < workers - 1 && !pthread_create(&threads[helpers], &attributes, work, &loop))
+    while (helpers < workers - 1 && !pthread_create(&threads[helpers], &attributes, help, &loop))
         helpers++;
     work(&loop);
     for (int64_t attempt = 0; loop.ended <= helpers; attempt++) {

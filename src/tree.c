@@ -146,6 +146,7 @@ static void build(kf_tree *tree, const kf_points *points, const double *scale, b
     builder b = {.tree = tree, .scale = scale, .used = 1};
     int64_t most = 2 * (points->n / LEAST_LEAF) + 1;
     tree->points = *points;
+    tree->points.half_squares = NULL; /* pruning has spent their share of the tolerance */
     b.sorted = points->dim == 1 && kf_is_sorted(points->x, points->n);
     tree->nodes = KF_NEW(&tree->arena, most, kf_node);
     tree->boxes = KF_NEW(&tree->arena, most * 2 * points->dim, double);

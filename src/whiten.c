@@ -42,6 +42,21 @@ static bool transform(kf_arena *arena, const kf_model *model, const double *cent
     return finite && most - least < 1e150;
 }
 
+static void add_half_squares(kf_arena *arena, kf_points *p) {
+    double *squares = KF_ZEROS(arena, p->readable, double);
+    for (int k = 0; squares && k < p->dim; k++)
+        for (int64_t i = 0; i < p->n; i++) squares[i] -= 0.5 * kf_axis(p, k)[i] * kf_axis(p, k)[i];
+    p->half_squares = squares;
+}
+
+/* Terms that show are under 32 from their target, and an expanded square of size s^2 is off by
+ * about (1 + sqrt(dim)) ulps of that. It gets a quarter of the tolerance, and its exponential
+ * needs another third. */
+double kf_expansion_limit(double tol, int dim) {
+    double size = sqrt(tol / 4 / (DBL_EPSILON * (1 + sqrt(dim)))) - 32;
+    return tol >= 9e-11 && size > 0 ? KF_MIN(size * size, 1e9) : -1;
+}
+
 double *kf_whiten(kf_arena *arena, kf_model *model, kf_points *sources, kf_points *targets) {
     const int dim = sources->dim;
     double *centre = KF_NEW(arena, 2LL * dim, double), *sizes = KF_ZEROS(arena, targets->n, double);
@@ -55,8 +70,9 @@ double *kf_whiten(kf_arena *arena, kf_model *model, kf_points *sources, kf_point
     else if (!transform(arena, model, centre, sources, NULL))
         return NULL;
     for (int64_t j = 0; j < targets->n; j++) sizes[j] = sqrt(sizes[j]) / KF_GAUSS_SCALE;
+    add_half_squares(arena, sources);
     model->bandwidth = centre + dim, model->whitening = NULL;
-    return sizes;
+    return kf_failed(arena->run) ? NULL : sizes;
 }
 
 /* A target and the sources near it are each off by about 2 ulps of its size, which changes a term

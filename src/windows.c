@@ -23,22 +23,65 @@ static void scatter_block(const void *context, const kf_points *block, double *s
     kf_simd->scatter(&job->window, &job->nodes, block->x, block->w, block->n, sums);
 }
 
+static void comb_block(const void *context, const kf_points *block, double *sums) {
+    kf_simd->comb(context, block->x, block->w, block->n, sums);
+}
+
+bool kf_suits_comb(const kf_grid_pass *pass) {
+    if (pass->sources->dim > 1 || kf_kernels[pass->model->kernel].profile != KF_GAUSSIAN ||
+        pass->cells < 2)
+        return false;
+    const double *nodes = pass->axes->nodes[0], h = pass->model->bandwidth[0];
+    double span = nodes[pass->cells - 1] - nodes[0], spacing = span / (double)(pass->cells - 1),
+           off = 0;
+    double half = pass->reach * h / spacing;
+    if (!(spacing < h && half < 4 * (double)pass->cells && pass->reach < 20)) return false;
+    for (int64_t j = 0; j < pass->cells; j++) {
+        double miss = fabs(nodes[j] - nodes[0] - (double)j * spacing);
+        off = KF_MAX(miss, off);
+    }
+    /* A term is off by its distance times the node's shift, and by an ulp for each power. */
+    return pass->reach * (off + 2 * DBL_EPSILON * span) / h + 4 * half * DBL_EPSILON <
+           pass->model->tol / 8;
+}
+
+static bool make_comb(kf_arena *arena, const kf_grid_pass *pass, const kf_window *window,
+                      kf_comb *comb) {
+    const double *nodes = pass->axes->nodes[0];
+    double spacing = (nodes[pass->cells - 1] - nodes[0]) / (double)(pass->cells - 1);
+    int64_t half = kf_clamp(window->reach / spacing + 1, 1, 4 * pass->cells + 1),
+            ends = half + KF_COMB_SPARE;
+    double *profile = KF_NEW(arena, 2 * ends + 1, double),
+           step = spacing / pass->model->bandwidth[0];
+    if (!profile) return false;
+    for (int64_t j = -ends; j <= ends; j++)
+        profile[ends + j] = 0.5 * ((double)j * step) * ((double)j * step);
+    kf_simd->decay(profile, 2 * ends + 1);
+    *comb = (kf_comb){nodes[0], spacing, window->scale, pass->cells, half, profile};
+    return true;
+}
+
 static void scatter_line(const kf_grid_pass *pass, double *out) {
     kf_arena arena = {pass->run, NULL};
     const kf_kernel *kernel = &kf_kernels[pass->model->kernel];
     line_job job = {
         .window = kf_window_of(kernel, pass->model->bandwidth[0], pass->reach, pass->model->tol)};
+    kf_comb comb;
     kf_stream stream = {pass->cells, 0, kf_window_cost(kernel, 1, pass->counts), scatter_block,
                         &job};
+    if (pass->comb)
+        stream = (kf_stream){pass->cells, 0, kf_comb_cost(pass->counts[0]), comb_block, &comb};
     int64_t most =
         kf_clamp(1e8 / (double)pass->cells, 1, KF_BLOCK); /* between looks for an interrupt */
     stream.chunk = kf_chunk(
         pass->sources->n, (2.0 * (double)pass->cells + 1e4) / stream.row_cost,
         most < KF_BLOCK && pass->counts[0] > 1e5 ? most : kf_plain_terms(pass->model->tol));
-    const double *sums = kf_locator_build(&arena, pass->axes->nodes[0], pass->cells, &job.nodes)
-                             ? kf_stream_sums(&arena, pass->sources, &stream)
-                             : NULL;
-    if (sums) memcpy(out, sums, pass->cells * 8);
+    if (pass->comb ? make_comb(&arena, pass, &job.window, &comb)
+                   : kf_locator_build(&arena, pass->axes->nodes[0], pass->cells, &job.nodes)) {
+        const double *sums = kf_stream_sums(&arena, pass->sources, &stream);
+        if (sums) memcpy(out, sums, pass->cells * 8);
+    }
+    if (pass->comb) pass->run->paths |= KF_PATH_COMB;
     kf_release(&arena);
 }
 

@@ -13,7 +13,11 @@ typedef struct {
     double reach;               /* in bandwidths */
     double tol;                 /* what compression aims at */
     double counts[KF_GRID_DIM]; /* about how many nodes of each axis a source reaches */
+    bool comb;
 } kf_grid_pass;
+
+/* Whether the nodes of a 1-D Gaussian grid are spaced evenly enough, and closely, for a kf_comb. */
+bool kf_suits_comb(const kf_grid_pass *pass);
 
 /* Sets each node's sum. With `compress`, crowded 2-D cells become moments first, and the result
  * bounds the error that this brings. */

@@ -3,21 +3,6 @@
 
 #define LINE_VECTORS (KF_LINE_ORDER / LANES)
 
-/* The lanes 1, s, s^2, ...; *step takes them to the next vector of powers. */
-INLINE vec first_powers(double s, vec *step) {
-    static const int64_t odd[3][KF_MOST_LANES] = {
-        {0, -1, 0, -1, 0, -1, 0, -1}, {0, 0, -1, -1, 0, 0, -1, -1}, {0, 0, 0, 0, -1, -1, -1, -1}};
-    vec powers = splat(1);
-    *step = splat(s);
-    EACH (b, 3)
-        if (1 << b < LANES) {
-            vec factor = choose((mask)load(odd[b]), *step, splat(1));
-            powers = b ? powers * factor : factor;
-            *step *= *step;
-        }
-    return powers;
-}
-
 static bool quantize(const double *x, int64_t n, double inverse_width, int64_t *keys,
                      double *offsets) {
     mask fits = ~(mask){0};
@@ -30,39 +15,73 @@ static bool quantize(const double *x, int64_t n, double inverse_width, int64_t *
     return lane_bits(~fits) == 0;
 }
 
-INLINE int64_t accumulate_as(const kf_front *front, double *rows, const int64_t *keys,
-                             const double *offsets, const double *w, int64_t i, int64_t n) {
-    for (; i < n; i++) {
-        const kf_front *entry = front + (keys[i] & (KF_FRONT - 1));
-        if (__builtin_expect(entry->key != keys[i], 0)) break;
-        double *row = rows + entry->row;
-        vec step, powers = first_powers(offsets[i], &step);
-        if (w) powers *= w[i];
-        EACH (j, LINE_VECTORS)
-            store(row + j * LANES, load(row + j * LANES) + powers), powers *= step;
+static int64_t place(const kf_strip *strip, const double *x, int64_t n, uint64_t *rows,
+                     double *offsets, int32_t *strays) {
+    const bits first = (bits)splat(ROUNDER + strip->first), last = (bits){0} + (strip->count - 1);
+    const double scale = strip->inverse_width;
+    const int shift = strip->shift;
+    int64_t count = 0, i = 0;
+    for (; i + 4 * LANES <= n; i += 4 * LANES) {
+        bits numbers[4], outside = {0};
+        EACH(u, 4) {
+            vec at = load(x + i + u * LANES) * scale, rounded = at + ROUNDER;
+            numbers[u] = (bits)rounded - first, outside |= numbers[u] | (last - numbers[u]);
+            store(rows + i + u * LANES, (vec)(numbers[u] << shift));
+            store(offsets + i + u * LANES, at - (rounded - ROUNDER));
+        }
+        if (__builtin_expect(!lane_bits((mask)outside), 1)) continue;
+        uint64_t found = 0;
+        EACH(u, 4)
+        found |= (uint64_t)lane_bits((mask)(numbers[u] | (last - numbers[u]))) << u * LANES;
+        for (; found; found &= found - 1) strays[count++] = (int32_t)(i + __builtin_ctzll(found));
     }
-    return i;
-}
-
-static int64_t accumulate(const kf_front *front, double *rows, const int64_t *keys,
-                          const double *offsets, const double *w, int64_t i, int64_t n) {
-    return w ? accumulate_as(front, rows, keys, offsets, w, i, n)
-             : accumulate_as(front, rows, keys, offsets, NULL, i, n);
-}
-
-static int64_t interpolate(const kf_front *front, const double *rows, const int64_t *keys,
-                           const double *offsets, const double *own, int64_t i, int64_t n,
-                           double *out) {
     for (; i < n; i++) {
-        const kf_front *entry = front + (keys[i] & (KF_FRONT - 1));
-        if (__builtin_expect(entry->key != keys[i], 0)) break;
-        const double *c = rows + entry->row, s = offsets[i], s2 = s * s;
-        double value = (c[0] + c[1] * s) + (c[2] + c[3] * s) * s2 +
-                       ((c[4] + c[5] * s) + (c[6] + c[7] * s) * s2) * (s2 * s2);
+        double at = x[i] * scale, rounded = at + ROUNDER;
+        uint64_t number = ((bits)splat(rounded) - first)[0];
+        rows[i] = number << shift, offsets[i] = at - (rounded - ROUNDER);
+        strays[count] = (int32_t)i, count += number >= (uint64_t)strip->count;
+    }
+    return count;
+}
+
+INLINE double *row_at(const double *strip, uint64_t row) {
+    return (double *)((uintptr_t)strip + (uintptr_t)row);
+}
+
+INLINE void add_powers(double *row, const double *s, const double *w) {
+    vec step, powers = first_powers(s, &step);
+    if (w) powers *= *w;
+    EACH(j, LINE_VECTORS) store(row + j * LANES, load(row + j * LANES) + powers), powers *= step;
+}
+
+INLINE void accumulate_as(double *strip, const uint64_t *rows, const double *offsets,
+                          const double *w, int64_t n) {
+    int64_t i = 0;
+    for (; i + 8 <= n; i += 8) {
+        double *to[8];
+        EACH(u, 8) to[u] = row_at(strip, rows[i + u]);
+        EACH(u, 8) add_powers(to[u], offsets + i + u, w ? w + i + u : NULL);
+    }
+    for (; i < n; i++) add_powers(row_at(strip, rows[i]), offsets + i, w ? w + i : NULL);
+}
+
+static void accumulate(double *strip, const uint64_t *rows, const double *offsets, const double *w,
+                       int64_t n) {
+    if (w)
+        accumulate_as(strip, rows, offsets, w, n);
+    else
+        accumulate_as(strip, rows, offsets, NULL, n);
+}
+
+static void interpolate(const double *strip, const uint64_t *rows, const double *offsets,
+                        const double *own, int64_t n, double *out) {
+    for (int64_t i = 0; i < n; i++) {
+        const double *c = row_at(strip, rows[i]), s = offsets[i];
+        double value = c[KF_LINE_ORDER - 1];
+        EACH(k, KF_LINE_ORDER - 1) value = value * s + c[KF_LINE_ORDER - 2 - k];
         if (own) value -= own[i];
         out[i] = value >= c[KF_LINE_ORDER] ? value : -1;
     }
-    return i;
 }
 
 static void translate(const double *operators, int64_t span, double key, const double *keys,
@@ -72,31 +91,38 @@ static void translate(const double *operators, int64_t span, double key, const d
     for (int64_t i = 0; i < count; i++, moments += KF_LINE_ORDER) {
         const double *matrix =
             operators + (span + kf_clamp(key - keys[i], -span, span)) * KF_OPERATOR;
-        EACH (k, KF_LINE_ORDER)
-            EACH (j, LINE_VECTORS)
-                sums[k % 4][j] += load(matrix + k * KF_LINE_ORDER + j * LANES) * moments[k];
+        EACH(k, KF_LINE_ORDER)
+        EACH(j, LINE_VECTORS)
+        sums[k % 4][j] += load(matrix + k * KF_LINE_ORDER + j * LANES) * moments[k];
         bound += matrix[KF_LINE_ORDER * KF_LINE_ORDER] * moments[0];
     }
-    EACH (j, LINE_VECTORS)
-        store(out + j * LANES, (sums[0][j] + sums[1][j]) + (sums[2][j] + sums[3][j]));
+    EACH(j, LINE_VECTORS)
+    store(out + j * LANES, (sums[0][j] + sums[1][j]) + (sums[2][j] + sums[3][j]));
     out[KF_LINE_ORDER] = bound;
 }
 
 static void power_rows(const double *x, const double *w, int64_t n, double scale, double key,
                        int64_t stride, double *out) {
+    double offsets[KF_BLOCK];
+    for (int64_t i = 0; i < n; i++) offsets[i] = x[i] * scale - key;
     for (int64_t i = 0; i < n; i++, out += stride) {
-        vec step, powers = first_powers(x[i] * scale - key, &step);
+        vec step, powers = first_powers(offsets + i, &step);
         if (w) powers *= w[i];
-        for (int64_t j = 0; j < stride; j += LANES, powers *= step) store(out + j, powers);
+        if (stride == 16)
+            EACH(j, 16 / LANES) store(out + j * LANES, powers), powers *= step;
+        else
+            for (int64_t j = 0; j < stride; j += LANES, powers *= step) store(out + j, powers);
     }
 }
 
 INLINE void piece_moments_as(const int64_t *pieces, const double *origins, double scale,
                              const double *x, const double *w, int64_t n, int order,
                              bool compensated, double *rows) {
-    for (int64_t i = 0; i < n; i++) {
+    double offsets[KF_BLOCK];
+    for (int64_t i = 0; i < n; i++) offsets[i] = (x[i] - origins[pieces[i]]) * scale;
+    _Pragma("GCC unroll 4") for (int64_t i = 0; i < n; i++) {
         double *row = rows + pieces[i] * order * (compensated ? 2 : 1);
-        vec step, powers = first_powers((x[i] - origins[pieces[i]]) * scale, &step);
+        vec step, powers = first_powers(offsets + i, &step);
         if (w) powers *= w[i];
         for (int j = 0; j < order; j += LANES, powers *= step) {
             vec before = load(row + j),
@@ -113,8 +139,8 @@ static void piece_moments(const int64_t *pieces, const double *origins, double s
                           double *rows) {
     if (compensated)
         piece_moments_as(pieces, origins, scale, x, w, n, order, true, rows);
-    else if (order == LANES)
-        piece_moments_as(pieces, origins, scale, x, w, n, LANES, false, rows);
+    else if (order == LANES && !w)
+        piece_moments_as(pieces, origins, scale, x, NULL, n, LANES, false, rows);
     else
         piece_moments_as(pieces, origins, scale, x, w, n, order, false, rows);
 }

@@ -13,8 +13,7 @@ static bool extent(const double *x, int64_t n, double *low, double *high) {
     vec least[2] = {splat(*low), splat(*low)}, most[2] = {splat(*high), splat(*high)};
     mask odd = {0}; /* v - v has a bit set only if v is not finite */
     int64_t i = 0;
-    for (; i + 2 * LANES <= n; i += 2 * LANES)
-        EACH (u, 2) {
+    for (; i + 2 * LANES <= n; i += 2 * LANES) EACH(u, 2) {
             vec v = load(x + i + u * LANES);
             least[u] = smaller(v, least[u]), most[u] = larger(v, most[u]), odd |= (mask)(v - v);
         }
@@ -23,15 +22,14 @@ static bool extent(const double *x, int64_t n, double *low, double *high) {
         least[0] = smaller(v, least[0]), most[0] = larger(v, most[0]), odd |= (mask)(v - v);
     }
     vec lows = smaller(least[0], least[1]), highs = larger(most[0], most[1]);
-    EACH (l, LANES) *low = KF_MIN(*low, lows[l]), *high = KF_MAX(*high, highs[l]);
+    EACH(l, LANES) *low = KF_MIN(*low, lows[l]), *high = KF_MAX(*high, highs[l]);
     return add_lanes((vec)odd) == 0;
 }
 
 static void central_sums(const double *x, const double *w, int64_t n, double centre, double scale,
                          double w_scale, double *out) {
     vec first[2] = {{0}}, second[2] = {{0}};
-    for (int64_t i = 0; i < n; i += 2 * LANES)
-        EACH (u, 2) {
+    for (int64_t i = 0; i < n; i += 2 * LANES) EACH(u, 2) {
             int64_t at = KF_MIN(i + u * LANES, n);
             vec d = (load_some(x + at, n - at, centre) - centre) * scale;
             vec term = w ? d * (load_some(w + at, n - at, 0) * w_scale) : d;
@@ -57,7 +55,7 @@ static int64_t bracket(const double *x, const double *w, int64_t n, double low, 
         for (; between; between &= between - 1)
             inside[count++] = (int32_t)(word + __builtin_ctzll(between));
     }
-    EACH (k, 4) out[k] = add_lanes(sums[k]);
+    EACH(k, 4) out[k] = add_lanes(sums[k]);
     return count;
 }
 
@@ -69,7 +67,7 @@ static void logarithm(double *x, int64_t n, double shift) {
         vec m = (vec)(raw - ((field - 1023) << 52));
         vec e = (vec)(field + (bits)splat(ROUNDER)) - (ROUNDER + 1023);
         vec z = (m - 1) / (m + 1), square = z * z, p = splat(2.0 / 19);
-        EACH (k, 9) p = p * square + 2.0 / (17 - 2 * k);
+        EACH(k, 9) p = p * square + 2.0 / (17 - 2 * k);
         store_some(x + i, n - i, (e * KF_LN2 + shift) + z * p);
     }
 }
@@ -78,7 +76,7 @@ INLINE void transform(double *x, int64_t n, bool normal) {
     for (int64_t i = 0; i < n; i += MOST_CHAINS * LANES) {
         vec v[MOST_CHAINS];
         int64_t at[MOST_CHAINS];
-        EACH (u, MOST_CHAINS) {
+        EACH(u, MOST_CHAINS) {
             at[u] = KF_MIN(i + u * LANES, n);
             v[u] = magnitude(load_some(x + at[u], n - at[u], 0)) * (normal ? 1 : 1 / KF_LN2);
         }
@@ -86,7 +84,7 @@ INLINE void transform(double *x, int64_t n, bool normal) {
             normal_tail(v, MOST_CHAINS);
         else
             half_to_the(v, MOST_CHAINS, true);
-        EACH (u, MOST_CHAINS) store_some(x + at[u], n - at[u], v[u]);
+        EACH(u, MOST_CHAINS) store_some(x + at[u], n - at[u], v[u]);
     }
 }
 

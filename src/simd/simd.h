@@ -16,15 +16,18 @@ typedef struct {
     bool unit;               /* every scale is 1 */
     const double *scale;     /* per axis: to the exponent's units, to v, or to those of `radius` */
     const double *reach;     /* per axis, for a compact product */
+    double expand_within;    /* |target|^2 up to which sums may use the sources' half_squares */
     double radius;           /* of a compact radial kernel */
     const double *whitening; /* applied to differences in place of `scale` */
 } kf_terms;
 
-/* A direct-mapped cache from a 1-D cell's key to its row. */
-#define KF_FRONT 8192
+/* Rows for the 1-D cells with keys from `first` on, 2^shift bytes each, found by arithmetic. */
 typedef struct {
-    int64_t key, row;
-} kf_front;
+    double inverse_width, first;
+    int64_t count;
+    int shift;
+    double *rows;
+} kf_strip;
 
 /* Finds a value's place among sorted edges; see search.h. */
 typedef struct {
@@ -33,6 +36,17 @@ typedef struct {
     int64_t *first;      /* per bucket: the edges in earlier buckets */
     double origin, scale;
 } kf_locator;
+
+/* The Gaussian on evenly spaced nodes. At j nodes from the one nearest to a source, which is e
+ * away, 2^-(e + j step)^2 is 2^-e^2 (2^-2 e step)^j profile[j]: two exponentials for a whole
+ * window. */
+typedef struct {
+    double origin, spacing, scale; /* of the nodes; from a difference to the exponent's units */
+    int64_t count, half;           /* nodes in all, and on each side of a window's middle */
+    const double *profile;         /* from j = -half - KF_COMB_SPARE to half + KF_COMB_SPARE */
+} kf_comb;
+
+#define KF_COMB_SPARE (2 * KF_MOST_LANES)
 
 typedef struct {
     int lanes;
@@ -68,6 +82,7 @@ typedef struct {
     /* Adds each source to the nodes in its reach; `out` has a vector to spare. */
     void (*scatter)(const kf_window *window, const kf_locator *nodes, const double *x,
                     const double *w, int64_t n, double *out);
+    void (*comb)(const kf_comb *comb, const double *x, const double *w, int64_t n, double *out);
     void (*locate)(const kf_locator *locator, const double *x, int64_t n, int64_t *out);
     /* c[i * c_row + j] += the sum over k of a[i * a_row + k * a_step] b[k * b_row + j]. */
     void (*multiply)(double *c, int64_t c_row, const double *a, int64_t a_row, int64_t a_step,
@@ -80,14 +95,16 @@ typedef struct {
     /* Keys and offsets of x / width; false, leaving them unusable, if a key reaches 2^51. */
     bool (*quantize)(const double *x, int64_t n, double inverse_width, int64_t *keys,
                      double *offsets);
-    /* These two start at sample `i`, and return the first whose key the front lacks, or n. */
-    int64_t (*accumulate)(const kf_front *front, double *rows, const int64_t *keys,
-                          const double *offsets, const double *w, int64_t i, int64_t n);
+    /* Each value's offset in its cell, and its row in bytes from the strip's first. Lists the
+     * values outside the strip, for which the caller must set both, and returns their number. */
+    int64_t (*place)(const kf_strip *strip, const double *x, int64_t n, uint64_t *rows,
+                     double *offsets, int32_t *strays);
+    void (*accumulate)(double *strip, const uint64_t *rows, const double *offsets, const double *w,
+                       int64_t n);
     /* Rows are polynomials, each followed by one more number: the least value to trust. A value
      * below that, after own[i] is taken off, becomes -1. */
-    int64_t (*interpolate)(const kf_front *front, const double *rows, const int64_t *keys,
-                           const double *offsets, const double *own, int64_t i, int64_t n,
-                           double *out);
+    void (*interpolate)(const double *strip, const uint64_t *rows, const double *offsets,
+                        const double *own, int64_t n, double *out);
     /* The polynomial that `count` cells' moments give about the target cell `key`, and then its
      * error bound. Per difference of keys, `operators` has KF_OPERATOR numbers. */
     void (*translate)(const double *operators, int64_t span, double key, const double *keys,

@@ -11,7 +11,7 @@ INLINE void distances(const kf_terms *terms, const kf_points *p, int64_t i, cons
                       int dim, int metric, bool unit, double half, vec *q) {
     for (int k = 0; k < dim; k++) {
         const double *x = kf_axis(p, k);
-        EACH (u, U) {
+        EACH(u, U) {
             vec d = target[k] * half - AT(x) * half;
             if (!unit) d *= terms->scale[k] / half;
             if (metric == KF_EUCLIDEAN)
@@ -29,8 +29,8 @@ INLINE void whitened_distances(const kf_terms *terms, const kf_points *p, int64_
     for (int64_t j = 0; j < p->dim; j++) {
         vec d[U] = {{0}};
         for (int k = 0; k <= j; k++)
-            EACH (u, U) d[u] += (target[k] - AT(kf_axis(p, k))) * terms->whitening[j * p->dim + k];
-        EACH (u, U) q[u] += d[u] * d[u] * (0.5 / KF_LN2);
+            EACH(u, U) d[u] += (target[k] - AT(kf_axis(p, k))) * terms->whitening[j * p->dim + k];
+        EACH(u, U) q[u] += d[u] * d[u] * (0.5 / KF_LN2);
     }
 }
 
@@ -38,24 +38,23 @@ INLINE void whitened_distances(const kf_terms *terms, const kf_points *p, int64_
 INLINE void exponents(const kf_terms *terms, const kf_points *p, int64_t i, const double *target,
                       double half, vec *q) {
     bool gaussian = terms->kernel.profile == KF_GAUSSIAN, squared = terms->metric == KF_EUCLIDEAN;
-    EACH (u, U) q[u] = splat(0);
+    EACH(u, U) q[u] = splat(0);
     if (terms->whitening)
         whitened_distances(terms, p, i, target, q);
     else if (squared)
         distances(terms, p, i, target, p->dim, KF_EUCLIDEAN, false, half, q);
     else
         distances(terms, p, i, target, p->dim, terms->metric, false, half, q);
-    if (squared != gaussian)
-        EACH (u, U) q[u] = gaussian ? q[u] * q[u] : root(q[u]);
+    if (squared != gaussian) EACH(u, U) q[u] = gaussian ? q[u] * q[u] : root(q[u]);
     if (p->inverse && terms->kernel.profile != KF_POLYNOMIAL)
-        EACH (u, U) q[u] *= gaussian ? AT(p->inverse) * AT(p->inverse) : AT(p->inverse);
+        EACH(u, U) q[u] *= gaussian ? AT(p->inverse) * AT(p->inverse) : AT(p->inverse);
 }
 
 /* r = a compact kernel at distance r, given its reach and 1 / reach. */
 INLINE void compact_at(const kf_terms *terms, const kf_points *p, int64_t i, double reach,
                        double scale, vec *r) {
     vec scales[U];
-    EACH (u, U) {
+    EACH(u, U) {
         r[u] = (p->factor ? AT(p->factor) * reach : splat(reach)) - r[u];
         scales[u] = p->factor ? AT(p->inverse) * scale : splat(scale);
     }
@@ -65,24 +64,24 @@ INLINE void compact_at(const kf_terms *terms, const kf_points *p, int64_t i, dou
 INLINE void cumulative_terms(const kf_terms *terms, const kf_points *p, int64_t i, double target,
                              vec *out) {
     mask past[U];
-    EACH (u, U) {
+    EACH(u, U) {
         vec d = (target - AT(p->x)) * (double)terms->side;
         past[u] = (mask)(d > 0), out[u] = magnitude(d);
     }
     if (terms->kernel.profile == KF_POLYNOMIAL) {
         compact_at(terms, p, i, terms->reach[0], terms->scale[0], out);
     } else {
-        EACH (u, U)
-            out[u] *= p->inverse ? AT(p->inverse) * terms->scale[0] : splat(terms->scale[0]);
+        EACH(u, U)
+        out[u] *= p->inverse ? AT(p->inverse) * terms->scale[0] : splat(terms->scale[0]);
         if (terms->kernel.profile == KF_GAUSSIAN) {
-            EACH (u, U) out[u] *= 1 / KF_GAUSS_SCALE;
+            EACH(u, U) out[u] *= 1 / KF_GAUSS_SCALE;
             normal_tail(out, U);
         } else {
             half_to_the(out, U, true);
-            EACH (u, U) out[u] *= 0.5;
+            EACH(u, U) out[u] *= 0.5;
         }
     }
-    EACH (u, U) out[u] = choose(past[u], 1 - out[u], out[u]);
+    EACH(u, U) out[u] = choose(past[u], 1 - out[u], out[u]);
 }
 
 INLINE void any_terms(const kf_terms *terms, const kf_points *p, int64_t i, const double *target,
@@ -90,12 +89,12 @@ INLINE void any_terms(const kf_terms *terms, const kf_points *p, int64_t i, cons
     if (terms->side) {
         cumulative_terms(terms, p, i, target[0], out);
     } else if (terms->metric == KF_PRODUCT) {
-        EACH (u, U) out[u] = splat(1);
+        EACH(u, U) out[u] = splat(1);
         for (int k = 0; k < p->dim; k++) {
             vec r[U];
-            EACH (u, U) r[u] = magnitude(target[k] - AT(kf_axis(p, k)));
+            EACH(u, U) r[u] = magnitude(target[k] - AT(kf_axis(p, k)));
             compact_at(terms, p, i, terms->reach[k], terms->scale[k], r);
-            EACH (u, U) out[u] *= r[u];
+            EACH(u, U) out[u] *= r[u];
         }
     } else {
         exponents(terms, p, i, target, 1, out);
@@ -124,21 +123,51 @@ INLINE double sum_as(const kf_terms *terms, const kf_points *p, int64_t begin, i
         vec t[U] = {{0}};
         if (dim) {
             distances(terms, p, i, target, dim, KF_EUCLIDEAN, unit, 1, t);
-            if (adaptive)
-                EACH (u, U) t[u] *= AT(p->inverse) * AT(p->inverse);
+            if (adaptive) EACH(u, U) t[u] *= AT(p->inverse) * AT(p->inverse);
             half_to_the(t, U, precise);
         } else {
             any_terms(terms, p, i, target, t);
         }
-        if (p->w)
-            EACH (u, U) t[u] *= AT(p->w);
-        if (begin + STEP > end)
-            EACH (u, U) t[u] = keep(within(i + u * LANES, begin, end), t[u]);
+        if (p->w) EACH(u, U) t[u] *= AT(p->w);
+        if (begin + STEP > end) EACH(u, U) t[u] = keep(within(i + u * LANES, begin, end), t[u]);
         sums += (t[0] + t[1]) + (t[2] + t[3]);
     }
     return add_lanes(sums);
 }
 
+/* The round Gaussian 2^-|t - x|^2 as 2^(2 y - |t|^2), y = t . x - |x|^2 / 2: one fused step per
+ * axis. With y = k / 2 + r and |r| <= 1/4, 2^(2 y) is 2^k P(r)^2, and P, a minimax fit to 2^r,
+ * makes that err by 2.9e-11. The whole part of |t|^2 joins k, and its fraction scales the total. */
+INLINE double expanded_sum(const kf_points *p, int64_t begin, int64_t end, const double *target,
+                           double square, int dim, bool weighted) {
+    static const double c[] = {1.0000000000021954,   0.693147180963745,    0.24022650636051882,
+                               0.05550405673886185,  0.009618151669254843, 0.0013350218438070306,
+                               0.0001538908193551266};
+    const double whole = floor(square), rounder = (ROUNDER - whole) / 2, least = (whole - 1020) / 2;
+    vec sums[2] = {{0}};
+    for (; begin < end; begin += STEP) {
+        int64_t i = step_start(p, begin);
+        vec r[U], k[U], root[U];
+        EACH(u, U) r[u] = AT(p->half_squares);
+        for (int axis = 0; axis < dim; axis++)
+            EACH(u, U) r[u] += target[axis] * AT(kf_axis(p, axis));
+        EACH(u, U) {
+            r[u] = larger(r[u], splat(least));
+            k[u] = r[u] + rounder, r[u] -= k[u] - rounder, root[u] = splat(c[6]);
+        }
+        EACH(j, 6) EACH(u, U) root[u] = root[u] * r[u] + c[5 - j];
+        EACH(u, U) k[u] = (vec)((bits)root[u] + ((bits)k[u] << 52));
+        if (weighted) EACH(u, U) root[u] *= AT(p->w);
+        if (__builtin_expect(begin + STEP > end, 0))
+            EACH(u, U) root[u] = keep(within(i + u * LANES, begin, end), root[u]);
+        EACH(u, U) sums[u % 2] += root[u] * k[u];
+    }
+    return add_lanes(sums[0] + sums[1]) * exp2(whole - square);
+}
+
+#define EXPANDED_SUM(dim)                                          \
+    (p->w ? expanded_sum(p, begin, end, target, square, dim, true) \
+          : expanded_sum(p, begin, end, target, square, dim, false))
 #define GAUSSIAN_SUM(dim, unit, adaptive)                                             \
     (terms->precise ? sum_as(terms, p, begin, end, target, dim, unit, adaptive, true) \
                     : sum_as(terms, p, begin, end, target, dim, unit, adaptive, false))
@@ -150,6 +179,12 @@ static double sum(const kf_terms *terms, const kf_points *p, int64_t begin, int6
         return sum_as(terms, p, begin, end, target, 0, false, false, true);
     if (p->inverse)
         return p->dim == 1 ? GAUSSIAN_SUM(1, false, true) : GAUSSIAN_SUM(p->dim, false, true);
+    if (p->half_squares && !terms->precise) {
+        double square = 0;
+        for (int k = 0; k < p->dim; k++) square += target[k] * target[k];
+        if (square <= terms->expand_within)
+            return p->dim == 1 ? EXPANDED_SUM(1) : EXPANDED_SUM(p->dim);
+    }
     if (p->dim == 1) return GAUSSIAN_SUM(1, false, false);
     if (p->dim == 2) return GAUSSIAN_SUM(2, false, false);
     return terms->unit ? GAUSSIAN_SUM(p->dim, true, false) : GAUSSIAN_SUM(p->dim, false, false);
@@ -163,7 +198,7 @@ static void log_sum(const kf_terms *terms, const kf_points *p, const double *log
         int64_t i = step_start(p, begin);
         vec q[U];
         exponents(terms, p, i, target, 0.5, q);
-        EACH (u, U) {
+        EACH(u, U) {
             q[u] = log_w ? AT(log_w) - q[u] : -q[u];
             if (begin + STEP > end)
                 q[u] = choose(within(i + u * LANES, begin, end), q[u], splat(-INFINITY));
@@ -171,12 +206,12 @@ static void log_sum(const kf_terms *terms, const kf_points *p, const double *log
         }
     }
     double top = -INFINITY;
-    EACH (l, LANES) top = KF_MAX(top, most[l]);
+    EACH(l, LANES) top = KF_MAX(top, most[l]);
     if (top == -INFINITY || top < *shift - 120) return; /* 2^60 such terms would not show */
     if (top > *shift) *sum *= exp2(*shift - top), *shift = top;
     for (int j = 0; j < count; j += U) {
         vec q[U];
-        EACH (u, U) q[u] = *shift - logs[j + u];
+        EACH(u, U) q[u] = *shift - logs[j + u];
         half_to_the(q, U, true);
         sums += (q[0] + q[1]) + (q[2] + q[3]);
     }

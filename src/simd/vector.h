@@ -42,7 +42,7 @@ INLINE vec lane_numbers(void) {
 INLINE vec load_some(const double *from, int64_t n, double fill) {
     if (n >= LANES) return load(from);
     double lanes[LANES];
-    EACH (l, LANES) lanes[l] = l < n ? from[l] : fill;
+    EACH(l, LANES) lanes[l] = l < n ? from[l] : fill;
     return load(lanes);
 }
 
@@ -52,14 +52,14 @@ INLINE void store_some(void *to, int64_t n, vec v) {
     } else {
         double lanes[LANES];
         store(lanes, v);
-        EACH (l, LANES)
-            if (l < n) memcpy((char *)to + 8 * l, lanes + l, 8);
+        EACH(l, LANES)
+        if (l < n) memcpy((char *)to + 8 * l, lanes + l, 8);
     }
 }
 
 INLINE double add_lanes(vec v) {
     double sum = v[0];
-    EACH (l, LANES - 1) sum += v[l + 1];
+    EACH(l, LANES - 1) sum += v[l + 1];
     return sum;
 }
 
@@ -72,19 +72,42 @@ INLINE vec root(vec v) { return X86(sqrt)(v); }
 INLINE vec smaller(vec a, vec b) { return choose((mask)(a < b), a, b); }
 INLINE vec larger(vec a, vec b) { return choose((mask)(a > b), a, b); }
 INLINE vec root(vec v) {
-    EACH (l, LANES) v[l] = sqrt(v[l]);
+    EACH(l, LANES) v[l] = sqrt(v[l]);
     return v;
 }
 #endif
 
-/* Bit l is set where lane l is. */
+/* Bit l is the top bit of lane l. */
 INLINE unsigned lane_bits(mask m) {
 #if defined(X86) && LANES < 8
     return (unsigned)X86(movemask)((vec)m);
+#elif defined(X86)
+    return _mm512_movepi64_mask((__m512i)m);
 #else
     unsigned set = 0;
-    EACH (l, LANES) set |= (unsigned)m[l] & 1u << l;
+    EACH(l, LANES) set |= (unsigned)(m[l] < 0) << l;
     return set;
+#endif
+}
+
+/* The lanes 1, s, s^2, ...; *step takes them to the next vector of powers. */
+INLINE vec first_powers(const double *s, vec *step) {
+#if defined(X86) && LANES == 4
+    vec all = _mm256_broadcast_sd(s), squares = all * all;
+    *step = squares * squares;
+    return _mm256_blend_pd(splat(1), all, 0xA) * _mm256_blend_pd(splat(1), squares, 0xC);
+#elif defined(X86) && LANES == 8
+    vec all = splat(*s), squares = all * all, fourths = squares * squares;
+    vec powers = _mm512_mask_blend_pd(0xAA, splat(1), all);
+    powers = _mm512_mask_mul_pd(powers, 0xCC, powers, squares);
+    *step = fourths * fourths;
+    return _mm512_mask_mul_pd(powers, 0xF0, powers, fourths);
+#else
+    vec powers;
+    double power = 1;
+    EACH(l, LANES) powers[l] = power, power *= *s;
+    *step = splat(power);
+    return powers;
 #endif
 }
 
@@ -106,15 +129,15 @@ INLINE void half_to_the(vec *q, int count, bool precise) {
     const double *c = precise ? full : quick;
     const int last = precise ? 10 : 7;
     vec k[MOST_CHAINS], p[MOST_CHAINS];
-    EACH (u, count) {
+    EACH(u, count) {
         q[u] = smaller(q[u], splat(1020));
         k[u] = ROUNDER - q[u];
         q[u] = (ROUNDER - k[u]) - q[u];
         p[u] = splat(c[last]);
     }
-    EACH (j, last)
-        EACH (u, count) p[u] = p[u] * q[u] + c[last - 1 - j];
-    EACH (u, count) q[u] = (vec)((bits)(p[u] * q[u] + 1) + ((bits)k[u] << 52));
+    EACH(j, last)
+    EACH(u, count) p[u] = p[u] * q[u] + c[last - 1 - j];
+    EACH(u, count) q[u] = (vec)((bits)(p[u] * q[u] + 1) + ((bits)k[u] << 52));
 }
 
 /* u = the standard normal's upper tail at u >= 0, to 1e-15 (1 + u^2) relative. With
@@ -130,24 +153,24 @@ INLINE void normal_tail(vec *u, int count) {
         -1.634334301306823e-08,  -2.712853929778622e-09, 2.204239480317123e-09,
         -1.8372048181659805e-10};
     vec t[MOST_CHAINS], y[MOST_CHAINS], p[MOST_CHAINS];
-    EACH (i, count) {
+    EACH(i, count) {
         u[i] = smaller(u[i], splat(40));
         t[i] = 4 / (4 + u[i]), y[i] = 2 * t[i] - 1, p[i] = splat(c[21]);
         u[i] = u[i] * u[i] * (0.5 / KF_LN2);
     }
-    EACH (j, 21)
-        EACH (i, count) p[i] = p[i] * y[i] + c[20 - j];
+    EACH(j, 21)
+    EACH(i, count) p[i] = p[i] * y[i] + c[20 - j];
     half_to_the(u, count, true);
-    EACH (i, count) u[i] *= t[i] * p[i];
+    EACH(i, count) u[i] *= t[i] * p[i];
 }
 
 /* room = a compact kernel at v = room * scale, and 0 where room < 0. */
 INLINE void compact(const kf_kernel *kernel, int degree, vec *room, const vec *scale, int count) {
     vec v[MOST_CHAINS], p[MOST_CHAINS];
-    EACH (u, count) v[u] = room[u] * scale[u], p[u] = splat(kernel->coefficients[degree]);
+    EACH(u, count) v[u] = room[u] * scale[u], p[u] = splat(kernel->coefficients[degree]);
     for (int k = degree - 1; k >= 0; k--)
-        EACH (u, count) p[u] = p[u] * v[u] + kernel->coefficients[k];
-    EACH (u, count) room[u] = keep((mask)(room[u] >= 0), p[u]);
+        EACH(u, count) p[u] = p[u] * v[u] + kernel->coefficients[k];
+    EACH(u, count) room[u] = keep((mask)(room[u] >= 0), p[u]);
 }
 
 #endif

@@ -16,15 +16,15 @@ enum { QUICK_GAUSSIAN, PRECISE_GAUSSIAN, EXPONENTIAL, PARABOLA, ANY_COMPACT };
 /* d = the kernel at the differences d. NaN gives 0. */
 INLINE void window_at(int form, const kf_window *window, vec *d, int count) {
     vec room[MOST_CHAINS], scale[MOST_CHAINS];
-    EACH (u, count) room[u] = window->reach - magnitude(d[u]), scale[u] = splat(window->scale);
+    EACH(u, count) room[u] = window->reach - magnitude(d[u]), scale[u] = splat(window->scale);
     if (form >= PARABOLA) {
         compact(window->kernel, form == PARABOLA ? 2 : window->kernel->degree, room, scale, count);
-        EACH (u, count) d[u] = room[u];
+        EACH(u, count) d[u] = room[u];
         return;
     }
-    EACH (u, count) d[u] *= scale[u], d[u] = form == EXPONENTIAL ? magnitude(d[u]) : d[u] * d[u];
+    EACH(u, count) d[u] *= scale[u], d[u] = form == EXPONENTIAL ? magnitude(d[u]) : d[u] * d[u];
     half_to_the(d, count, form != QUICK_GAUSSIAN);
-    EACH (u, count) d[u] = keep((mask)(room[u] >= 0), d[u]);
+    EACH(u, count) d[u] = keep((mask)(room[u] >= 0), d[u]);
 }
 
 /* `count` sources side by side, down the nodes. */
@@ -32,9 +32,9 @@ INLINE void some_rows(int form, const kf_window *window, const double *nodes, in
                       const double *x, const double *w, int count, double *out, int64_t stride) {
     for (int64_t j = 0; j < columns; j += LANES) {
         vec d[MOST_CHAINS];
-        EACH (u, count) d[u] = load(nodes + j) - x[u];
+        EACH(u, count) d[u] = load(nodes + j) - x[u];
         window_at(form, window, d, count);
-        EACH (u, count) store(out + u * stride + j, w ? d[u] * w[u] : d[u]);
+        EACH(u, count) store(out + u * stride + j, w ? d[u] * w[u] : d[u]);
     }
 }
 
@@ -54,17 +54,34 @@ static void kernel_rows(const kf_window *window, const double *nodes, int64_t co
     BY_FORM(window, rows_as, window, nodes, count, x, w, n, out, stride);
 }
 
+/* kf_locate, with the buckets found a vector at a time and the edges compared as one. */
 static void locate(const kf_locator *shared, const double *x, int64_t n, int64_t *out) {
     const kf_locator locator = *shared;
-    for (int64_t i = 0; i < n; i++) out[i] = kf_locate(&locator, x[i]);
+    const vec last = splat((double)(locator.buckets - 1));
+    for (int64_t i = 0; i < n; i += LANES) {
+        vec place = (load_some(x + i, n - i, 0) - locator.origin) * locator.scale;
+        place = smaller(larger(place, splat(0)), last) + ROUNDER;
+        store_some(out + i, n - i, (vec)((bits)place - (bits)splat(ROUNDER)));
+    }
+    _Pragma("GCC unroll 4") for (int64_t i = 0; i < n; i++) {
+        const int64_t *first = locator.first + out[i];
+        const double *edges = locator.edges + first[0];
+        unsigned passed = 0;
+        EACH(u, LANES == 2 ? 2 : 1)
+        passed |= lane_bits((mask)(load(edges + u * LANES) <= x[i])) << u * LANES;
+        int count = __builtin_ctz(~passed);
+        out[i] = first[0] + (__builtin_expect(count < 4, 1)
+                                 ? count
+                                 : kf_count_to(edges, first[1] - first[0], x[i]));
+    }
 }
 
 INLINE void add_window(int form, const kf_window *window, const double *nodes, double x, double w,
                        int count, double *out) {
     vec d[MOST_CHAINS];
-    EACH (u, count) d[u] = load(nodes + u * LANES) - x;
+    EACH(u, count) d[u] = load(nodes + u * LANES) - x;
     window_at(form, window, d, count);
-    EACH (u, count) store(out + u * LANES, load(out + u * LANES) + d[u] * w);
+    EACH(u, count) store(out + u * LANES, load(out + u * LANES) + d[u] * w);
 }
 
 INLINE void scatter_as(int form, const kf_window *shared, const kf_locator *locator,
@@ -89,25 +106,57 @@ static void scatter(const kf_window *window, const kf_locator *nodes, const doub
     BY_FORM(window, scatter_as, window, nodes, x, w, n, out);
 }
 
+static void comb(const kf_comb *shared, const double *x, const double *w, int64_t n, double *out) {
+    const kf_comb c = *shared;
+    const double step = c.spacing * c.scale, half = (double)c.half;
+    double middles[KF_BLOCK], firsts[KF_BLOCK], heights[KF_BLOCK], ratios[KF_BLOCK];
+    for (int64_t i = 0; i < n; i += LANES) {
+        vec away = load_some(x + i, n - i, 0) - c.origin;
+        vec middle =
+            smaller(larger(away / c.spacing, splat(-half - 2)), splat((double)c.count + half + 1));
+        middle = (middle + ROUNDER) - ROUNDER;
+        /* A window starts on a whole vector, so that it reads back what the last one stored. */
+        vec first = (vec)((mask)(larger(middle - half, splat(0)) + ROUNDER) & -LANES) - ROUNDER;
+        vec e = (middle * c.spacing - away) * c.scale;
+        vec q[2] = {e * (e + 2 * step * (first - middle)), 2 * step * e};
+        half_to_the(q, 2, true);
+        store(middles + i, middle), store(firsts + i, first), store(ratios + i, q[1]);
+        store(heights + i, w ? q[0] * load_some(w + i, n - i, 0) : q[0]);
+    }
+    for (int64_t i = 0; i < n; i++) {
+        int64_t middle = (int64_t)middles[i], j = (int64_t)firsts[i],
+                end = KF_MIN(middle + c.half + 1, c.count);
+        if (middle - c.half >= c.count) continue;
+        const double *profile = c.profile + (c.half + KF_COMB_SPARE - middle + j);
+        vec ratio, one = first_powers(ratios + i, &ratio) * heights[i], other = one * ratio;
+        for (ratio *= ratio; j + LANES < end;
+             j += 2 * LANES, profile += 2 * LANES, one *= ratio, other *= ratio) {
+            store(out + j, load(out + j) + one * load(profile));
+            store(out + j + LANES, load(out + j + LANES) + other * load(profile + LANES));
+        }
+        if (j < end) store(out + j, load(out + j) + one * load(profile));
+    }
+}
+
 /* A tile of `height` rows and `width` vectors, summed in registers. */
 INLINE void multiply_tile(double *c, int64_t c_row, const double *a, int64_t a_row, int64_t a_step,
                           const double *b, int64_t b_row, int64_t columns, int64_t depth,
                           int height, int width) {
     vec sums[4][3];
-    EACH (i, height)
-        EACH (j, width) sums[i][j] = splat(0);
+    EACH(i, height)
+    EACH(j, width) sums[i][j] = splat(0);
     for (int64_t k = 0; k < depth; k++, a += a_step, b += b_row) {
         vec row[3];
-        EACH (j, width) row[j] = load(b + j * LANES);
-        EACH (i, height)
-            EACH (j, width) sums[i][j] += row[j] * a[i * a_row];
+        EACH(j, width) row[j] = load(b + j * LANES);
+        EACH(i, height)
+        EACH(j, width) sums[i][j] += row[j] * a[i * a_row];
     }
-    EACH (i, height)
-        EACH (j, width) {
-            double *to = c + i * c_row + j * LANES;
-            int64_t left = j + 1 < width ? LANES : columns - j * LANES;
-            store_some(to, left, load_some(to, left, 0) + sums[i][j]);
-        }
+    EACH(i, height)
+    EACH(j, width) {
+        double *to = c + i * c_row + j * LANES;
+        int64_t left = j + 1 < width ? LANES : columns - j * LANES;
+        store_some(to, left, load_some(to, left, 0) + sums[i][j]);
+    }
 }
 
 #define TILE(height, width)                                                                 \
