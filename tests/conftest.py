@@ -1,0 +1,19 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from kdefast import _core, _runtime
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+_BEST = _runtime.INSTRUCTION_SETS.index(_runtime.SIMD)
+
+
+@pytest.fixture(params=_runtime.INSTRUCTION_SETS[: _BEST + 1])
+def simd(request):
+    """Runs a test once on each instruction set that this CPU has."""
+    assert _core.select_simd(_runtime.INSTRUCTION_SETS.index(request.param)) == request.param
+    yield request.param
+    _core.select_simd(_BEST)

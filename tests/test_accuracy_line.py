@@ -1,0 +1,113 @@
+"""The promise in 1-D: every kernel, path and instruction set against the oracle."""
+
+import numpy as np
+import pytest
+
+import kdefast
+
+from . import oracle
+from .datasets import flights
+from .promise import METHODS, TOLS, Problem, assert_grid, assert_pdf, taking
+from .shapes import SHAPES
+
+kernels = pytest.mark.parametrize("kernel", oracle.KERNELS)
+methods = pytest.mark.parametrize("method", METHODS)
+
+
+def seeds(kernel, simd, count):
+    """Other problems for each kernel and instruction set, and more for the Gaussian."""
+    start = 1000 * list(oracle.KERNELS).index(kernel) + 100 * len(simd)
+    return range(start, start + count * (4 if kernel == "gaussian" else 1))
+
+
+def paths(method, kernel, otherwise):
+    compressed = "moments" if kernel == "gaussian" else "pieces"
+    return {"auto": [], "direct": ["direct"], "windowed": [otherwise], "compressed": [compressed]}[
+        method
+    ]
+
+
+@kernels
+@methods
+def test_points(kernel, method, simd):
+    with taking(*paths(method, kernel, "tree")):
+        for seed in seeds(kernel, simd, 4):
+            Problem.random(seed, [1, 37, 900, 4000][seed % 4], 1, kernel).check_points(method, 500)
+
+
+@kernels
+@methods
+def test_grids(kernel, method, simd):
+    with taking(*paths(method, kernel, "windows")):
+        for seed in seeds(kernel, simd, 4):
+            problem = Problem.random(seed, [2, 100, 900, 4000][seed % 4], 1, kernel, (-3, 1.5))
+            problem.check_grid(method, [2, 57, 700][seed % 3])
+
+
+@kernels
+@methods
+def test_tails(kernel, method, simd):
+    with taking(*paths(method, kernel, "tree")):
+        for seed in seeds(kernel, simd, 2):
+            Problem.random(seed, [30, 1200][seed % 2], 1, kernel).check_tails(method, 300)
+
+
+@kernels
+def test_factors(kernel, simd):
+    for seed in seeds(kernel, simd, 1):
+        problem = Problem.random(seed, 1500, 1, kernel)
+        problem.factors = 10 ** problem.rng.uniform(-1, 1, 1500)
+        for method in ("direct", "windowed"):
+            problem.check_points(method, 200, 20)
+            problem.check_tails(method, 50, 8)
+        problem.check_grid("auto", 300, 20)
+
+
+@pytest.mark.parametrize("tol", sorted(set(TOLS)))
+@pytest.mark.parametrize("kernel", ["gaussian", "epanechnikov", "exponential"])
+def test_the_planner_compresses_large_data_at_every_tolerance(kernel, tol, simd):
+    problem = Problem.random(round(-np.log10(tol)), 60_000, 1, kernel, (-1.3, -0.5), tol=tol)
+    with taking("moments" if kernel == "gaussian" else "pieces"):
+        problem.check_grid("auto", 1024, 8)
+        problem.check_points("auto", 40_000, 12)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_evenly_spaced_nodes(seed, simd):
+    rng = np.random.default_rng(seed)
+    x, h, w = rng.standard_t(3, 300), 10 ** rng.uniform(-1, 0.3), rng.random(300) ** 9
+    with taking("comb"):
+        curve = kdefast.density(x, 301 + seed, limits=(-3, 5), bandwidth=h, weights=w)
+    assert_grid(curve.values, oracle.pdf(x, curve.x, h, weights=w))
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "triangular", "exponential"])
+@pytest.mark.parametrize("tol", [1e-12, 1e-10])
+def test_millions_of_ties_do_not_add_up_their_rounding(kernel, tol):
+    values, counts = np.array([0.1, 0.7, 1 / 3]), np.array([2_000_000, 1_000_000, 7])
+    kde = kdefast.KDE(np.repeat(values, counts), bandwidth=0.9, kernel=kernel, tol=tol)
+    curve = kde.grid(200, cut=0.5)
+    exact = oracle.pdf(values, curve.x, 0.9, kernel, counts)
+    assert_grid(curve.values, exact, tol)
+    assert_pdf(kde.pdf(curve.x), exact, tol)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_results_do_not_depend_on_the_threads(shape):
+    x = SHAPES[shape](np.random.default_rng(0), (300_000, 1))[:, 0]
+    for kernel in ("gaussian", "biweight"):
+        one, *others = (kdefast.KDE(x, kernel=kernel, threads=t) for t in (1, 2, 5))
+        curve, values = one.grid(500, limits=(-3, 3)), one.pdf(x[:30_000])
+        for kde in others:
+            assert kde.bandwidth == one.bandwidth
+            assert np.array_equal(kde.grid(500, limits=(-3, 3)).values, curve.values)
+            assert np.array_equal(kde.pdf(x[:30_000]), values)
+
+
+def test_flight_delays(simd):
+    delays = flights()["dep_delay"]
+    with taking("moments"):
+        curve = kdefast.density(delays, nan_policy="omit")
+    assert curve.n == 328_521
+    values, counts = np.unique(delays.dropna(), return_counts=True)
+    assert_grid(curve.values, oracle.pdf(values, curve.x, curve.bandwidth, weights=counts))
