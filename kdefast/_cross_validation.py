@@ -4,6 +4,7 @@ Both look for one factor on the axes' `scott` bandwidths: a scan downwards, then
 its best minima. Scores are functions of the factor's logarithm in base 2.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import TypeAlias
@@ -15,6 +16,7 @@ from ._data import Data
 from ._pair_sums import PairSums
 from ._records import LOGPDF, PDF, Floats, Model, Samples
 from ._solve import find_minimum
+from ._ties import resolution
 
 Score: TypeAlias = Callable[[float], float]
 
@@ -70,34 +72,38 @@ def _least_squares_by_tables(data: Data, scott: float) -> Score:
     return score
 
 
-def _has_settled(values: list[float], step: float, dim: int, least_squares: bool) -> bool:
-    """Whether distinct samples have stopped overlapping. The score then goes on for ever as the
-    kernel's height does, or as its logarithm, or it rises without end."""
+def _follows_the_peak(values: list[float], step: float, dim: int, least_squares: bool) -> bool:
+    """Whether the score changes as the kernel's height does, or as its logarithm. It does so where
+    each two samples either coincide, as far as the kernel can see, or do not overlap."""
     if len(values) < 3:
         return False
     a, b, c = values[-3:]
     if least_squares:
         return all(abs(q - p * 2 ** (step * dim)) < 1e-4 * abs(q) for p, q in ((a, b), (b, c)))
-    # Past its nearest neighbour a sample's term grows fourfold for each halving of h.
-    return abs(c - b + step * dim * math.log(2)) < 1e-6 or c > min(values) + 50 * dim
+    return abs(c - b + step * dim * math.log(2)) < 1e-6
 
 
-def _scan(score: Score, data: Data, least_squares: bool) -> list[tuple[float, float]]:
+def _scan(score: Score, data: Data, scott: Floats, least_squares: bool) -> list[tuple[float, float]]:
     thorough = data.n <= THOROUGH
     step = 0.25 if thorough else 0.5 if least_squares else 1.0
     # No minimum lies above twice the standard deviation, nor for large data above it.
     n_eff = 1 / data.stats[0].concentration
     top = math.ceil(math.log2(n_eff) / (data.dim + 4)) + (2 if thorough or n_eff < 100 else 0)
-    points: list[tuple[float, float]] = []
-    for at in np.arange(top, DEEPEST, -step).tolist():
+    least_gap = functools.cache(lambda: resolution(data, scott))
+    values: list[float] = []
+    places = np.arange(top, DEEPEST, -step).tolist()
+    for at in places:
         if not math.isfinite(value := score(at)):
             break
-        points.append((value, at))
-        if _has_settled([value for value, _ in points], step, data.dim, least_squares):
+        values.append(value)
+        if _follows_the_peak(values, step, data.dim, least_squares) and 2**at < least_gap():
             break
-        if not thorough and at <= min(min(points)[1] - 2, -2):
+        # Past its nearest neighbour, a sample's log density falls fourfold for each halving of h.
+        if not least_squares and value > min(values) + 50 * data.dim:
             break
-    return points
+        if not thorough and at <= min(places[values.index(min(values))] - 2, -2):
+            break
+    return list(zip(values, places, strict=False))
 
 
 def cross_validate(data: Data, scott: Floats, least_squares: bool) -> float | None:
@@ -107,7 +113,7 @@ def cross_validate(data: Data, scott: Floats, least_squares: bool) -> float | No
     else:
         scores = _LeaveOneOut(data, scott)
         score = scores.least_squares if least_squares else scores.likelihood
-    points = _scan(score, data, least_squares)
+    points = _scan(score, data, scott, least_squares)
     dips = [i for i in range(1, len(points) - 1) if points[i] == min(points[i - 1 : i + 2])]
     if not dips:
         return None

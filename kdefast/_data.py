@@ -123,7 +123,7 @@ def weight_scale(largest: float) -> float:
     """A power of two under which sums of weights neither overflow nor lose digits."""
     if largest > 2.0**900:
         return 2.0**-124
-    return 2.0 ** min(-math.frexp(largest)[1], 1000) if 0 < largest < 2.0**-20 else 1.0
+    return 2.0 ** min(-math.frexp(largest)[1], 1023) if 0 < largest < 2.0**-20 else 1.0
 
 
 def check_weights(data: Data, nan_policy: str) -> tuple[Stats, bool]:

@@ -87,6 +87,7 @@ def find_modes(fit: Fit) -> Floats:
     # The slope's root is sharper than the top of the values.
     left, right = y[first - 1], y[last + 1]
     delta = np.minimum(right - left, fit.plain.narrowest()[0] / 16) * 1e-3
+    left, right = left + delta, right - delta  # a kink may lie just outside
 
     def slope(at: Floats, which: NDArray[np.intp]) -> Floats:
         above, below = height(np.append(at + delta[which], at - delta[which])).reshape(2, -1)

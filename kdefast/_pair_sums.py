@@ -54,7 +54,3 @@ class PairSums:
         if width not in self.lags:
             self.lags[width] = self._lags(width)
         return _core.pair_sum(self.lags[width], width / h, derivative) / self.total**2
-
-    def only_ties_meet(self, h: float) -> bool:
-        """Whether kernels of this width overlap next to nowhere but at equal samples."""
-        return self(1.2 * h) < 1.001 * self(h)

@@ -5,10 +5,14 @@ Each selector returns None if the data defeats it.
 """
 
 import math
+from functools import cached_property
+
+import numpy as np
 
 from ._data import Data
 from ._pair_sums import PairSums
 from ._solve import find_root
+from ._ties import resolution
 
 ROOT_2PI = math.sqrt(2 * math.pi)
 ISJ_STAGES = 7
@@ -21,7 +25,7 @@ class _Roughness:
 
     def __init__(self, data: Data, unit: float, factor: float, headroom: int) -> None:
         self.sums, self.unit, self.factor = PairSums(data, headroom), unit, factor
-        self.n = 1 / data.stats[0].concentration
+        self.data, self.n = data, 1 / data.stats[0].concentration
 
     def __call__(self, s: int, g: float) -> float:
         pairs = (-1) ** s * self.sums(g * self.unit, 2 * s)
@@ -32,10 +36,18 @@ class _Roughness:
         """The h with the least asymptotic error, if the pilot width g is right."""
         return (2 * math.sqrt(math.pi) * self.n * self(2, g)) ** -0.2
 
+    @cached_property
+    def _least_gap(self) -> float:
+        return resolution(self.data, np.array([self.unit]))
+
+    def sees_only_ties(self, h: float) -> bool:
+        """Whether kernels this wide overlap at tied samples, and next to nowhere else."""
+        pairs = self.sums(h * self.unit)
+        flat = self.sums(1.2 * h * self.unit) < 1.001 * pairs
+        return flat and pairs > 1.01 / self.n and h < self._least_gap
+
     def accepted(self, h: float) -> float | None:
-        h *= self.unit
-        tied = self.sums.only_ties_meet(h) and self.sums(h) > 1.01 / self.n
-        return None if tied else h
+        return None if self.sees_only_ties(h) else h * self.unit
 
 
 def sheather_jones(data: Data, spread: float, solve: bool) -> float | None:
@@ -75,10 +87,8 @@ def improved_sheather_jones(data: Data, spread: float) -> float | None:
     # Find an h that is too small. The map rises with h, so a step of the excess passes no root.
     start = here = math.log(roughness.n**-0.2 / 4)
     while (value := excess(here)) >= 0:
-        h = math.exp(here) * spread
-        if h < 1e-18 * spread or len(roughness.sums.table) > MOST_CELLS:
-            break
-        if roughness.sums.only_ties_meet(2 * h):
+        h = math.exp(here)
+        if h < 1e-18 or len(roughness.sums.table) > MOST_CELLS or roughness.sees_only_ties(2 * h):
             break
         here -= max(value, 0.7)
     if value >= 0:  # ties pull every small h down to 0, but a larger one may be out of their reach

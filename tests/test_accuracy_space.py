@@ -7,7 +7,7 @@ import kdefast
 
 from . import oracle
 from .datasets import flights
-from .promise import Problem, assert_pdf, taking
+from .promise import Problem, assert_grid, assert_pdf, mesh, taking
 from .test_accuracy_line import kernels, seeds
 
 
@@ -74,9 +74,11 @@ def test_grids_that_are_not_products(kernel):
 @pytest.mark.parametrize(("kernel", "path"), [("gaussian", "moments"), ("epanechnikov", "windows")])
 def test_a_grid_over_several_waves_of_samples(kernel, path):
     x = np.random.default_rng(0).standard_t(4, (600_000, 2))
-    problem = Problem(np.random.default_rng(0), x, np.array([0.1, 0.2]), kernel, None, 1e-10)
     with taking(path):
-        problem.check_grid("auto", 128, 4)
+        image = kdefast.density(x, 128, limits=(-8, 8), bandwidth=[0.1, 0.2], kernel=kernel)
+    at = [image.values.argmax(), 0, 5000, 8000, 9000]
+    exact = oracle.pdf(x, mesh(image.axes)[at], [0.1, 0.2], kernel)
+    assert_grid(image.values.ravel()[at], exact)
     images = [kdefast.density(x, 64, limits=(-4, 4), kernel=kernel, threads=t) for t in (1, 3)]
     assert np.array_equal(images[0].values, images[1].values)
 

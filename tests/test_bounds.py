@@ -118,7 +118,7 @@ def test_linear_boundary_kernel(kernel, h, high):
 
     top = min(high, 1 + 40 * h)
     kinks = np.unique(np.concatenate([x - h, x, x + h, [0, h, 1 - h, top]]).clip(0, top))
-    mass = sum(integrate.quad(unscaled, a, b, epsrel=1e-11)[0] for a, b in itertools.pairwise(kinks))
+    mass = sum(integrate.quad(unscaled, a, b, epsabs=1e-13, epsrel=1e-13, limit=200)[0] for a, b in itertools.pairwise(kinks))
     options = {"bandwidth": h, "kernel": kernel, "bounds": (0, high), "boundary": "linear"}
     curve = density(x, 21, limits=(0, 1), **options)
     exact = np.array([unscaled(t) for t in curve.x]) / mass
