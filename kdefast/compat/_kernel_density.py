@@ -1,0 +1,162 @@
+"""scikit-learn's KernelDensity on the engine. Importing this module imports scikit-learn."""
+
+import math
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._arrays import as_floats
+from .._bandwidth import checked_widths
+from .._data import Data, check_samples
+from .._kernels import find_kernel
+from .._records import CHEBYSHEV, EUCLIDEAN, LOGPDF, MANHATTAN, Floats, Model, Samples
+from .._runtime import thread_count
+from ._pickles import check_format, pack
+
+try:
+    from scipy.special import gammainc
+    from sklearn.neighbors import KernelDensity as TreeDensity
+    from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
+except ImportError as error:
+    raise ImportError(
+        "kdefast.compat.KernelDensity needs scikit-learn 1.6 or later; "
+        "run `pip install --upgrade scikit-learn`"
+    ) from error
+
+# The p of each name's Minkowski distance, and the engine's metric for each p that it has.
+POWERS = {
+    **dict.fromkeys(["manhattan", "cityblock", "l1"], 1),
+    **dict.fromkeys(["euclidean", "l2"], 2),
+    **dict.fromkeys(["chebyshev", "infinity"], math.inf),
+}
+METRICS = {1: MANHATTAN, 2: EUCLIDEAN, math.inf: CHEBYSHEV}
+TREE_PARAMETERS = ("algorithm", "leaf_size", "metric", "metric_params")
+
+
+def _engine_metric(parameters: dict[str, Any]) -> int | None:
+    """None for a distance that only scikit-learn has."""
+    name, extras = parameters["metric"], dict(parameters["metric_params"] or {})
+    power = extras.pop("p", 2) if name in ("minkowski", "p") else POWERS.get(name)
+    return None if any(value is not None for value in extras.values()) else METRICS.get(power)
+
+
+def _read_weights(sample_weight: ArrayLike, n: int) -> Floats:
+    weights = as_floats(sample_weight, "sample_weight")
+    if weights.shape not in ((), (n,)):
+        raise ValueError(f"sample_weight must be one number or {n}, not of shape {weights.shape}")
+    return np.broadcast_to(weights, n).copy()
+
+
+def _checked(x: Floats, weights: Floats | None) -> Data:
+    return check_samples(Samples(x, weights), "refuse", thread_count(), False)
+
+
+class KernelDensity(TreeDensity):  # type: ignore[misc]
+    """`sklearn.neighbors.KernelDensity`, with exact sums from kdefast's engine.
+
+    Parameters
+    ----------
+    bandwidth : float or {"scott", "silverman"}, default 1.0
+        In the data's units. As in scikit-learn, the rules depend only on the data's shape.
+    kernel : {"gaussian", "tophat", "epanechnikov", "exponential", "linear", "cosine"}
+        A function of the distance.
+    metric : str, default "euclidean"
+        Euclidean, Manhattan and Chebyshev distances, by any of their names, run on the engine.
+        Every other one is handed to scikit-learn.
+    metric_params : dict, optional
+    algorithm, atol, rtol, breadth_first, leaf_size
+        Matter only to `tree_` and to the metrics that are handed over.
+
+    Attributes
+    ----------
+    bandwidth_ : float
+    n_features_in_ : int
+    feature_names_in_ : ndarray
+        Only if `X` had named columns.
+    tree_ : KDTree or BallTree
+        scikit-learn's tree, built when first read.
+
+    Examples
+    --------
+    >>> from kdefast.compat import KernelDensity
+    >>> KernelDensity(bandwidth=1.0).fit([[0], [1], [3], [7]]).score_samples([[2]]).round(4)
+    array([-2.0063])
+    """
+
+    __module__ = "kdefast.compat"
+
+    def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Keep a copy of the (n, d) samples and of their weights. `y` is ignored."""
+        self._validate_params()
+        x = validate_data(self, X, dtype=np.float64, order="F", copy=True)
+        n, dim = x.shape
+        weights = None if sample_weight is None else _read_weights(sample_weight, n)
+        _checked(x, weights)
+        self._x, self._weights = x, weights
+        self._tree_parameters = {name: getattr(self, name) for name in TREE_PARAMETERS}
+        vars(self).pop("tree_", None)
+        if _engine_metric(self._tree_parameters) is None:
+            self.tree_ = self._build_tree()
+        sizes = {"scott": n, "silverman": n * (dim + 2) / 4}
+        rule = isinstance(self.bandwidth, str)
+        self.bandwidth_ = sizes[self.bandwidth] ** (-1 / (dim + 4)) if rule else self.bandwidth
+        return self
+
+    def _build_tree(self) -> Any:
+        return TreeDensity(**self._tree_parameters).fit(self._x, sample_weight=self._weights).tree_
+
+    @cached_property
+    def tree_(self) -> Any:
+        check_is_fitted(self, "bandwidth_")
+        return self._build_tree()
+
+    def score_samples(self, X: ArrayLike) -> Floats:
+        """Return the log density, (m,), at (m, d) points; −inf outside the kernel's reach."""
+        check_is_fitted(self, "bandwidth_")
+        metric = _engine_metric(self._tree_parameters)
+        if metric is None:
+            return super().score_samples(X)
+        points = validate_data(self, X, dtype=np.float64, reset=False)
+        data, h = _checked(self._x, self._weights), float(self.bandwidth_)
+        if self.kernel == "tophat":  # the engine's support includes its edge, and this one does not
+            h = math.nextafter(h, 0)
+        widths, kernel = checked_widths([h] * data.dim), find_kernel(self.kernel)
+        model = Model(widths, data.total, kernel.number, metric, threads=data.threads)
+        return _core.evaluate(model, data.samples, points, LOGPDF)
+
+    def score(self, X: ArrayLike, y: Any = None) -> np.float64:
+        """Return the sum of `score_samples`. `y` is ignored."""
+        return self.score_samples(X).sum()
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> Floats:
+        """Draw (n_samples, d) values, as scikit-learn does from the same `random_state`."""
+        check_is_fitted(self, "bandwidth_")
+        if self.kernel not in ("gaussian", "tophat"):
+            raise NotImplementedError(
+                f"sample supports the gaussian and tophat kernels, not {self.kernel!r}; "
+                "kdefast.KDE(..., radial=True).sample supports them all"
+            )
+        (n, dim), generator = self._x.shape, check_random_state(random_state)
+        shares = generator.uniform(size=n_samples)
+        if self._weights is None:
+            rows = (shares * n).astype(np.intp)
+        else:
+            running = np.cumsum(self._weights)
+            rows = np.searchsorted(running, shares * running[-1])
+        noise = generator.normal(size=(n_samples, dim))
+        if self.kernel == "tophat":
+            # The chi-squared cdf of |z|² is uniform, and so is r^d for a point in the unit ball.
+            squares = np.square(noise).sum(axis=1, keepdims=True)
+            noise *= gammainc(dim / 2, squares / 2) ** (1 / dim) / np.sqrt(squares)
+        return self._x[rows] + self.bandwidth_ * noise
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the tree, whose format belongs to one version of scikit-learn."""
+        return pack(attributes={name: v for name, v in vars(self).items() if name != "tree_"})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state, "KernelDensity")
+        vars(self).update(state["attributes"])
