@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from .. import _core
 from .._data import Data
-from .._records import Floats
+from .._records import Floats, Reals
 
 BLOCK = 1 << 14  # rows
 # A pivot is the share of an axis's standard deviation that the axes before it leave unexplained.
@@ -16,7 +17,7 @@ THIN = 1e-2  # below it, forming the covariance would cost over 1e-12 of the piv
 FLAT = 3e-8  # below it, the covariance is singular in float64
 
 
-def invert_lower(lower: Floats) -> Floats:
+def invert_lower(lower: Floats) -> Reals:
     """Inverting the transpose exchanges no rows, so it is plain substitution in any units."""
     return np.linalg.inv(lower.T).T
 
@@ -42,7 +43,7 @@ def _standard_blocks(data: Data) -> Iterator[Floats]:
         yield block
 
 
-def _correlation_factor(data: Data) -> Floats:
+def _correlation_factor(data: Data) -> Reals:
     try:
         lower = np.linalg.cholesky(sum(block @ block.T for block in _standard_blocks(data)))
         if lower.diagonal().min() > THIN:
@@ -50,7 +51,7 @@ def _correlation_factor(data: Data) -> Floats:
     except LinAlgError:
         pass
     # QR finds the same factor without squaring the pivots.
-    upper = np.zeros((data.dim, data.dim))
+    upper: Any = np.zeros((data.dim, data.dim))
     for block in _standard_blocks(data):
         upper = np.linalg.qr(np.vstack([upper, block.T]), mode="r")
     return upper.T * np.sign(upper.diagonal())

@@ -41,7 +41,7 @@ def _generator(seed: Any) -> Any:
     raise ValueError(f"seed must be None, an integer, a Generator or a RandomState, not {seed!r}")
 
 
-def _cholesky_of_sum(first: Reals, second: Reals) -> Floats:
+def _cholesky_of_sum(first: Reals, second: Reals) -> Reals:
     total = as_floats(first + second, "the covariance")
     check_finite(total, "the covariance")
     return np.linalg.cholesky(total.T)  # from its upper triangle, as scipy does
@@ -79,7 +79,7 @@ class gaussian_kde:
     --------
     >>> from kdefast.compat import gaussian_kde
     >>> gaussian_kde([0, 1, 3, 7], bw_method=0.5)([2, 5]).round(4)
-    array([0.133 , 0.0585])
+    array([0.1329, 0.0586])
     """
 
     __module__ = "kdefast.compat"

@@ -39,7 +39,7 @@ TREE_PARAMETERS = ("algorithm", "leaf_size", "metric", "metric_params")
 def _engine_metric(parameters: dict[str, Any]) -> int | None:
     """None for a distance that only scikit-learn has."""
     name, extras = parameters["metric"], dict(parameters["metric_params"] or {})
-    power = extras.pop("p", 2) if name in ("minkowski", "p") else POWERS.get(name)
+    power: Any = extras.pop("p", 2) if name in ("minkowski", "p") else POWERS.get(name)
     return None if any(value is not None for value in extras.values()) else METRICS.get(power)
 
 
@@ -97,7 +97,7 @@ class KernelDensity(TreeDensity):  # type: ignore[misc]
         _checked(x, weights)
         self._x, self._weights = x, weights
         self._tree_parameters = {name: getattr(self, name) for name in TREE_PARAMETERS}
-        vars(self).pop("tree_", None)
+        self.__dict__.pop("tree_", None)
         if _engine_metric(self._tree_parameters) is None:
             self.tree_ = self._build_tree()
         sizes = {"scott": n, "silverman": n * (dim + 2) / 4}
@@ -155,8 +155,8 @@ class KernelDensity(TreeDensity):  # type: ignore[misc]
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the tree, whose format belongs to one version of scikit-learn."""
-        return pack(attributes={name: v for name, v in vars(self).items() if name != "tree_"})
+        return pack(attributes={name: v for name, v in self.__dict__.items() if name != "tree_"})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "KernelDensity")
-        vars(self).update(state["attributes"])
+        self.__dict__.update(state["attributes"])

@@ -10,7 +10,7 @@ from .._bandwidth import Bandwidth, checked_widths
 from .._data import check_samples
 from .._kernels import KERNELS
 from .._masses import interval_masses
-from .._records import LOGPDF, PDF, Floats, Model, Reals, Samples
+from .._records import CDF, LOGPDF, PDF, Floats, Model, Reals, Samples
 from .._runtime import thread_count
 from .._sum import Sum
 from ._covariance import invert_lower
@@ -66,18 +66,25 @@ class Mixture:
         if not all(sides):
             return 0.0
         sign = (-1) ** sum(side < 0 for side in sides)
-        low, high = np.sort(corners, axis=0)
+        ends = np.sort(corners, axis=0)
         model = self._model(np.sqrt(covariance.diagonal()))
         if len(sides) == 1:
-            plain = Sum(self.data, GAUSSIAN, Bandwidth(model.bandwidth), model)
-            return sign * interval_masses(plain, low, high, np.abs(sides))[0]
-        widths = model.bandwidth
+            return sign * self._interval(model, ends[:, 0], abs(sides[0]))
+        widths, (low, high) = model.bandwidth, ends
         if len(sides) == 2:
             rho = covariance[1, 0] / widths[0] / widths[1]
             mass = _core.normal_box(self.data.samples, widths, rho, low, high, model.threads)
         else:
             mass = self._sampled_box(low, high, widths, covariance, sampling)
         return sign * min(max(mass / model.total, 0.0), 1.0)
+
+    def _interval(self, model: Model, ends: Floats, width: float) -> float:
+        if width < math.inf:
+            below, up_to = _core.evaluate(model, self.data.samples, ends, CDF).tolist()
+            if below <= up_to / 2:  # the usual case, in which the difference loses no digits
+                return up_to - below
+        plain = Sum(self.data, GAUSSIAN, Bandwidth(model.bandwidth), model)
+        return interval_masses(plain, ends[:1], ends[1:], np.array([width]))[0]
 
     def _sampled_box(
         self, low: Floats, high: Floats, widths: Floats, covariance: Floats, sampling: Any
