@@ -30,11 +30,6 @@ class _LeaveOneOut:
 
     def __init__(self, data: Data, scott: Floats) -> None:
         x, weights = _core.gather(data.samples)
-        if data.dim == 1 and weights is None:  # sorted samples spare every pass a tree
-            x.T.sort()
-        elif data.dim == 1 and weights is not None:
-            order = np.argsort(x[:, 0])
-            x, weights = x[order], weights[order]
         # A power of two per axis changes no digit, and keeps densities within range.
         exponents = np.frexp(scott)[1]
         with np.errstate(over="ignore"):

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -35,9 +34,11 @@ def _task(function: Callable[..., Any], name: str) -> Any:
     """Hides `function` from Dask, which would take its arguments apart and hash them."""
     from dask.delayed import delayed
 
-    return delayed(
-        lambda *parts: function(*parts), name=f"kdefast-{name}-{uuid.uuid4().hex}", pure=False
-    )
+    def task(*parts: Any) -> Any:
+        return function(*parts)
+
+    task.__name__ = f"kdefast-{name}"
+    return delayed(task, pure=False)
 
 
 @dataclass(slots=True)
@@ -114,7 +115,27 @@ def _aligned(parts: list[Any], weights: Any) -> list[Any]:
     return aligned
 
 
+def _pair(values: Any, weights: Any) -> tuple[Any, Any]:
+    return values, weights
+
+
+def _paired(values: Any, weights: Any) -> list[tuple[Any, Any]] | None:
+    """Columns of one frame, from one graph. Two graphs would each shuffle the rows their own way."""
+    if not (is_dask(weights) and hasattr(values, "dtypes") and hasattr(weights, "dtypes")):
+        return None
+    if values.npartitions != weights.npartitions:
+        return None
+    from dask.base import compute
+
+    both = values.map_partitions(_pair, weights, meta=("pair", object), enforce_metadata=False)
+    parts = [(part[0], part[1]) for part in both.to_delayed()]
+    match = _task(lambda x, w: len(x) == len(w), "lengths")
+    return parts if all(compute(*(match(*part) for part in parts))) else None
+
+
 def partitions(values: Any, weights: Any) -> Source:
+    if paired := _paired(values, weights):
+        return Partitions(paired)
     parts = _delayed_parts(values, "data")
     if weights is None:
         return Partitions([(part, None) for part in parts])

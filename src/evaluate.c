@@ -49,6 +49,14 @@ typedef struct {
     double *values;
 } selection;
 
+static int64_t place_of(const kf_problem *p, int64_t row) {
+    if (!p->source_rows) return row;
+    int64_t place = 0;
+    for (int64_t step = 1LL << 62; step; step /= 2)
+        if (place + step < p->sources.n && p->source_rows[place + step] <= row) place += step;
+    return p->source_rows[place] == row ? place : -1;
+}
+
 static bool select_targets(kf_arena *arena, const kf_problem *p, const double *keys, double below,
                            selection *s) {
     double least = INFINITY, most = 0;
@@ -61,8 +69,8 @@ static bool select_targets(kf_arena *arena, const kf_problem *p, const double *k
     if (kf_failed(p->run)) return false;
     for (int64_t j = 0, i = 0; i < count && j < p->targets.n; j++)
         if (keys[j] < below) s->rows[i++] = j;
-    for (int64_t i = 0; own && i < count; i++) own[i] = p->own ? p->own[s->rows[i]] : s->rows[i];
-    s->problem.own = own;
+    for (int64_t i = 0; own && i < count; i++) own[i] = place_of(p, p->own ? p->own[s->rows[i]] : s->rows[i]);
+    s->problem.own = own, s->problem.source_rows = NULL;
     return kf_subset(arena, &p->targets, s->rows, count, &s->problem.targets);
 }
 
@@ -70,18 +78,22 @@ static void put_back(const selection *s, double *out) {
     for (int64_t i = 0; i < s->problem.targets.n; i++) out[s->rows[i]] = s->values[i];
 }
 
-static void find_sums(kf_arena *arena, const kf_problem *p, double *out) {
+/* May leave the problem with only the sources that its small sums need, and the spare tree. */
+static void find_sums(kf_arena *arena, kf_problem *p, kf_tree *spare, double *out) {
     kf_plan plan = p->own ? (kf_plan){KF_PATH_DIRECT, KF_NO_LIMITS} : kf_plan_points(p);
+    kf_rows needed = {0};
     selection redo;
     if (plan.path == KF_PATH_PIECES) {
         kf_pieces_sums(p, out);
     } else if (plan.path == KF_PATH_LATTICE) {
         kf_lattice_sums(p, out);
-    } else if (plan.path != KF_PATH_MOMENTS || !kf_line_sums(p, plan.limits, out)) {
+    } else if (plan.path != KF_PATH_MOMENTS || !kf_line_sums(p, plan.limits, out, arena, &needed)) {
         memset(out, 0, p->targets.n * 8);
         if (!kf_failed(p->run)) kf_exact_sums(p, out);
         return;
     }
+    if (needed.count && kf_subset(arena, &p->sources, needed.rows, needed.count, &p->sources))
+        p->source_rows = needed.rows, p->tree = spare;
     if (kf_failed(p->run) || !select_targets(arena, p, out, 0, &redo)) return;
     kf_exact_sums(&redo.problem, redo.values);
     put_back(&redo, out);
@@ -98,11 +110,13 @@ static void take_logarithms(double *values, int64_t count, double shift) {
     }
 }
 
-static void evaluate(const kf_problem *p, int quantity, kf_scale scale, double *out) {
+static void evaluate(const kf_problem *whole, int quantity, kf_scale scale, double *out) {
+    kf_problem problem = *whole, *p = &problem;
     kf_arena arena = {p->run, NULL};
+    kf_tree spare = {.arena = {p->run, NULL}};
     double log_scale = kf_log_scale(scale);
     selection tiny;
-    find_sums(&arena, p, out);
+    find_sums(&arena, p, &spare, out);
     bool in_logs = !kf_failed(p->run) && !p->terms.side && !kf_is_compact(&p->terms) &&
                    select_targets(&arena, p, out, SMALLEST_SUM * KF_MAX(p->sources.mass, 1), &tiny);
     if (kf_failed(p->run)) {
@@ -128,6 +142,7 @@ static void evaluate(const kf_problem *p, int quantity, kf_scale scale, double *
                 quantity == KF_PDF ? exp(tiny.values[i] + log_scale) : tiny.values[i] + log_scale;
         put_back(&tiny, out);
     }
+    kf_release(&spare.arena);
     kf_release(&arena);
 }
 

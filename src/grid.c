@@ -147,8 +147,8 @@ void kf_table_grid(kf_run *run, const kf_model *model, const kf_table *table, co
     } else {
         double width = kf_line_width(h, model->tol);
         kf_table coarse = {0};
-        if (width > table->width[0]) kf_table_coarsen(run, table, width, &coarse), table = &coarse;
-        kf_line_grid(run, table, h, reach, 0, axes, INFINITY, out, &error);
+        if (width > table->width[0]) kf_table_coarsen(run, table, width, &coarse);
+        kf_line_grid(run, coarse.dim ? &coarse : table, h, reach, 0, axes, INFINITY, out, &error);
         kf_table_free(&coarse);
     }
     clip(out, cells);

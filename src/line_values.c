@@ -174,15 +174,15 @@ static bool find_cells(kf_run *run, const kf_points *targets, double limit, kf_t
                             DBL_MAX * KF_MIN(cells->width[0], 1), limit, 1);
 }
 
-bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double *out) {
+bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double *out, kf_arena *kept, kf_rows *needed) {
     kf_arena arena = {p->run, NULL};
-    double h = p->model->bandwidth[0], tol = p->model->tol, width = kf_line_width(h, tol);
+    double h = p->model->bandwidth[0], tol = p->model->tol, width = kf_line_width(1.6 * h, tol);
     /* What lies out of reach is tol / 1000 of an average sample's own term. */
     double far = 1e-3 * tol / (double)p->sources.n;
     expansion e = {.h = h,
                    .reach = kf_reach(&p->terms.kernel, far),
                    .side = p->terms.side,
-                   .rounding = kf_line_rounding(p->sources.n, tol / 4)};
+                   .rounding = kf_line_rounding(p->sources.n, tol / 2)};
     kf_samples sources = kf_as_samples(&p->sources);
     kf_table table, cells;
     kf_table_start(&table, 1, ORDER, &width), kf_table_start(&cells, 1, ORDER, &width);
@@ -194,12 +194,14 @@ bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double *out) {
                       .out = out};
     bool done = (same || find_cells(p->run, &p->targets, limits.targets, &cells)) &&
                 kf_line_compress(p->run, &table, &sources, -INFINITY, INFINITY,
-                                 same ? limits.targets : limits.sources, tol / 4) &&
+                                 same ? limits.targets : limits.sources, tol / 2) &&
                 prepare(&arena, &table, &e) && expand_all(&arena, &job);
     for (int64_t i = 0; done && i < job.cells->count; i++)
         job.rows[i * ROW + ORDER] =
             (job.rows[i * ROW + ORDER] + far * p->sources.mass) * (1.5 / tol);
     if (done) interpolate_all(&arena, &job);
+    if (done && !kf_failed(p->run))
+        *needed = kf_line_needed(kept, p, out, width, e.count, e.keys, e.moments);
     kf_table_free(&table), kf_table_free(&cells);
     kf_release(&arena);
     return done;

@@ -1,7 +1,7 @@
 /* Exact quantiles: of a copy for small data, and by passes that narrow a bracket for large. */
 #include "search.h"
 
-#define CHUNK (32 * KF_BLOCK)
+#define CHUNK (64 * KF_BLOCK)
 
 /* Moves the values below the pivot (with `ties`, up to it) to the front, without branches. */
 static int64_t partition(double *x, int64_t n, double pivot, bool ties) {
@@ -89,13 +89,17 @@ static void keep_inside(bracket_job *job, const double *x, const double *w, int6
     kf_simd->extent(x, n, &b->min, &b->max);
     kf_simd->central_sums(x, w, n, job->low, 1, 1, sums);
     b->count += (double)n, b->excess += sums[0];
+    if (!(job->step > 0)) {
+        n = KF_MIN(n, job->capacity - b->kept);
+        memcpy(job->values + b->kept, x, n * 8), memcpy(job->weights + b->kept, w, n * 8);
+        b->kept += n;
+        return;
+    }
+    /* Systematic sampling, in proportion to weight */
     for (int64_t i = 0; i < n && b->kept < job->capacity; i++) {
-        double weight = w[i];
-        if (job->step > 0) { /* systematic sampling, in proportion to weight */
-            if ((job->until_next -= weight) > 0) continue;
-            weight = (floor(-job->until_next / job->step) + 1) * job->step;
-            job->until_next += weight;
-        }
+        if ((job->until_next -= w[i]) > 0) continue;
+        double weight = (floor(-job->until_next / job->step) + 1) * job->step;
+        job->until_next += weight;
         job->values[b->kept] = x[i], job->weights[b->kept++] = weight;
     }
 }
@@ -109,11 +113,15 @@ static void bracket_chunk(void *context, kf_task *task) {
         kf_points p = kf_read(job->samples, begin, end, w + CHUNK);
         const double *column = kf_axis(&p, job->axis);
         int32_t inside[KF_BLOCK];
-        double block[4];
-        int64_t count = kf_simd->bracket(column, p.w, p.n, job->low, job->high, block, inside);
-        for (int k = 0; k < 4; k++) sums[k] += block[k];
-        for (int64_t i = 0; i < count; i++, n++)
-            x[n] = column[inside[i]], w[n] = p.w ? p.w[inside[i]] : 1;
+        double below, at_low = 0, between = 0, at_high = 0;
+        int64_t count = kf_simd->sift(column, p.w, p.n, job->low, job->high, true, &below, inside);
+        for (int64_t i = 0; i < count; i++) {
+            double value = x[n] = column[inside[i]], weight = w[n] = p.w ? p.w[inside[i]] : 1;
+            int low = value == job->low, high = value == job->high, neither = !(low | high);
+            at_low += low * weight, at_high += high * weight, between += neither * weight, n += neither;
+        }
+        double below_high = job->low < job->high ? below + at_low + between : below;
+        sums[0] += below, sums[1] += below + at_low, sums[2] += below_high, sums[3] += below_high + at_high;
     }
     if (!kf_take_turn(task)) return;
     for (int k = 0; k < 4; k++) kf_add(&job->sums[k], &job->carries[k], sums[k]);
@@ -125,7 +133,7 @@ void kf_scan_bracket(kf_run *run, const kf_samples *samples, int axis, double lo
                      kf_bracket *bracket) {
     kf_arena arena = {run, NULL};
     int64_t chunks = kf_ceil_div(samples->n, CHUNK);
-    int workers = kf_workers(run, KF_MIN(chunks, 16), 1.5 * (double)samples->n);
+    int workers = kf_workers(run, KF_MIN(chunks, 16), 0.6 * (double)samples->n);
     bracket_job job = {samples,  axis,
                        low,      high,
                        step,     step / 2,

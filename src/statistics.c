@@ -22,8 +22,8 @@ void kf_stats_merge(kf_stats *a, const kf_stats *b) {
     kf_add(&a->mean, &a->mean_low, g * gap);
 }
 
-/* Two passes over a block in cache, in units of its own range, so that neither a large offset nor
- * an extreme unit costs digits. */
+/* About one of the block's values, or its mean if that value lies far out, and in units of its own
+ * range: neither a large offset nor an extreme unit then costs digits. */
 static void block_moments(const double *x, const double *w, kf_stats *s) {
     double range = s->max - s->min, w_scale = w ? 1 / s->mass : 1, mass = w ? 1 : s->mass, sums[2];
     s->mean = s->min;
@@ -33,11 +33,15 @@ static void block_moments(const double *x, const double *w, kf_stats *s) {
         return;
     }
     double unit = kf_power_of_two(KF_MAX(range, DBL_MIN));
-    kf_simd->central_sums(x, w, (int64_t)s->count, s->mean, 1 / unit, w_scale, sums);
-    s->mean += sums[0] / mass * unit;
-    kf_simd->central_sums(x, w, (int64_t)s->count, s->mean, 1 / unit, w_scale, sums);
-    double residue = sums[0] / mass;
-    s->mean_low = residue * unit;
+    double residue;
+    s->mean = KF_MAX(s->min, KF_MIN(x[0], s->max));
+    for (int pass = 0;; pass++) {
+        kf_simd->central_sums(x, w, (int64_t)s->count, s->mean, 1 / unit, w_scale, sums);
+        residue = sums[0] / mass;
+        if (pass || residue * residue < 0.8 * sums[1] / mass) break;
+        s->mean += residue * unit;
+    }
+    kf_add(&s->mean, &s->mean_low, residue * unit);
     s->deviation = sqrt(KF_MAX(sums[1] / mass - residue * residue, 0)) * unit;
 }
 
@@ -78,7 +82,7 @@ void kf_scan(kf_run *run, const kf_samples *samples, bool moments, kf_stats *sta
     kf_arena arena = {run, NULL};
     int64_t chunks = kf_ceil_div(samples->n, CHUNK);
     int workers =
-        kf_workers(run, chunks, (moments ? 1.5 : 0.6) * (double)samples->n * samples->dim);
+        kf_workers(run, chunks, (moments ? 0.6 : 0.3) * (double)samples->n * samples->dim);
     scan_job job = {samples, moments, KF_NEW(&arena, workers * kf_read_space(samples), double),
                     KF_NEW(&arena, (int64_t)workers * (samples->dim + 1), kf_stats), stats};
     for (int k = 0; k < samples->dim; k++) stats[k] = NOTHING;

@@ -26,37 +26,63 @@ static bool extent(const double *x, int64_t n, double *low, double *high) {
     return add_lanes((vec)odd) == 0;
 }
 
-static void central_sums(const double *x, const double *w, int64_t n, double centre, double scale,
-                         double w_scale, double *out) {
-    vec first[2] = {{0}}, second[2] = {{0}};
-    for (int64_t i = 0; i < n; i += 2 * LANES) EACH(u, 2) {
-            int64_t at = KF_MIN(i + u * LANES, n);
-            vec d = (load_some(x + at, n - at, centre) - centre) * scale;
-            vec term = w ? d * (load_some(w + at, n - at, 0) * w_scale) : d;
-            first[u] += term, second[u] += term * d;
-        }
-    out[0] = add_lanes(first[0] + first[1]), out[1] = add_lanes(second[0] + second[1]);
+INLINE void central_sums_as(const double *x, const double *w, int64_t n, double centre, double scale,
+                            double w_scale, double *out) {
+    vec first[4] = {{0}}, second[4] = {{0}};
+    int64_t i = 0;
+    for (; i + 4 * LANES <= n; i += 4 * LANES) EACH(u, 4) {
+        vec d = (load(x + i + u * LANES) - centre) * scale;
+        vec term = w ? d * (load(w + i + u * LANES) * w_scale) : d;
+        first[u] += term, second[u] += term * d;
+    }
+    for (; i < n; i += LANES) {
+        vec d = (load_some(x + i, n - i, centre) - centre) * scale;
+        vec term = w ? d * (load_some(w + i, n - i, 0) * w_scale) : d;
+        first[0] += term, second[0] += term * d;
+    }
+    out[0] = add_lanes((first[0] + first[1]) + (first[2] + first[3]));
+    out[1] = add_lanes((second[0] + second[1]) + (second[2] + second[3]));
 }
 
-static int64_t bracket(const double *x, const double *w, int64_t n, double low, double high,
-                       double *out, int32_t *inside) {
-    vec sums[4] = {{0}};
-    int64_t count = 0;
-    for (int64_t word = 0; word < n; word += 64) {
-        uint64_t between = 0;
-        for (int64_t i = word; i < KF_MIN(word + 64, n); i += LANES) {
-            vec v = load_some(x + i, n - i, NAN),
-                weight = w ? load_some(w + i, n - i, 0) : splat(1);
-            mask to_low = (mask)(v <= low), below_high = (mask)(v < high);
-            sums[0] += keep((mask)(v < low), weight), sums[1] += keep(to_low, weight);
-            sums[2] += keep(below_high, weight), sums[3] += keep((mask)(v <= high), weight);
-            between |= (uint64_t)lane_bits(below_high & ~to_low) << (i - word);
+static void central_sums(const double *x, const double *w, int64_t n, double centre, double scale,
+                         double w_scale, double *out) {
+    if (w)
+        central_sums_as(x, w, n, centre, scale, w_scale, out);
+    else
+        central_sums_as(x, NULL, n, centre, scale, w_scale, out);
+}
+
+INLINE int64_t sift_as(const double *x, const double *w, int64_t n, double low, double high,
+                       bool inside, double *below, int32_t *rows) {
+    vec sums[2] = {{0}};
+    mask counts = {0};
+    int64_t count = 0, i = 0;
+    for (; i + 64 <= n; i += 64) {
+        uint64_t found = 0;
+        _Pragma("GCC unroll 32") for (int j = 0; j < 64; j += LANES) {
+            vec v = load(x + i + j);
+            mask under = (mask)(v < low);
+            if (w)
+                sums[j / LANES % 2] += keep(under, load(w + i + j));
+            else
+                counts -= under;
+            found |= (uint64_t)lane_bits((mask)(v <= high) ^ under) << j;
         }
-        for (; between; between &= between - 1)
-            inside[count++] = (int32_t)(word + __builtin_ctzll(between));
+        for (found = inside ? found : ~found; found; found &= found - 1)
+            rows[count++] = (int32_t)(i + __builtin_ctzll(found));
     }
-    EACH(k, 4) out[k] = add_lanes(sums[k]);
+    *below = add_lanes(sums[0] + sums[1]);
+    EACH(l, LANES) *below += (double)counts[l];
+    for (; i < n; i++) {
+        *below += x[i] < low ? (w ? w[i] : 1) : 0;
+        rows[count] = (int32_t)i, count += (x[i] >= low && x[i] <= high) == inside;
+    }
     return count;
+}
+
+static int64_t sift(const double *x, const double *w, int64_t n, double low, double high, bool inside,
+                    double *below, int32_t *rows) {
+    return w ? sift_as(x, w, n, low, high, inside, below, rows) : sift_as(x, NULL, n, low, high, inside, below, rows);
 }
 
 /* x = 2^e m with m near 1, and ln m = 2 atanh z, z = (m - 1) / (m + 1), |z| < 0.172. */

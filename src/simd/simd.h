@@ -58,9 +58,9 @@ typedef struct {
     /* out: the sums of v d and v d^2, with d = (x - centre) scale and v = w w_scale. */
     void (*central_sums)(const double *x, const double *w, int64_t n, double centre, double scale,
                          double w_scale, double *out);
-    /* out: the weight of x < low, <= low, < high, <= high. Lists the rows strictly between. */
-    int64_t (*bracket)(const double *x, const double *w, int64_t n, double low, double high,
-                       double *out, int32_t *inside);
+    /* Lists the rows inside [low, high], or else those outside, and weighs those below it. */
+    int64_t (*sift)(const double *x, const double *w, int64_t n, double low, double high,
+                    bool inside, double *below, int32_t *rows);
     /* x = ln x + shift, for positive normal x. */
     void (*logarithm)(double *x, int64_t n, double shift);
     /* x = exp(-x), for x >= 0. */
