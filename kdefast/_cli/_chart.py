@@ -1,0 +1,105 @@
+"""Densities drawn in text."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._grids import Density
+from .._records import Floats
+from ..plot._text import short_number
+from ..plot._view import hidden_tails, is_geometric, visible_part
+from ._terminal import can_show, width
+
+BLOCKS, PLAIN_BLOCKS = " ▁▂▃▄▅▆▇█", " ...:::##"  # by eighths of a row
+SHADES, PLAIN_SHADES = " ·░▒▓█", " .:+*#"
+RULE, PLAIN_RULE = "─┬", "-+"
+TICK_ROOM = 12  # columns
+MAP_ROWS = 18
+
+
+def _marks(fancy: str, plain: str) -> str:
+    return fancy if can_show(BLOCKS + SHADES + RULE) else plain
+
+
+def _resampled(values: Floats, count: int) -> Floats:
+    """The last axis in `count` cells. Each takes its highest node, so that no peak is lost."""
+    nodes = values.shape[-1]
+    if nodes >= count:
+        return np.maximum.reduceat(values, np.arange(count) * nodes // count, axis=-1)
+    places = np.linspace(0, nodes - 1, count)
+    return np.apply_along_axis(lambda row: np.interp(places, np.arange(nodes), row), -1, values)
+
+
+def _ticks(axis: Floats, cells: int, room: int) -> dict[int, str]:
+    """Round values by the cell that holds them, about `room` cells apart."""
+    low, high = float(axis[0]), float(axis[-1])
+    if not 0 < high - low < math.inf:
+        return {0: short_number(low)}
+    count = max(cells // room, 2)
+    if is_geometric(axis):
+        rough = np.geomspace(low, high, 2 * count + 1)[1::2]
+        values, digits = [float(f"{value:.{int(high < 30 * low)}e}") for value in rough], 4
+    else:
+        power = 10.0 ** math.floor(math.log10((high - low) / count))
+        step = min((power * k for k in (1, 2, 5, 10)), key=lambda s: abs((high - low) / s - count))
+        values = [k * step for k in range(math.ceil(low / step), math.floor(high / step) + 1)]
+        digits = max(math.ceil(math.log10(max(-low, high) / step)) + 1, 4)
+    places = np.interp(values, axis, np.linspace(0, cells, len(axis))).astype(int)
+    return {
+        min(place, cells - 1): short_number(value, digits)
+        for place, value in zip(places.tolist(), values, strict=True)
+        if low <= value <= high
+    }
+
+
+def _ruler(axis: Floats, cells: int) -> list[str]:
+    line, tick = list(_marks(RULE, PLAIN_RULE))
+    rule, labels = [line] * cells, ""
+    for place, text in _ticks(axis, cells, TICK_ROOM).items():
+        start = max(min(place - len(text) // 2, cells - len(text)), 0)
+        if start > len(labels) or not labels:
+            rule[place], labels = tick, labels.ljust(start) + text
+    return ["".join(rule), labels]
+
+
+def _caption(name: str, axis: Floats, part: slice) -> str:
+    note = "logarithmic axis" if is_geometric(axis) else hidden_tails(axis, part)
+    return f"{name} ({note})" if note else name
+
+
+def draw_curves(
+    name: str, x: Floats, curves: Floats, titles: Sequence[str] = (), whole: bool = False
+) -> list[str]:
+    """Curves one under the other, on the same scales. `whole` hides no tail."""
+    part = slice(0, len(x)) if whole else visible_part(x, curves)
+    cells, blocks = width() - 1, _marks(BLOCKS, PLAIN_BLOCKS)
+    rows = max(12 // len(curves), 2)
+    heights = _resampled(curves[:, part], cells)
+    lines: list[str] = []
+    for place, eighths in enumerate(np.rint(heights / (heights.max() or 1) * 8 * rows).astype(int)):
+        lines += titles[place : place + 1]
+        for row in reversed(range(rows)):
+            lines.append("".join(blocks[k] for k in np.clip(eighths - 8 * row, 0, 8)))
+    return [*lines, *_ruler(x[part], cells), _caption(name, x, part).center(cells)]
+
+
+def draw_map(names: Sequence[str], image: Density, whole: bool) -> list[str]:
+    """A 2-D density in shades, its second axis upward."""
+    x, y = image.axes
+    across, up = (
+        slice(0, len(axis)) if whole else visible_part(axis, image.values.sum(axis=1 - k))
+        for k, axis in enumerate(image.axes)
+    )
+    ticks = _ticks(y[up], MAP_ROWS, 4)
+    margin = max(map(len, ticks.values()), default=0) + 1
+    cells, shades = width() - 1 - margin, _marks(SHADES, PLAIN_SHADES)
+    heights = _resampled(_resampled(image.values[across, up], MAP_ROWS).T, cells)
+    # The square root brings out the faint parts.
+    steps = (np.sqrt(heights / (heights.max() or 1)) * len(shades)).astype(int)
+    lines = [_caption(names[1], y, up)]
+    for row in reversed(range(MAP_ROWS)):
+        shaded = "".join(shades[min(step, len(shades) - 1)] for step in steps[row])
+        lines.append(f"{ticks.get(row, ''):>{margin - 1}} {shaded}")
+    below = [*_ruler(x[across], cells), _caption(names[0], x, across).center(cells)]
+    return lines + [" " * margin + line for line in below]

@@ -1,0 +1,66 @@
+"""From bytes in any encoding to blocks of whole lines."""
+
+import codecs
+import io
+import warnings
+from collections.abc import Iterator
+from typing import IO
+
+BLOCK = 1 << 22  # characters
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# From the surrogate that stands for a byte outside UTF-8 to that byte in Windows-1252
+_WESTERN = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for mark, name in _MARKS.items():
+        if head.startswith(mark):
+            return name
+    # Without a mark, UTF-16 shows in the zero half of every digit.
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > max(len(head) // 8, 8 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _is_unicode(text: str) -> bool:
+    try:
+        return text.isascii() or bool(text.encode())
+    except UnicodeEncodeError:
+        return False
+
+
+def text_blocks(stream: IO[bytes], head: bytes, encoding: str | None) -> Iterator[str]:
+    """Each block ends in a line feed, as every line does, whatever ended it in the file."""
+    encoding = encoding or _wide_encoding(head)
+    errors = "strict" if encoding else "surrogateescape"
+    with io.TextIOWrapper(stream, encoding or "utf-8", errors) as text:
+        while True:
+            try:
+                block = text.read(BLOCK) + text.readline()
+            except UnicodeError as error:
+                raise ValueError(
+                    f"it is not valid {encoding} ({error}); name another with --encoding"
+                ) from None
+            if not block:
+                return
+            if "\0" in block:
+                raise ValueError("it is neither text, Parquet nor .npy; if text, give --encoding")
+            if not _is_unicode(block):
+                warnings.warn(
+                    "the file is not UTF-8 and is read as Windows-1252; if names look wrong, "
+                    "give its --encoding",
+                    stacklevel=1,
+                )
+                block = block.translate(_WESTERN)
+            # Joined files have byte-order marks inside, and DOS ends a file with Ctrl-Z.
+            block = block.replace("\ufeff", "").removesuffix("\x1a")
+            yield block if block.endswith("\n") else block + "\n"

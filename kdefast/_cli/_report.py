@@ -1,0 +1,101 @@
+"""What a terminal is shown: a summary, and the density in text."""
+
+import unicodedata
+from argparse import Namespace
+
+import numpy as np
+
+from .._groups import Densities
+from .._labels import MISSING
+from .._records import Reals
+from .._summary import summary
+from ..plot._canvas import FEWEST
+from ..plot._text import printable, short_number
+from ._chart import draw_curves, draw_map
+from ._estimate import Result
+from ._table import Table
+
+STATISTICS = ("mean", "std", "min", "q1", "median", "q3", "max")
+MOST_GROUPS = 20
+LONGEST_NAME = 24
+
+
+def _name(label: object) -> str:
+    text = printable(label)
+    return text if len(text) <= LONGEST_NAME else f"{text[: LONGEST_NAME - 3]}..."
+
+
+def _row(label: object, values: Reals, n: int, bandwidth: float) -> list[str]:
+    if not n:
+        return [_name(label), "0", *[""] * (len(STATISTICS) + 1)]
+    found = summary(values, nan_policy="omit")
+    # Far from 0, the digits that tell the values apart come late.
+    offset = abs(found.median) / found.std if found.std else 1
+    digits = min(4 + int(np.log10(max(offset, 1))), 16)
+    numbers = [short_number(found[name], 4 if name == "std" else digits) for name in STATISTICS]
+    return [_name(label), f"{n:,}", *numbers, short_number(bandwidth)]
+
+
+def _columns_of(text: str) -> int:
+    return sum(1 + (unicodedata.east_asian_width(char) in "WF") for char in text)
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(_columns_of, column)) for column in zip(*rows, strict=True)]
+    return [
+        name
+        + " " * (widths[0] - _columns_of(name))
+        + "  "
+        + "  ".join(map(str.rjust, rest, widths[1:]))
+        for name, *rest in rows
+    ]
+
+
+def _summary(table: Table, result: Result) -> list[str]:
+    values, names = table.values, table.choice.axis_names
+    codes = None if table.groups is None else table.groups.codes
+    if table.numbers.shape[1] > 1:  # a row counts for all of its columns or for none
+        counts = np.isfinite(table.numbers).all(axis=1)
+        if table.weights is not None:
+            counts &= table.weights > 0
+        values, codes = (
+            values[counts],
+            None if codes is None else np.where(counts, codes, MISSING)[counts],
+        )
+    if isinstance(result, Densities) and table.groups is not None:
+        places = {label: place for place, label in enumerate(table.groups.labels)}
+        rows = [
+            _row(label, values[codes == places[label]], result[label].n, result[label].bandwidth)
+            for label in result.labels[:MOST_GROUPS]
+        ]
+    else:
+        widths = np.atleast_1d(result.bandwidth)
+        rows = [_row(name, values[:, k], int(result.n), widths[k]) for k, name in enumerate(names)]
+    corner = "" if table.groups is None else _name(table.choice.by_name)
+    return _aligned([[corner, "n", *STATISTICS, "bandwidth"], *rows])
+
+
+def _drawing(names: list[str], result: Result, whole: bool) -> list[str]:
+    if isinstance(result, Densities):
+        labels = [label for label in result.labels[:MOST_GROUPS] if result[label].n >= FEWEST]
+        if labels:
+            curves = np.array([result[label].values for label in labels])
+            return draw_curves(names[0], result.x, curves, list(map(str, labels)), whole)
+    elif len(names) > 2:
+        return ["Three axes cannot be drawn; --output or a pipe takes the grid."]
+    elif result.n >= FEWEST:
+        if len(names) == 2:
+            return draw_map(names, result, whole)
+        return draw_curves(names[0], result.x, result.values[None], whole=whole)
+    return ["Too few values to draw a density."]
+
+
+def report(table: Table, result: Result, arguments: Namespace) -> list[str]:
+    lines = _summary(table, result)
+    if isinstance(result, Densities) and len(result) > MOST_GROUPS:
+        lines.append(f"These are {MOST_GROUPS} of {len(result):,} groups; --output takes them all.")
+    if table.weights is not None:
+        lines.append("The density and its bandwidth are weighted; the other figures are not.")
+    if arguments.log:
+        lines.append("The bandwidth is in units of the natural logarithm.")
+    return [*lines, "", *_drawing(table.choice.axis_names, result, bool(arguments.limits))]

@@ -1,0 +1,98 @@
+"""What all the pictures share: the Axes, colours, labels and notes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from .._records import Floats
+from ._text import printable
+from ._view import hidden_tails, is_geometric, visible_part
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FEWEST = 5  # values, below which a curve would mislead
+# Okabe and Ito's palette for colour-blind readers, without the yellow that fades on white
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
+DASHES = ("-", "--", ":")
+COLORMAP = "viridis"
+INK = "0.25"
+
+
+def need_matplotlib() -> None:
+    try:
+        import matplotlib  # noqa: F401
+    except ImportError:
+        raise ImportError(
+            'plots need matplotlib; run pip install ".[plot]" in kdefast\'s checkout'
+        ) from None
+
+
+def get_axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    need_matplotlib()
+    from matplotlib import pyplot
+
+    return pyplot.gca()
+
+
+def line_style(number: int) -> dict[str, Any]:
+    turn, color = divmod(number, len(COLORS))
+    return {"color": COLORS[color], "linestyle": DASHES[turn % len(DASHES)]}
+
+
+def label_axes(ax: Axes, x: object, y: object) -> None:
+    """None leaves a label as it is."""
+    for axis, name in ((ax.xaxis, x), (ax.yaxis, y)):
+        if name is not None:
+            axis.set_label_text(printable(name), parse_math=False)
+
+
+def add_legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: object) -> None:
+    """Of as many lines as have a style of their own."""
+    most = len(COLORS) * len(DASHES)
+    shown = handles[:most]
+    # The texts are set afterwards, as matplotlib may hide one that starts with an underscore.
+    legend = ax.legend(shown, ["-"] * len(shown), frameon=False, ncols=1 + (len(shown) > 11))
+    for text, label in zip(legend.get_texts(), labels, strict=False):
+        text.set(text=printable(label), parse_math=False)
+    parts = [] if title is None else [printable(title)]
+    if len(handles) > most:
+        parts.append(f"(the first {most} of {len(handles):,})")
+    legend.set_title(" ".join(parts))
+    legend.get_title().set_parse_math(False)
+
+
+def say_too_few(ax: Axes, n: int) -> Axes:
+    few = f"Only {n} value{'s' * (n > 1)}: too few for a density"
+    ax.text(0.5, 0.5, few if n else "No data", ha="center", va="center", transform=ax.transAxes)
+    return ax
+
+
+def frame(ax: Axes, which: str, axis: Floats, curves: Floats, whole: bool) -> slice:
+    """Scale the "x" or "y" axis to a grid, and return the part in view. `whole` hides no tail."""
+    if is_geometric(axis):
+        ax.set(**{f"{which}scale": "log"})
+    part = slice(0, len(axis)) if whole else visible_part(axis, curves)
+    if note := hidden_tails(axis, part):
+        ax.set(**{f"{which}lim": (axis[part][0], axis[part][-1])})
+        ax.annotate(
+            f"{which}: {note}",
+            (1 if which == "x" else 0, 1),
+            (0, 3),
+            xycoords="axes fraction",
+            textcoords="offset points",
+            ha="right" if which == "x" else "left",
+            color=INK,
+            fontsize="x-small",
+        )
+    return part
+
+
+def stand_on_zero(ax: Axes, *artists: Any) -> None:
+    """Leave no margin under a curve, and yet let later drawings rescale the axis."""
+    for artist in artists:
+        artist.sticky_edges.y.append(0)
+    ax.autoscale_view()

@@ -1,0 +1,154 @@
+"""Two variables together."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import as_floats
+from .._grids import Density
+from .._kde import KDE, density
+from .._options import check_options
+from .._records import Floats
+from ._canvas import COLORMAP, FEWEST, frame, get_axes, label_axes, say_too_few
+from ._inputs import check_dimension, read_sample, refuse_options
+from ._view import thinned
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+ALL_POINTS = 20_000  # up to this many are all drawn
+POINT_CELLS = 300  # per axis: a cell is smaller than a marker
+
+
+def _draw_bands(ax: Axes, image: Density, shares: Floats, colorbar: bool) -> None:
+    from matplotlib import colormaps
+
+    # Shares that a flat top gives the same height are one contour, that of the largest.
+    heights, first = np.unique(image.levels(shares[::-1]), return_index=True)
+    colors = colormaps[COLORMAP](np.linspace(0.15, 0.95, len(heights)))
+    # A band leaves out its lower level, which must count as inside.
+    levels = [*(heights * (1 - 1e-9)), 2 * image.values.max()]
+    bands = ax.contourf(*image.axes, image.values.T, levels, colors=colors)
+    if colorbar:
+        bar = ax.figure.colorbar(bands, ax=ax, label="probability inside the contour")
+        bar.set_ticks(levels[:-1], labels=[f"{100 * share:g}%" for share in shares[::-1][first]])
+
+
+def contour(
+    data: Any,
+    y: ArrayLike | None = None,
+    *,
+    mass: ArrayLike | None = None,
+    colorbar: bool = True,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Draw a 2-D density as a heat map, or as contours that hold shares of the probability.
+
+    Parameters
+    ----------
+    data : array_like, (n, 2), KDE or Density
+        The first column runs along x. With `y`, only that column.
+    y : array_like, (n,), optional
+    mass : float or sequence of float, optional
+        Draw the contours that hold these shares, such as ``[0.5, 0.95]``.
+    colorbar : bool, default True
+    ax : matplotlib.axes.Axes, optional
+    **options
+        As for `kdefast.density`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> xy = np.random.default_rng(0).normal(size=(1000, 2))
+    >>> ax = kdefast.plot.contour(xy, mass=[0.5, 0.95])
+    """
+    shares = None if mass is None else np.unique(as_floats(mass, "mass"))
+    if shares is not None and not (len(shares) and ((shares > 0) & (shares < 1)).all()):
+        raise ValueError(f"mass must be one or more shares between 0 and 1, not {mass!r}")
+    sample = None
+    if isinstance(data, Density):
+        refuse_options(options | ({} if y is None else {"y": y}), data)
+        check_dimension(len(data.axes), 2)
+    else:
+        sample = read_sample(data, options, 2, y)
+    ax = get_axes(ax)
+    label_axes(ax, *(sample.names if sample else (None, None)))
+    if (n := (sample or data).n) < FEWEST:
+        return say_too_few(ax, n)
+    image = density(sample.x, **sample.options) if sample else data
+    if shares is None:
+        mesh = ax.pcolormesh(*image.axes, image.values.T, cmap=COLORMAP, vmin=0, rasterized=True)
+        if colorbar:
+            ax.figure.colorbar(mesh, ax=ax, label="density")
+    else:
+        _draw_bands(ax, image, shares, colorbar)
+    for k, which in enumerate("xy"):
+        ax.set(**{f"{which}lim": image.axes[k][[0, -1]]})
+        frame(ax, which, image.axes[k], image.values.sum(axis=1 - k), "limits" in options)
+    return ax
+
+
+def scatter(
+    data: Any,
+    y: ArrayLike | None = None,
+    *,
+    colorbar: bool = True,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Draw points coloured by their density, the densest on top.
+
+    Of very many points, those that others would cover are left out. All count in the density.
+
+    Parameters
+    ----------
+    data : array_like, (n, 2), or KDE
+        The first column runs along x. With `y`, only that column.
+    y : array_like, (n,), optional
+    colorbar : bool, default True
+    ax : matplotlib.axes.Axes, optional
+    **options
+        As for `kdefast.KDE`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> xy = np.random.default_rng(0).normal(size=(1000, 2))
+    >>> ax = kdefast.plot.scatter(xy)
+    """
+    check_options(options)  # refuses those of a grid
+    sample = read_sample(data, options, 2, y)
+    ax = get_axes(ax)
+    label_axes(ax, *sample.names)
+    if sample.n < FEWEST:
+        return say_too_few(ax, sample.n)
+    kde = data if isinstance(data, KDE) else KDE(sample.x, **options)
+    points, log = sample.values(), sample.options.get("log", False)
+    points = points[thinned(np.log(points) if log else points, ALL_POINTS, POINT_CELLS)]
+    heights = kde.pdf(points)
+    order = np.argsort(heights)
+    dots = ax.scatter(
+        points[order, 0],
+        points[order, 1],
+        s=float(np.clip(20_000 / len(points), 4, 20)),
+        c=heights[order],
+        cmap=COLORMAP,
+        vmin=0,
+        linewidths=0,
+        rasterized=len(points) > 5000,
+    )
+    if log:
+        ax.set(xscale="log", yscale="log")
+    if colorbar:
+        ax.figure.colorbar(dots, ax=ax, label="density")
+    return ax

@@ -1,0 +1,23 @@
+"""Users' text, and numbers, as a picture or a terminal may show them."""
+
+import unicodedata
+
+# These reorder the text around them.
+_DIRECTIONS = frozenset(map(chr, [*range(0x202A, 0x202F), *range(0x2066, 0x206A)]))
+
+
+def printable(value: object) -> str:
+    """One line, in which each control character is spelled out."""
+    return "".join(
+        ascii(char)[1:-1]
+        if char in _DIRECTIONS or unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp")
+        else char
+        for char in str(value)
+    )
+
+
+def short_number(value: float, digits: int = 4) -> str:
+    """Without an exponent where people would write none."""
+    if 10**digits <= abs(value) < 1e15:
+        return f"{value:.0f}"
+    return f"{value + 0.0:.{digits}g}"
