@@ -16,6 +16,8 @@ from ._table import plain_name
 SAMPLE_LINES = 300
 DELIMITERS = "\t;|,"  # a tie goes to the one that is less likely to be part of a cell
 YEARS = range(1800, 2200)
+# More like a value that went wrong than a name: #DIV/0!, $5, 12 kg, about 3.5
+_SPOILT = re.compile(r"^#[A-Z]|^\W?\d+(\W|$)|(?<![\w.])\d+[.,]\d")
 
 
 class Layout(NamedTuple):
@@ -208,6 +210,19 @@ def _start_without_header(reading: _Reading, forced: bool) -> int:
     return first.row
 
 
+def _warn_if_doubtful(reading: _Reading, header: Record) -> None:
+    above = (r for r in reading.records if r.row == header.row - 1 and not is_comment(r))
+    spoilt = any(
+        _SPOILT.search(cell) for k, cell in enumerate(header.cells) if k in reading.numeric
+    )
+    if spoilt or any(map(reading.names_in, above)):
+        warnings.warn(
+            f"row {header.row}, {header.line[:60]!r}, is taken for the header; --header names "
+            "another row, or none",
+            stacklevel=1,
+        )
+
+
 def find_layout(text: str, arguments: Namespace) -> Layout:
     """`text` is the start of the file, in whole lines."""
     count = SAMPLE_LINES + (arguments.header or 0)
@@ -222,13 +237,9 @@ def find_layout(text: str, arguments: Namespace) -> Layout:
         if names is None:  # the rows that differ from it will be named
             names = header.cells
         elif not arguments.column and not arguments.header:
-            above = (record for record in reading.records if not is_comment(record))
-            if any(r.row == header.row - 1 and reading.names_in(r) for r in above):
-                warnings.warn(
-                    f"row {header.row}, {header.line!r}, is taken for the header, and what is "
-                    "above it for a title; --header names another",
-                    stacklevel=1,
-                )
+            _warn_if_doubtful(reading, header)
+        if reading.records[-1] is header and text.count("\n") < count:
+            raise ValueError("it has a header, but no rows of data")
     elif arguments.header:
         raise ValueError(f"row {arguments.header} is empty, so it cannot be the --header")
     else:

@@ -66,7 +66,7 @@ class NumberColumn:
         except pa.ArrowInvalid:
             return None
         if self._decimal is None and pc.any(pc.match_substring(cells, ".")).as_py():
-            self._decimal = "."
+            return None  # the mark is still to be learnt
         return values.to_numpy(zero_copy_only=False)
 
     def _learn(self, cells: Any, fits: dict[str, Any], where: Callable[[int], str]) -> None:
@@ -82,6 +82,13 @@ class NumberColumn:
                 raise ValueError(
                     f"{where(row)}: {cells[row].as_py()!r} may have decimals or thousands; name "
                     "the decimal mark with --decimal . or --decimal ,"
+                )
+            if self._decimal is None and (fits["."] & ~marked).any():
+                row = int(marked.argmax())
+                warnings.warn(
+                    f"{where(row)}: {cells[row].as_py()!r} is read with decimals; if the point "
+                    "groups thousands, give --decimal ,",
+                    stacklevel=1,
                 )
             self._decimal = self._decimal or "."
         if self._decimal == "," and (marked & _mask(pc.match_substring(cells, "."))).any():

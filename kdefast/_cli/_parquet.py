@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from .._records import Floats
 from .._runtime import thread_count
 from ..plot._grouping import CodedLabels
 from ._table import LabelCoder, Table, choose_columns
@@ -26,11 +27,15 @@ def _is_number(kind: Any) -> bool:
     return any(test(_value_type(kind)) for test in tests)
 
 
-def _as_numbers(cells: Any) -> Any:
-    """Nulls become NaN."""
-    if not (pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type)):
+def _copy_numbers(cells: Any, target: Floats) -> None:
+    """Nulls become NaN. Arrow's own `to_numpy` would first import pandas, which takes long."""
+    if cells.type != pa.float64():
         cells = cells.cast(pa.float64(), safe=False)
-    return cells.to_numpy(zero_copy_only=False)
+    (validity, values), end = cells.buffers(), cells.offset + len(cells)
+    target[:] = np.frombuffer(values, np.float64, end)[cells.offset :]
+    if cells.null_count:
+        present = np.unpackbits(np.frombuffer(validity, np.uint8), count=end, bitorder="little")
+        target[present[cells.offset :] == 0] = np.nan
 
 
 def _as_labels(cells: Any) -> Any:
@@ -78,7 +83,7 @@ def read_parquet(source: str | bytes, arguments: Namespace, progress: Progress) 
                 break
             rows = slice(start, start := start + len(batch))
             for column, place in zip(numbers, choice.numbers, strict=True):
-                column[rows] = _as_numbers(batch[names[place]])
+                _copy_numbers(batch[names[place]], column[rows])
             if choice.by is not None:
                 codes[rows] = coder.encode(_as_labels(batch[names[choice.by]]))
         if start != starts[group + 1]:

@@ -27,11 +27,8 @@ def as_picture(table: Table, result: Result, kind: str, whole: bool) -> bytes:
     else:
         plot.density(result, ax=ax)
     label_axes(ax, *[*names, "density"][:2])
-    if whole and ax.has_data():
-        axes = [result.x] if isinstance(result, Densities) else result.axes
-        ax.set(**{f"{k}lim": axis[[0, -1]] for k, axis in zip("xy", axes, strict=False)})
-        for note in list(ax.texts):  # of the tails, which are now in view
-            note.remove()
+    if whole:
+        ax.autoscale_view()
     sink = io.BytesIO()
     figure.savefig(sink, format=kind)
     return sink.getvalue()

@@ -71,24 +71,30 @@ def say_too_few(ax: Axes, n: int) -> Axes:
     return ax
 
 
-def frame(ax: Axes, which: str, axis: Floats, curves: Floats, whole: bool) -> slice:
-    """Scale the "x" or "y" axis to a grid, and return the part in view. `whole` hides no tail."""
+def may_crop(ax: Axes, options: dict[str, Any]) -> bool:
+    """Not if the user has chosen the view, or if it must hold other drawings too."""
+    shared = [*ax.get_shared_x_axes().get_siblings(ax), *ax.get_shared_y_axes().get_siblings(ax)]
+    free = options.get("limits") is None and ax.get_autoscale_on()
+    return free and not any(one.has_data() for one in shared)
+
+
+def frame(ax: Axes, which: str, axis: Floats, curves: Floats, crop: bool) -> None:
+    """Suit the "x" or "y" axis to a grid. Call it last: a later drawing undoes the crop."""
     if is_geometric(axis):
         ax.set(**{f"{which}scale": "log"})
-    part = slice(0, len(axis)) if whole else visible_part(axis, curves)
-    if note := hidden_tails(axis, part):
-        ax.set(**{f"{which}lim": (axis[part][0], axis[part][-1])})
+    if crop and (note := hidden_tails(axis, part := visible_part(axis, curves))):
+        set_limits = ax.set_xlim if which == "x" else ax.set_ylim
+        set_limits(axis[part][0], axis[part][-1], auto=None)
         ax.annotate(
             f"{which}: {note}",
-            (1 if which == "x" else 0, 1),
-            (0, 3),
+            (1, 1),
+            (0, 3 + 9 * len(ax.texts)),
             xycoords="axes fraction",
             textcoords="offset points",
-            ha="right" if which == "x" else "left",
+            ha="right",
             color=INK,
             fontsize="x-small",
         )
-    return part
 
 
 def stand_on_zero(ax: Axes, *artists: Any) -> None:

@@ -18,17 +18,23 @@ from ._canvas import (
     frame,
     get_axes,
     label_axes,
+    may_crop,
     say_too_few,
     stand_on_zero,
 )
 from ._inputs import check_dimension, read_sample, refuse_options
 from ._marks import draw_box, draw_histogram, draw_rug, find_box
-from ._text import short_number
+from ._text import printable, short_number
+from ._view import visible_part
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LANE = 0.05  # of the peak: the room under the curve for a rug or a box
+
+
+def _unless_negative(height: float, _: object) -> str:
+    return f"{height:g}" if height >= 0 else ""
 
 
 def density(
@@ -37,7 +43,8 @@ def density(
     rug: bool = False,
     histogram: bool = False,
     box: bool = False,
-    color: Any = COLORS[0],
+    color: Any = None,
+    label: str | None = None,
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
@@ -53,6 +60,8 @@ def density(
     box : bool, default False
         Draw a slim box plot under the curve.
     color : matplotlib colour, optional
+    label : str, optional
+        The curve's name in ``ax.legend()``.
     ax : matplotlib.axes.Axes, optional
     **options
         As for `kdefast.density`.
@@ -78,20 +87,29 @@ def density(
     if (n := (sample or data).n) < FEWEST:
         return say_too_few(ax, n)
     curve = _kde.density(sample.x, **sample.options) if sample else data
+    crop = may_crop(ax, options)
+    if color is None:  # each curve on the Axes has one fill
+        color = COLORS[len(ax.collections) % len(COLORS)]
     (line,) = ax.plot(curve.x, curve.values, color=color)
+    if label is not None:
+        line.set_label(printable(label).replace("$", r"\$"))
     ax.fill_between(curve.x, curve.values, color=color, alpha=0.25, linewidth=0)
-    part = frame(ax, "x", curve.x, curve.values, "limits" in options)
     values = weights = None
     if sample and (rug or histogram or box):
         values, weights = sample.values()[:, 0], sample.weights()
     lane = -LANE * curve.values.max()
     if histogram and values is not None:
+        part = visible_part(curve.x, curve.values) if crop else slice(None)
         draw_histogram(ax, curve.x[part], values, weights)
     if rug and values is not None:
         draw_rug(ax, curve, values, lane, color)
     if box:
         draw_box(ax, find_box(curve, values if weights is None else None), lane * (1 + rug), False)
-    stand_on_zero(ax, *([] if rug or box else [line]))
+    if rug or box:
+        ax.yaxis.set_major_formatter(_unless_negative)
+    else:
+        stand_on_zero(ax, line)
+    frame(ax, "x", curve.x, curve.values, crop)
     return ax
 
 
@@ -133,14 +151,14 @@ def bandwidths(
     from matplotlib import colormaps
 
     chosen = _kde.density(sample.x, **sample.options)
-    lines, labels = [], []
+    lines, labels, crop = [], [], may_crop(ax, options)
     shades = colormaps[COLORMAP](np.linspace(0.85, 0, len(multiples)))
     for factor, shade in zip(multiples.tolist(), shades, strict=True):
         scaled = sample.options | {"bandwidth": chosen.bandwidth, "adjust": factor}
         curve = chosen if factor == 1 else _kde.density(sample.x, **scaled)
         lines += ax.plot(curve.x, curve.values, color=shade, linewidth=2.5 if factor == 1 else 1.2)
         labels.append(f"{factor:g} × h = {short_number(curve.bandwidth, 3)}")
-    frame(ax, "x", curve.x, curve.values, "limits" in options)
     add_legend(ax, lines, labels, None)
     stand_on_zero(ax, *lines)
+    frame(ax, "x", curve.x, curve.values, crop)
     return ax

@@ -13,6 +13,7 @@ from ._canvas import (
     get_axes,
     label_axes,
     line_style,
+    may_crop,
     say_too_few,
     stand_on_zero,
 )
@@ -25,13 +26,14 @@ if TYPE_CHECKING:
 
 MOST_FILLED = 4  # more fills would hide each other
 VIOLIN_WIDTH = 0.85
+LETTERS_PER_INCH = 11
 
 
-def _frame_all(ax: Axes, which: str, groups: list[Group], whole: bool) -> None:
+def _frame_all(ax: Axes, which: str, groups: list[Group], crop: bool) -> None:
     curves = [group.curve for group in groups if group.curve]
     # Results that were computed apart have no common grid to choose a view on.
     shared = [curve.values for curve in curves if np.array_equal(curve.x, curves[0].x)]
-    frame(ax, which, curves[0].x, np.array(shared), whole or len(shared) < len(curves))
+    frame(ax, which, curves[0].x, np.array(shared), crop and len(shared) == len(curves))
 
 
 def compare(
@@ -72,7 +74,7 @@ def compare(
     label_axes(ax, found.name, "density")
     if not any(group.curve for group in found.groups):
         return say_too_few(ax, max((group.n for group in found.groups), default=0))
-    lines = []
+    lines, crop = [], may_crop(ax, options)
     for place, (_, _, curve) in enumerate(found.groups):
         if curve is None:
             lines += ax.plot([], [], linestyle="none")
@@ -80,9 +82,9 @@ def compare(
         lines += ax.plot(curve.x, curve.values, **line_style(place))
         if len(found.groups) <= MOST_FILLED:
             ax.fill_between(curve.x, curve.values, color=COLORS[place], alpha=0.12, linewidth=0)
-    _frame_all(ax, "x", found.groups, "limits" in options)
     add_legend(ax, lines, [group.caption() for group in found.groups], found.title)
     stand_on_zero(ax, *lines)
+    _frame_all(ax, "x", found.groups, crop)
     return ax
 
 
@@ -117,6 +119,7 @@ def violin(
     peaks = [group.curve.values.max() for group in found.groups if group.curve]
     if not peaks:
         return say_too_few(ax, max((group.n for group in found.groups), default=0))
+    crop = may_crop(ax, options)
     for place, (_, _, curve) in enumerate(found.groups):
         if curve is not None:
             half = curve.values / (max(peaks) or 1) * VIOLIN_WIDTH / 2
@@ -124,10 +127,11 @@ def violin(
             color = COLORS[place % (len(COLORS) - 1)]
             ax.fill_betweenx(curve.x, place - half, place + half, color=color, alpha=0.6, lw=0)
             draw_box(ax, find_box(curve, found.values(place)), place, True)
-    _frame_all(ax, "y", found.groups, "limits" in options)
+    _frame_all(ax, "y", found.groups, crop)
     captions = [printable(group.caption()) for group in found.groups]
     slant: dict[str, Any] = {}
-    if len(captions) * max(map(len, captions)) > 60:
+    inches = ax.bbox.width / ax.figure.dpi
+    if len(captions) * (max(map(len, captions)) + 1) > LETTERS_PER_INCH * inches:
         slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(captions)), captions, parse_math=False, **slant)
     ax.set_xlim(-0.5, len(captions) - 0.5)

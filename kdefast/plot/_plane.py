@@ -12,7 +12,7 @@ from .._grids import Density
 from .._kde import KDE, density
 from .._options import check_options
 from .._records import Floats
-from ._canvas import COLORMAP, FEWEST, frame, get_axes, label_axes, say_too_few
+from ._canvas import COLORMAP, FEWEST, frame, get_axes, label_axes, may_crop, say_too_few
 from ._inputs import check_dimension, read_sample, refuse_options
 from ._view import thinned
 
@@ -83,6 +83,7 @@ def contour(
     if (n := (sample or data).n) < FEWEST:
         return say_too_few(ax, n)
     image = density(sample.x, **sample.options) if sample else data
+    crop = may_crop(ax, options)
     if shares is None:
         mesh = ax.pcolormesh(*image.axes, image.values.T, cmap=COLORMAP, vmin=0, rasterized=True)
         if colorbar:
@@ -90,8 +91,7 @@ def contour(
     else:
         _draw_bands(ax, image, shares, colorbar)
     for k, which in enumerate("xy"):
-        ax.set(**{f"{which}lim": image.axes[k][[0, -1]]})
-        frame(ax, which, image.axes[k], image.values.sum(axis=1 - k), "limits" in options)
+        frame(ax, which, image.axes[k], image.values.sum(axis=1 - k), crop)
     return ax
 
 

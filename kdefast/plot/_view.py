@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike, NDArray
 from .._records import Floats
 from ._text import short_number
 
-TAIL_MASS = 0.002  # the most that a view leaves out on either side
-FAINT = 0.005  # of a curve's peak: about the width of its line
+TAIL_MASS = 0.005  # the most that a view leaves out on either side
+FAINT = 0.02  # of a curve's peak: anything higher stays in view
 
 
 def is_geometric(axis: Floats) -> bool:
