@@ -61,14 +61,17 @@ def draw_rug(ax: Axes, curve: Density, values: Floats, place: float, color: Any)
 def _bin_edges(values: Floats, low: float, high: float) -> Floats:
     """Freedman–Diaconis bins over the values from `low` to `high`."""
     found = summary(values)
+    if found.min == found.max:
+        return found.min + np.array([-0.05, 0.05]) * (high - low)
     low = max(low, found.min)
-    span = max(min(high, found.max) - low, 0)
+    if (span := min(high, found.max) - low) <= 0:
+        return np.empty(0)
     # Where ties leave no interquartile range, the square-root rule stands in.
-    width = max(found.bin_width or span / math.sqrt(found.n), span / MOST_BINS) or high - low
-    if span >= 1 and (values == np.rint(values)).all():
+    width = max(found.bin_width or span / math.sqrt(found.n), span / MOST_BINS)
+    if (values == np.rint(values)).all():
         # Bins that held unequal counts of whole numbers would draw a comb.
         width, low, span = max(round(width), 1), math.floor(low) - 0.5, span + 1.5
-    return low + width * np.arange(math.floor(span / width) + 2 if width > 0 else 1)
+    return low + width * np.arange(math.floor(span / width) + 2)
 
 
 def draw_histogram(ax: Axes, view: Floats, values: Floats, weights: Floats | None) -> None:
