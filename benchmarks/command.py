@@ -12,7 +12,8 @@ from .datasets import mixture
 from .harness import Race, target
 
 PIECES, PIECE_ROWS = 10, 10_000_000
-READ = "import sys, pyarrow.parquet as pq; print(len(pq.ParquetFile(sys.argv[1]).read(['x'])))"
+# On a local disk pyarrow is quicker without its default buffering.
+READ = "import sys, pyarrow.parquet as pq; print(len(pq.read_table(sys.argv[1], pre_buffer=False)))"
 
 
 @target("parquet", "the command on a 1e8-row Parquet column", "pyarrow, only reading it", 1 / 1.5)

@@ -211,7 +211,13 @@ def _start_without_header(reading: _Reading, forced: bool) -> int:
 
 
 def _warn_if_doubtful(reading: _Reading, header: Record) -> None:
-    above = (r for r in reading.records if r.row == header.row - 1 and not is_comment(r))
+    above = (
+        record
+        for record in reading.records
+        if record.row < header.row
+        and not is_comment(record)
+        and (record.row == header.row - 1 or not reading.is_title(record))
+    )
     spoilt = any(
         _SPOILT.search(cell) for k, cell in enumerate(header.cells) if k in reading.numeric
     )

@@ -16,6 +16,7 @@ from ._table import LabelCoder, Table, choose_columns
 from ._terminal import Progress
 
 BATCH_ROWS = 1 << 20
+BUFFER = 1 << 20  # bytes: pages are decoded while they are in the cache
 
 
 def _value_type(kind: Any) -> Any:
@@ -51,7 +52,7 @@ def _clean_label(label: Any) -> Any:
 def read_parquet(source: str | bytes, arguments: Namespace, progress: Progress) -> Table:
     def open_file(metadata: Any = None) -> Any:
         file = pa.OSFile(source) if isinstance(source, str) else pa.BufferReader(source)
-        return pq.ParquetFile(file, metadata=metadata, pre_buffer=False)
+        return pq.ParquetFile(file, metadata=metadata, pre_buffer=False, buffer_size=BUFFER)
 
     whole = open_file()
     metadata, schema = whole.metadata, whole.schema_arrow

@@ -66,9 +66,15 @@ def is_comment(record: Record) -> bool:
     return record.line.lstrip()[:2].rstrip() in ("#", "##")
 
 
+def _has_padded_quote(block: str, delimiter: str) -> bool:
+    marks = (f'{delimiter} "', '\n "', '  "')
+    return ' "' in block and (block.startswith(' "') or any(mark in block for mark in marks))
+
+
 def _regular(block: str, lines: int, shape: Shape, needed: list[int]) -> dict[int, Any] | None:
     delimiter, width, used = shape
-    if '"' in block and (f'{delimiter} "' in block or '\n "' in block or block[:2] == ' "'):
+    quoted = '"' in block
+    if quoted and " " in block and _has_padded_quote(block, delimiter):
         return None  # pyarrow sees no quote after a space
     if delimiter == " " and ("  " in block or " \n" in block or "\n " in block):
         return None
@@ -86,7 +92,7 @@ def _regular(block: str, lines: int, shape: Shape, needed: list[int]) -> dict[in
             pa.BufferReader(buffer),
             pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values='"' in block, ignore_empty_lines=width > 1
+                delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=width > 1
             ),
             pyarrow.csv.ConvertOptions(
                 include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())

@@ -64,6 +64,7 @@ FORMS = {
     "blank rows": "\n" + CLEAN.replace("\n", "\n\n  \n,\n"),
     "stray spaces": table(" , ", header=(" City", "PRICE\u00a0")),
     "spaces before quotes": table(", ", lambda x: f'"{x}"'),
+    "aligned quotes": table(",   ", lambda x: f'"{x}"'),
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "trailing delimiters below the header": table(",", lambda x: f"{x},"),
     "a cell of two lines": table(",", lambda x: f'{x},"a\n""b"""', ("city", "price", "note")),
@@ -147,6 +148,7 @@ def test_a_doubt_names_the_row_the_value_and_a_flag_that_settles_it(
         ("about 3.5\n1\n2\n", "--header"),
         ("0\n1.5\n2.5\n", "--header"),
         ("My heights\nh\n1\n2\n", "--header"),
+        ("n,x\n\na,oops\nb,1\nc,2\n", "--header"),
         (b"H\xf6he\n1\n2\n", "--encoding"),
     ],
 )

@@ -150,7 +150,7 @@ def test_faint_tails_are_cropped_with_a_note_unless_the_view_is_taken(ax):
     x = np.append(X, 100)
     plot.density(x, ax=ax)
     assert np.quantile(X, 0.995) < ax.get_xlim()[1] < 10
-    assert "tail reaches 100" in ax.texts[0].get_text()
+    assert ax.texts[0].get_text().endswith(f"{kdefast.density(x).x[-1]:.4g}")
     plot.density(x + 50, ax=ax)
     assert ax.get_xlim()[0] < 0 < 150 < ax.get_xlim()[1]
     assert plot.density(x, limits=(-5, 99), ax=Figure().add_subplot()).get_xlim()[1] >= 99
