@@ -6,6 +6,9 @@ from numpy.typing import ArrayLike, NDArray
 from ._records import Floats, Model, Reals, Samples, Stats
 
 def select_simd(cap: int) -> str: ...
+def environment(name: bytes) -> str:
+    """A variable's value or "", ten times sooner than os.environ gives it."""
+
 def take_paths() -> int:
     """The ways of summing used since the last call, as the bits KF_PATH_... of kdefast.h."""
 

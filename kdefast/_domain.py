@@ -57,6 +57,14 @@ class Domain:
             inside &= (x >= self.bounds[:, 0]) & (x <= self.bounds[:, 1])
         return inside
 
+    def contains_all(self, x: Floats, threads: int) -> bool:
+        axes = _core.scan(Samples(x), False, threads)
+        if any(axis[1] for axis in axes):
+            return False
+        if self.bounds is None and self.origin is None:
+            return True
+        return bool(self.contains(np.array(axes).T[2:4]).all())  # the minima and maxima
+
     def wrapped(self, x: Floats) -> Floats:
         return wrap(x, self.bounds) if self.periodic and self.bounds is not None else x
 

@@ -98,9 +98,9 @@ class Fit:
     def at(self, x: Floats, logs: bool) -> Floats:
         """The density or its logarithm at any (m, d) points."""
         x = self.domain.wrapped(x)
-        inside = self.domain.contains(x)
-        if inside.all():
+        if self.domain.contains_all(x, self.data.threads):
             return self._inside(x, logs)
+        inside = self.domain.contains(x)
         values = np.where(np.isnan(x).any(axis=1), np.nan, -np.inf if logs else 0.0)
         rows = np.flatnonzero(inside.all(axis=1))
         values[rows] = self._inside(x[rows], logs)
@@ -139,7 +139,8 @@ class Fit:
         return Density(tuple(axes), self.values_on(axes), self.bandwidth.public(), self.data.n)
 
     def grid(self, request: GridRequest) -> Density:
-        stds = [h * self.options.kernel.std for h in self.plain.narrowest().tolist()]
+        std = self.options.kernel.std * self.plain.factor_range[0]
+        stds = [h * std for h in self.bandwidth.widths.tolist()]
         return self.density(make_axes(request, self.domain, self.working_range(request.cut), stds))
 
 

@@ -19,7 +19,7 @@ from ._sources import Whole
 
 SMALL = 1 << 15  # rows that are simply copied
 DRAWS = 1 << 14  # values that a pass keeps to aim the next one
-MARGIN = 4.5  # standard errors on each side of a rank's likely value
+MARGIN = 3.5  # standard errors on each side of a rank's likely value
 
 
 class Request(NamedTuple):
@@ -59,7 +59,7 @@ def _merge(first: list[Bracket], second: list[Bracket]) -> list[Bracket]:
             min(a.min, b.min),
             max(a.max, b.max),
             a.excess + b.excess,
-            np.concatenate([a.kept, b.kept], axis=1)[:, : 16 * DRAWS],
+            np.concatenate([a.kept, b.kept], axis=1)[:, : 64 * DRAWS],
         )
         for a, b in zip(first, second, strict=True)
     ]
@@ -77,15 +77,16 @@ class _Axis:
         self.draws, self.capacity = draws, capacity
         # value: the weight below it, and up to it
         self.knots = {-math.inf: (0.0, 0.0), math.inf: (stats.mass, stats.mass)}
-        # (low, high): sorted values inside, the weight up to each, and whether they are all
-        self.seen: dict[tuple[float, float], tuple[Floats, Floats, bool]] = {}
+        # (low, high): values inside, the weight up to each, and whether they are all. They are
+        # sorted, unless they are all and have no weights.
+        self.seen: dict[tuple[float, float], tuple[Floats, Floats | None, bool]] = {}
 
     def keep(self, low: float, high: float, kept: Floats, complete: bool) -> None:
-        if self.weighted or not complete:
-            values, weights = kept[:, np.argsort(kept[0])]
+        if complete and not self.weighted:
+            self.seen[low, high] = kept[0], None, True
         else:
-            values, weights = np.sort(kept[0]), kept[1]
-        self.seen[low, high] = values, np.cumsum(weights), complete
+            values, weights = kept[:, np.argsort(kept[0])]
+            self.seen[low, high] = values, np.cumsum(weights), complete
 
     def learn(self, request: Request, bracket: Bracket) -> None:
         self.knots.setdefault(request.low, (bracket.below, bracket.to_low))
@@ -109,6 +110,10 @@ class _Axis:
         values, passed, complete = self.seen[low, high]
         if not len(values):
             return min(high, self.stats.max)
+        if passed is None:
+            place = min(int(rank - start), len(values) - 1)
+            values.partition(place)
+            return float(values[place])
         if complete:
             return float(values[np.searchsorted(passed[:-1], rank - start, side="right")])
         share = (rank - start) / mass
@@ -122,11 +127,13 @@ class _Axis:
 
 
 def _start(data: Data) -> list[_Axis]:
-    draws = min(DRAWS, max(64, data.n // 256)) if data.remote else DRAWS
-    capacity = draws if data.remote else 8 * DRAWS
+    # The values that the last pass keeps fall as the root of the draws.
+    draws = min(DRAWS, max(64, data.n // 256)) if data.remote else round(data.n ** (2 / 3))
+    draws = min(draws, 8 * DRAWS)
+    capacity = draws if data.remote else 6 * draws + 1000
     axes = [_Axis(k, stats, data.weighted, draws, capacity) for k, stats in enumerate(data.stats)]
     if isinstance(data.source, Whole) and not data.weighted:  # a stride spares the first pass
-        x, _ = _core.gather(data.samples.rows(slice(0, None, len(data.samples.x) // DRAWS | 1)))
+        x, _ = _core.gather(data.samples.rows(slice(0, None, len(data.samples.x) // draws | 1)))
         for axis in axes if len(x) else ():
             values = np.sort(x[:, axis.axis])
             axis.seen[-math.inf, math.inf] = values, np.arange(1.0, len(x) + 1), False

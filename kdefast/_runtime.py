@@ -2,7 +2,6 @@
 
 import functools
 import math
-import operator
 import os
 from pathlib import Path
 from typing import Any
@@ -41,12 +40,12 @@ def _container_cpus() -> int:
 
 
 def _default_threads() -> int:
-    if own := os.environ.get("KDEFAST_NUM_THREADS", "").strip():
+    if own := _core.environment(b"KDEFAST_NUM_THREADS"):
         if not own.isdecimal() or int(own) < 1:
             raise ValueError(f"KDEFAST_NUM_THREADS must be a positive whole number, not {own!r}")
         return int(own)
     # OpenMP allows a list, one number per level of nesting. The variable is not ours to refuse.
-    shared = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    shared = _core.environment(b"OMP_NUM_THREADS").partition(",")[0].strip()
     if shared.isdecimal() and int(shared) > 0:
         return int(shared)
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -55,7 +54,7 @@ def _default_threads() -> int:
 
 def thread_count(threads: int | None = None) -> int:
     """The number of threads to use, given the user's checked choice or None."""
-    return min(_default_threads() if threads is None else operator.index(threads), MOST_THREADS)
+    return min(_default_threads() if threads is None else threads, MOST_THREADS)
 
 
 def info() -> dict[str, Any]:

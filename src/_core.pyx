@@ -6,6 +6,7 @@ The arguments are described in _core.pyi and _records.py. Sizes are checked here
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int64_t
+from libc.stdlib cimport getenv
 from libc.string cimport memcpy, memset
 
 from kdefast_h cimport *
@@ -130,6 +131,11 @@ cdef int read_stats(record, kf_stats *out) except -1:
 
 def select_simd(int cap):
     return kf_select_simd(cap).decode()
+
+
+def environment(bytes name):
+    cdef const char *value = getenv(name)
+    return value.decode("latin-1").strip() if value else ""
 
 
 def take_paths():

@@ -6,6 +6,7 @@
 #include "tree.h"
 #include "whiten.h"
 
+#define FINISH_CHUNK (4 * KF_BLOCK)
 #define SMALLEST_SUM 1e-270 /* exponentials stop at 2^-1020, and must not show in a sum */
 
 static bool set_terms(kf_arena *arena, kf_problem *p, int side) {
@@ -57,19 +58,33 @@ static int64_t place_of(const kf_problem *p, int64_t row) {
     return p->source_rows[place] == row ? place : -1;
 }
 
+/* Counts the keys under `below`, and lists their rows if there is room for that. */
+static int64_t rows_below(const double *keys, int64_t n, double below, int64_t *rows, int64_t room) {
+    int64_t count = 0;
+    for (int64_t begin = 0; begin < n; begin += KF_BLOCK) {
+        int32_t found[KF_BLOCK];
+        double unused;
+        int64_t more = kf_simd->sift(keys + begin, NULL, KF_MIN(KF_BLOCK, n - begin), below, INFINITY, false, &unused, found);
+        for (int64_t i = 0; i < more && count + i < room; i++) rows[count + i] = begin + found[i];
+        count += more;
+    }
+    return count;
+}
+
 static bool select_targets(kf_arena *arena, const kf_problem *p, const double *keys, double below,
                            selection *s) {
-    double least = INFINITY, most = 0;
-    kf_simd->extent(keys, p->targets.n, &least, &most);
-    if (!(least < below) || kf_failed(p->run)) return false;
-    int64_t count = 0;
-    for (int64_t j = 0; j < p->targets.n; j++) count += keys[j] < below;
+    if (kf_failed(p->run)) return false;
+    int64_t few[KF_BLOCK], count = rows_below(keys, p->targets.n, below, few, KF_BLOCK);
+    if (!count) return false;
     *s = (selection){*p, KF_NEW(arena, count, int64_t), KF_ZEROS(arena, count, double)};
     int64_t *own = p->leave_out ? KF_NEW(arena, count, int64_t) : NULL;
     if (kf_failed(p->run)) return false;
-    for (int64_t j = 0, i = 0; i < count && j < p->targets.n; j++)
-        if (keys[j] < below) s->rows[i++] = j;
-    for (int64_t i = 0; own && i < count; i++) own[i] = place_of(p, p->own ? p->own[s->rows[i]] : s->rows[i]);
+    if (count <= KF_BLOCK)
+        memcpy(s->rows, few, count * 8);
+    else
+        rows_below(keys, p->targets.n, below, s->rows, count);
+    for (int64_t i = 0; own && i < count; i++)
+        own[i] = place_of(p, p->own ? p->own[s->rows[i]] : s->rows[i]);
     s->problem.own = own, s->problem.source_rows = NULL;
     return kf_subset(arena, &p->targets, s->rows, count, &s->problem.targets);
 }
@@ -99,14 +114,33 @@ static void find_sums(kf_arena *arena, kf_problem *p, kf_tree *spare, double *ou
     put_back(&redo, out);
 }
 
-static void take_logarithms(double *values, int64_t count, double shift) {
-    for (int64_t begin = 0; begin < count; begin += KF_BLOCK) {
-        int64_t n = KF_MIN(KF_BLOCK, count - begin);
-        double least = INFINITY, most = 0;
-        if (kf_simd->extent(values + begin, n, &least, &most) && least >= DBL_MIN)
-            kf_simd->logarithm(values + begin, n, shift);
-        else
-            for (int64_t i = begin; i < begin + n; i++) values[i] = log(values[i]) + shift;
+typedef struct {
+    const kf_problem *problem;
+    int quantity;
+    kf_scale scale;
+    double *out;
+} finish_job;
+
+/* From sums to the quantity that was asked for. */
+static void finish_task(void *context, kf_task *task) {
+    const finish_job *job = context;
+    const kf_problem *p = job->problem;
+    int64_t begin = task->index * FINISH_CHUNK, n = KF_MIN(FINISH_CHUNK, p->targets.n - begin);
+    double *values = job->out + begin, least = INFINITY, most = 0;
+    if (p->terms.side) {
+        /* The exponentials that stopped at 2^-1020 add up to less than this. */
+        const double noise = kf_is_compact(&p->terms) ? 0 : 0x1p-1018, total = p->model->total;
+        for (int64_t i = 0; i < n; i++) {
+            double share = values[i] / total;
+            values[i] = share <= noise ? 0 : KF_MIN(share, 1);
+        }
+    } else if (job->quantity == KF_PDF) {
+        kf_apply_scale(job->scale, values, n);
+    } else if (kf_simd->extent(values, n, &least, &most) && least >= DBL_MIN) {
+        kf_simd->logarithm(values, n, kf_log_scale(job->scale));
+    } else {
+        const double shift = kf_log_scale(job->scale);
+        for (int64_t i = 0; i < n; i++) values[i] = log(values[i]) + shift;
     }
 }
 
@@ -119,21 +153,10 @@ static void evaluate(const kf_problem *whole, int quantity, kf_scale scale, doub
     find_sums(&arena, p, &spare, out);
     bool in_logs = !kf_failed(p->run) && !p->terms.side && !kf_is_compact(&p->terms) &&
                    select_targets(&arena, p, out, SMALLEST_SUM * KF_MAX(p->sources.mass, 1), &tiny);
-    if (kf_failed(p->run)) {
-        in_logs = false;
-    } else if (p->terms.side) {
-        double noise =
-            kf_is_compact(&p->terms) ? 0 : 0x1p-1018; /* what stopped exponentials add up to */
-        for (int64_t j = 0; j < p->targets.n; j++) {
-            double share = out[j] / p->model->total;
-            out[j] = share <= noise ? 0 : KF_MIN(share, 1);
-        }
-    } else if (quantity == KF_LOGPDF) {
-        take_logarithms(out, p->targets.n, log_scale);
-    } else {
-        kf_apply_scale(scale, out, p->targets.n);
-    }
-    if (in_logs) {
+    int64_t tasks = kf_ceil_div(p->targets.n, FINISH_CHUNK);
+    kf_parallel(p->run, kf_workers(p->run, tasks, (quantity == KF_PDF ? 0.3 : 1.5) * (double)p->targets.n), tasks,
+                finish_task, &(finish_job){p, quantity, scale, out});
+    if (in_logs && !kf_failed(p->run)) {
         /* A density below 2^-1080 is 0, however it is made up. */
         double floor = quantity == KF_PDF ? -1080 - log_scale / KF_LN2 : -INFINITY;
         kf_exact_logs(&tiny.problem, floor, tiny.values);
@@ -172,6 +195,7 @@ static bool evaluate_whitened(kf_arena *arena, const kf_problem *p, int quantity
 
 static bool same_places(const kf_points *a, const kf_points *b) {
     if (a->n != b->n) return false;
+    if (a->x == b->x && (a->dim == 1 || a->stride == b->stride)) return true;
     for (int k = 0; k < a->dim; k++)
         if (memcmp(kf_axis(a, k), kf_axis(b, k), a->n * 8)) return false;
     return true;

@@ -15,10 +15,10 @@ typedef struct {
     const kf_model *model;
     kf_terms terms;
     kf_points sources, targets;
-    bool leave_out;     /* each target is a source, whose own term is not summed */
-    const int64_t *own; /* that source's row, per target; NULL: the target's own number */
+    bool leave_out;             /* each target is a source, whose own term is not summed */
+    const int64_t *own;         /* that source's row, per target; NULL: the target's own number */
     const int64_t *source_rows; /* if the sources are a part of those that `own` counts: which */
-    kf_tree *tree;      /* of the sources: built when first needed, in its own arena */
+    kf_tree *tree;              /* of the sources: built when first needed, in its own arena */
 } kf_problem;
 
 static inline bool kf_is_compact(const kf_terms *terms) {

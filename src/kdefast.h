@@ -23,7 +23,7 @@ enum {
     KF_PATH_LATTICE = 32,
     KF_PATH_LOG = 64,
     KF_PATH_WHITENED = 128,
-    KF_PATH_COMB = 256
+    KF_PATH_EVEN = 256 /* a short cut for evenly spaced nodes */
 };
 
 typedef struct {

@@ -109,7 +109,7 @@ kf_scale kf_normalisation(const kf_model *model, int dim) {
 }
 
 void kf_apply_scale(kf_scale scale, double *values, int64_t count) {
-    double factor = ldexp(scale.mantissa, scale.exponent);
+    const double factor = ldexp(scale.mantissa, scale.exponent);
     if (isnormal(factor))
         for (int64_t i = 0; i < count; i++) values[i] *= factor;
     else

@@ -143,8 +143,7 @@ void kf_table_coarsen(kf_run *run, const kf_table *fine, double width, kf_table 
         double place = fine->keys[i] * ratio, key = kf_key(place), shift = place - key;
         double row[ORDER], power = 1;
         for (int k = 0; k < ORDER; k++, power *= ratio) row[k] = fine->rows[i * ORDER + k] * power;
-        for (int pass = 1; pass < ORDER; pass++)
-            for (int k = ORDER - 1; k >= pass; k--) row[k] += shift * row[k - 1];
+        kf_shift_moments(row, ORDER, shift);
         kf_table_add(run, coarse, 1, &key, row, 1);
     }
 }

@@ -20,13 +20,16 @@ static void mark_cells(const line *l, double key, int64_t *marks) {
     for (int64_t i = KF_MAX(after - NEIGHBOURS, 0); i < KF_MIN(after + NEIGHBOURS, l->count); i++) {
         double u = (fabs(l->keys[i] - key) + 1) * l->ratio, term = -0.5 * u * u;
         if (p->terms.side) term -= log(3 * (u + 1)); /* the tail is at least that share */
-        if (!p->leave_out || l->keys[i] != key) term += log(l->moments[i * KF_LINE_ORDER]), least = KF_MAX(term, least);
+        if (!p->leave_out || l->keys[i] != key)
+            term += log(l->moments[i * KF_LINE_ORDER]), least = KF_MAX(term, least);
     }
     /* All sources past this reach together add less than tol / 8 of that. */
     double reach = sqrt(2 * (log(p->sources.mass) + log(8 / p->model->tol) - least));
     double span = 1.001 * reach / l->ratio + 2;
-    marks[p->terms.side > 0 || !(span < DBL_MAX) ? 0 : kf_count_below(l->keys, l->count, key - span)]++;
-    marks[p->terms.side < 0 || !(span < DBL_MAX) ? l->count : kf_count_to(l->keys, l->count, key + span)]--;
+    marks[p->terms.side > 0 || !(span < DBL_MAX) ? 0
+                                                 : kf_count_below(l->keys, l->count, key - span)]++;
+    marks[p->terms.side < 0 || !(span < DBL_MAX) ? l->count
+                                                 : kf_count_to(l->keys, l->count, key + span)]--;
 }
 
 /* Turns the marks into 0 or more per cell. Returns the heaviest run of unmarked cells' mass. */
@@ -48,8 +51,10 @@ kf_rows kf_line_needed(kf_arena *arena, const kf_problem *p, const double *sums,
     int64_t *marks = KF_ZEROS(arena, cells + 1, int64_t), failed = 0;
     int32_t found[KF_BLOCK];
     double unused, first = 0, last = 0, previous = NAN;
-    for (int64_t begin = 0; marks && begin < p->targets.n && failed < p->sources.n / 16; begin += KF_BLOCK) {
-        int64_t count = kf_simd->sift(sums + begin, NULL, KF_MIN(KF_BLOCK, p->targets.n - begin), KF_REDO, KF_REDO, true, &unused, found);
+    for (int64_t begin = 0; marks && begin < p->targets.n && failed < p->sources.n / 16;
+         begin += KF_BLOCK) {
+        int64_t count = kf_simd->sift(sums + begin, NULL, KF_MIN(KF_BLOCK, p->targets.n - begin),
+                                      KF_REDO, KF_REDO, true, &unused, found);
         for (int64_t i = 0; i < count; i++) {
             double key = kf_key(p->targets.x[begin + found[i]] / width);
             if (key != previous) mark_cells(&l, previous = key, marks), failed++;
@@ -60,12 +65,14 @@ kf_rows kf_line_needed(kf_arena *arena, const kf_problem *p, const double *sums,
     kf_rows needed = {0, KF_NEW(arena, p->sources.n / 2 + KF_BLOCK, int64_t)};
     for (int64_t begin = 0; needed.rows && begin < p->sources.n; begin += KF_BLOCK) {
         const double *x = p->sources.x + begin;
-        int64_t count = kf_simd->sift(x, NULL, KF_MIN(KF_BLOCK, p->sources.n - begin), first * width, last * width, false, &unused, found);
+        int64_t count = kf_simd->sift(x, NULL, KF_MIN(KF_BLOCK, p->sources.n - begin),
+                                      first * width, last * width, false, &unused, found);
         for (int64_t i = 0; i < count; i++) {
             int64_t cell = kf_count_to(keys, cells, kf_key(x[found[i]] / width)) - 1;
             needed.rows[needed.count] = begin + found[i], needed.count += cell < 0 || marks[cell];
         }
-        if (needed.count > p->sources.n / 2 || (begin % (64 * KF_BLOCK) == 0 && kf_stopped(p->run))) return all;
+        if (needed.count > p->sources.n / 2 || (begin % (64 * KF_BLOCK) == 0 && kf_stopped(p->run)))
+            return all;
     }
     return needed;
 }

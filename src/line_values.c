@@ -174,7 +174,8 @@ static bool find_cells(kf_run *run, const kf_points *targets, double limit, kf_t
                             DBL_MAX * KF_MIN(cells->width[0], 1), limit, 1);
 }
 
-bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double *out, kf_arena *kept, kf_rows *needed) {
+bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double *out, kf_arena *kept,
+                  kf_rows *needed) {
     kf_arena arena = {p->run, NULL};
     double h = p->model->bandwidth[0], tol = p->model->tol, width = kf_line_width(1.6 * h, tol);
     /* What lies out of reach is tol / 1000 of an average sample's own term. */

@@ -7,6 +7,7 @@
 #include "pieces.h"
 #include "search.h"
 #include "stream.h"
+#include "table.h"
 
 #define MOST_ORDER 16 /* only the cosine's series is cut, and offsets are small enough for that */
 #define TARGET_GROUP 256
@@ -19,6 +20,7 @@ typedef struct {
     kf_locator edges; /* piece p lies below edge p */
     int64_t *cuts;    /* per target: the first piece in its window, above it, and past it */
     int64_t *block_end, *occupied;
+    kf_slots slots; /* if they have cells, their rows follow the pieces' own */
     double *origins, *radii, *rows, *beyond;
 } pieces;
 
@@ -83,12 +85,53 @@ static bool form_blocks(kf_arena *arena, pieces *p) {
     return true;
 }
 
+/* On an even grid, arithmetic finds a sample's slot in a third of the time that a search takes to
+ * find its piece. Returns the rounding that this adds, as a share of a sample's weight. */
+static double plan_slots(pieces *p, int64_t samples) {
+    const kf_sweep *s = p->sweep;
+    if (s->pointwise || s->count < 2) return 0;
+    double first = s->targets[0], last = s->targets[s->count - 1], spacing = (last - first) / (double)(s->count - 1);
+    double steps = p->reach / spacing, beyond = ceil(steps) + 2, cells = (double)s->count + 2 * beyond;
+    double size = KF_MAX(fabs(first), fabs(last)) + p->reach + 3 * spacing;
+    /* Positions are rounded at the data's size, and no kernel's slope is above 4. */
+    double rounding = 4 * 4 * DBL_EPSILON * size / p->reach;
+    if (!(steps >= 4 && cells < (double)samples / (12 * p->order) && rounding < s->model->tol / 100)) return 0;
+    double margin = (kf_unevenness(s->targets, s->count) + 8 * DBL_EPSILON * size) / spacing;
+    if (!(margin < 1e-3)) return 0;
+    p->slots = (kf_slots){first - (beyond - 0.5) * spacing, spacing, fabs(steps - floor(steps) - 0.5), margin, (int64_t)cells, p->edges.count + 1};
+    return rounding;
+}
+
 static void add_moments(const void *context, const kf_points *block, double *rows) {
     const pieces *p = context;
-    int64_t places[KF_BLOCK];
-    kf_simd->locate(&p->edges, block->x, block->n, places);
-    kf_simd->piece_moments(places, p->origins, 1 / p->reach, block->x, block->w, block->n, p->order,
-                           p->sweep->pointwise, rows);
+    const double scale = 1 / p->reach, *x = block->x;
+    _Alignas(64) int64_t places[KF_BLOCK];
+    _Alignas(64) double offsets[KF_BLOCK];
+    if (p->slots.cells) {
+        int32_t strays[KF_BLOCK + KF_MOST_LANES];
+        for (int64_t k = kf_simd->find_slots(&p->slots, x, block->n, places, offsets, strays); k--;) {
+            int32_t i = strays[k];
+            places[i] = kf_locate(&p->edges, x[i]), offsets[i] = (x[i] - p->origins[places[i]]) * scale;
+        }
+    } else {
+        kf_simd->locate(&p->edges, x, block->n, places);
+        for (int64_t i = 0; i < block->n; i++) offsets[i] = (x[i] - p->origins[places[i]]) * scale;
+    }
+    kf_simd->piece_moments(places, offsets, block->w, block->n, p->order, p->sweep->pointwise, rows);
+}
+
+/* Adds each slot's moments to its piece, about that piece's origin. */
+static void empty_slots(pieces *p) {
+    const kf_slots *s = &p->slots;
+    for (int64_t slot = 0; slot < 3 * s->cells; slot++) {
+        double *row = p->rows + (s->first_row + slot) * p->stride, power = 1;
+        if (row[0] == 0) continue;
+        double middle = s->origin + (double)(slot / 3) * s->spacing;
+        int64_t piece = kf_locate(&p->edges, middle + (double)(slot % 3 - 1) * (0.25 + s->cut / 2) * s->spacing);
+        for (int k = 0; k < p->order; k++, power *= s->spacing / p->reach) row[k] *= power;
+        kf_shift_moments(row, p->order, (middle - p->origins[piece]) / p->reach);
+        for (int k = 0; k < p->order; k++) p->rows[piece * p->stride + k] += row[k];
+    }
 }
 
 /* Turns each row into the sum from its block's start through itself. */
@@ -180,7 +223,8 @@ void kf_sweep_polynomial(const kf_sweep *sweep, const kf_samples *sources) {
     set_polynomials(&p, kernel);
     if (cut_line(&arena, &p) && form_blocks(&arena, &p)) {
         int64_t count = p.edges.count + 1, tasks = kf_ceil_div(sweep->count, TARGET_GROUP);
-        kf_stream stream = {count * p.stride, 0, 6, add_moments, &p};
+        double rounding = plan_slots(&p, sources->n);
+        kf_stream stream = {(count + 3 * p.slots.cells) * p.stride, 0, 3, add_moments, &p};
         stream.chunk =
             kf_chunk(sources->n, (double)stream.size / 2 + 1000,
                      sweep->pointwise ? INT64_MAX / 2 : kf_plain_terms(sweep->model->tol));
@@ -188,11 +232,13 @@ void kf_sweep_polynomial(const kf_sweep *sweep, const kf_samples *sources) {
         if (sweep->side) p.beyond = KF_NEW(&arena, count + 1, double);
         if (!kf_failed(sweep->run)) {
             if (sweep->side) kf_running_mass(p.rows, p.stride, count, sweep->side, p.beyond);
+            empty_slots(&p);
             run_through_blocks(&p);
         }
-        value_job job = {&p, sweep->pointwise ? 0 : kf_plain_rounding(stream.chunk)};
+        value_job job = {&p, sweep->pointwise ? 0 : rounding + kf_plain_rounding(stream.chunk)};
         double cost = (double)sweep->count * (100 + 3 * kernel->degree * kernel->degree);
         kf_parallel(sweep->run, kf_workers(sweep->run, tasks, cost), tasks, value_task, &job);
     }
+    if (p.slots.cells) sweep->run->paths |= KF_PATH_EVEN;
     kf_release(&arena);
 }

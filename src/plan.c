@@ -9,7 +9,8 @@
 #include "tree.h"
 
 #define PROBES 256
-#define TRIFLE 1.5e4 /* a grid this cheap is summed directly, which gives its small values digits too */
+#define TRIFLE \
+    1.5e4 /* a grid this cheap is summed directly, which gives its small values digits too */
 
 /* Vector work scales with the lanes, though not fully on the widest. */
 static double vector_cost(double nanoseconds) {
@@ -133,9 +134,11 @@ kf_plan kf_plan_grid(const kf_model *model, int64_t rows, int dim, const kf_axes
     for (int k = 0; k < dim; k++) m *= (double)axes->size[k];
     double windows = n * (comb ? kf_comb_cost(counts[0]) : kf_window_cost(kernel, dim, counts));
     double direct = m * (n * vector_cost(0.6 * (kernel_cost(kernel) + 0.25 * dim)) + 30);
-    int plain = windows < direct && direct > TRIFLE ? KF_PATH_WINDOWS : KF_PATH_DIRECT;
+    int plain = windows < direct && (comb || direct > TRIFLE) ? KF_PATH_WINDOWS : KF_PATH_DIRECT;
     double rival = KF_MIN(windows, direct);
-    if (dim > 1) return (kf_plan){gaussian && direct > KF_MAX(200 * n, TRIFLE) ? compressed : plain, KF_NO_LIMITS};
+    if (dim > 1)
+        return (kf_plan){gaussian && direct > KF_MAX(200 * n, TRIFLE) ? compressed : plain,
+                         KF_NO_LIMITS};
     if (!gaussian)
         return (kf_plan){1.3 * pieces_cost(kernel, n, m) < rival ? compressed : plain,
                          KF_NO_LIMITS};

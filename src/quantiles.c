@@ -118,10 +118,12 @@ static void bracket_chunk(void *context, kf_task *task) {
         for (int64_t i = 0; i < count; i++) {
             double value = x[n] = column[inside[i]], weight = w[n] = p.w ? p.w[inside[i]] : 1;
             int low = value == job->low, high = value == job->high, neither = !(low | high);
-            at_low += low * weight, at_high += high * weight, between += neither * weight, n += neither;
+            at_low += low * weight, at_high += high * weight, between += neither * weight,
+                n += neither;
         }
         double below_high = job->low < job->high ? below + at_low + between : below;
-        sums[0] += below, sums[1] += below + at_low, sums[2] += below_high, sums[3] += below_high + at_high;
+        sums[0] += below, sums[1] += below + at_low, sums[2] += below_high,
+            sums[3] += below_high + at_high;
     }
     if (!kf_take_turn(task)) return;
     for (int k = 0; k < 4; k++) kf_add(&job->sums[k], &job->carries[k], sums[k]);

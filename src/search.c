@@ -16,6 +16,15 @@ bool kf_locator_build(kf_arena *arena, const double *edges, int64_t count, kf_lo
     return true;
 }
 
+double kf_unevenness(const double *nodes, int64_t count) {
+    double spacing = (nodes[count - 1] - nodes[0]) / (double)(count - 1), worst = 0;
+    for (int64_t j = 0; j < count; j++) {
+        double miss = fabs(nodes[j] - nodes[0] - (double)j * spacing);
+        worst = KF_MAX(miss, worst);
+    }
+    return worst;
+}
+
 bool kf_is_sorted(const double *x, int64_t n) {
     for (int64_t i = 1; i < n; i++)
         if (!(x[i - 1] <= x[i])) return false;

@@ -52,6 +52,8 @@ static inline int64_t kf_locate(const kf_locator *locator, double x) {
 /* Copies the sorted edges. */
 bool kf_locator_build(kf_arena *arena, const double *edges, int64_t count, kf_locator *locator);
 
+/* The farthest that any of two or more nodes lies from where even spacing would put it. */
+double kf_unevenness(const double *nodes, int64_t count);
 bool kf_is_sorted(const double *x, int64_t n);
 /* The rows in ascending order of x, ties keeping theirs; NULL on failure. */
 int64_t *kf_sort_order(kf_arena *arena, const double *x, int64_t n);

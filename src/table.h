@@ -13,6 +13,12 @@ void kf_table_clear(kf_table *table);
 /* The key of the cell that holds `place`, which is x / width. */
 static inline double kf_key(double place) { return rint(place) + 0.0; }
 
+/* From the sums of w s^k, k < order, to those of w (s + shift)^k. */
+static inline void kf_shift_moments(double *row, int order, double shift) {
+    for (int pass = 1; pass < order; pass++)
+        for (int k = order - 1; k >= pass; k--) row[k] += shift * row[k - 1];
+}
+
 /* On |s| <= 1/2, the polynomial of degree below `order` that equals s^(order + f) at the Chebyshev
  * nodes has the coefficients fold[f * order + k], for f < KF_FOLDED. Folding a Taylor series this
  * way gives the Chebyshev interpolant, which is about 2^order times more accurate than the

@@ -32,14 +32,10 @@ bool kf_suits_comb(const kf_grid_pass *pass) {
         pass->cells < 2)
         return false;
     const double *nodes = pass->axes->nodes[0], h = pass->model->bandwidth[0];
-    double span = nodes[pass->cells - 1] - nodes[0], spacing = span / (double)(pass->cells - 1),
-           off = 0;
+    double span = nodes[pass->cells - 1] - nodes[0], spacing = span / (double)(pass->cells - 1);
     double half = pass->reach * h / spacing;
     if (!(spacing < h && half < 4 * (double)pass->cells && pass->reach < 20)) return false;
-    for (int64_t j = 0; j < pass->cells; j++) {
-        double miss = fabs(nodes[j] - nodes[0] - (double)j * spacing);
-        off = KF_MAX(miss, off);
-    }
+    double off = kf_unevenness(nodes, pass->cells);
     /* A term is off by its distance times the node's shift, and by an ulp for each power. */
     return pass->reach * (off + 2 * DBL_EPSILON * span) / h + 4 * half * DBL_EPSILON <
            pass->model->tol / 8;
@@ -81,7 +77,7 @@ static void scatter_line(const kf_grid_pass *pass, double *out) {
         const double *sums = kf_stream_sums(&arena, pass->sources, &stream);
         if (sums) memcpy(out, sums, pass->cells * 8);
     }
-    if (pass->comb) pass->run->paths |= KF_PATH_COMB;
+    if (pass->comb) pass->run->paths |= KF_PATH_EVEN;
     kf_release(&arena);
 }
 

@@ -11,7 +11,7 @@ from kdefast import _core, _records
 from . import oracle
 from .shapes import FRAMES, SHAPES, WEIGHTS, pick, targets_for
 
-PATHS = ["direct", "tree", "windows", "moments", "pieces", "lattice", "log", "whitened", "comb"]
+PATHS = ["direct", "tree", "windows", "moments", "pieces", "lattice", "log", "whitened", "even"]
 METHODS = {
     "auto": _records.AUTO,
     "direct": _records.DIRECT,

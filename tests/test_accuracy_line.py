@@ -7,7 +7,7 @@ import kdefast
 
 from . import oracle
 from .datasets import flights
-from .promise import METHODS, TOLS, Problem, assert_grid, assert_pdf, taking
+from .promise import METHODS, TOLS, UNBOUNDED, Problem, assert_grid, assert_pdf, taking
 from .shapes import SHAPES
 
 kernels = pytest.mark.parametrize("kernel", oracle.KERNELS)
@@ -76,7 +76,7 @@ def test_the_planner_compresses_large_data_at_every_tolerance(kernel, tol, simd)
 def test_evenly_spaced_nodes(seed, simd):
     rng = np.random.default_rng(seed)
     x, h, w = rng.standard_t(3, 300), 10 ** rng.uniform(-1, 0.3), rng.random(300) ** 9
-    with taking("comb"):
+    with taking("even"):
         curve = kdefast.density(x, 301 + seed, limits=(-3, 5), bandwidth=h, weights=w)
     assert_grid(curve.values, oracle.pdf(x, curve.x, h, weights=w))
 
@@ -111,3 +111,17 @@ def test_flight_delays(simd):
     assert curve.n == 328_521
     values, counts = np.unique(delays.dropna(), return_counts=True)
     assert_grid(curve.values, oracle.pdf(values, curve.x, curve.bandwidth, weights=counts))
+
+
+@pytest.mark.parametrize("kernel", [k for k in oracle.KERNELS if k not in UNBOUNDED])
+@pytest.mark.parametrize("h", [0.5, 0.5625, 0.9123])
+def test_slots_with_samples_on_their_edges(kernel, h, simd):
+    """The step is 1/20 or 1/16, and half of the samples are multiples of 1/80."""
+    rng = np.random.default_rng(0)
+    values = np.append(np.arange(-300, 300) / 80, rng.normal(size=600))
+    counts = rng.integers(1, 100, len(values))
+    x = rng.permutation(np.repeat(values, counts))
+    for size in (81, 65):
+        with taking("pieces", "even"):
+            curve = kdefast.density(x, size, limits=(-2, 2), bandwidth=h, kernel=kernel)
+        assert_grid(curve.values, oracle.pdf(values, curve.x, h, kernel, counts))

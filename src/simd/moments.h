@@ -75,10 +75,28 @@ static void accumulate(double *strip, const uint64_t *rows, const double *offset
 
 static void interpolate(const double *strip, const uint64_t *rows, const double *offsets,
                         const double *own, int64_t n, double *out) {
-    for (int64_t i = 0; i < n; i++) {
-        const double *c = row_at(strip, rows[i]), s = offsets[i];
-        double value = c[KF_LINE_ORDER - 1];
-        EACH(k, KF_LINE_ORDER - 1) value = value * s + c[KF_LINE_ORDER - 2 - k];
+    int64_t i = 0;
+#if defined(X86) && LANES >= 4
+    /* Four values at a time: fold each row's upper half into its lower, transpose, and go on. */
+    for (; i + 4 <= n; i += 4) {
+        __m256d s = _mm256_loadu_pd(offsets + i), fourth = (s * s) * (s * s), c[4];
+        const double *row[4];
+        EACH(u, 4) {
+            row[u] = row_at(strip, rows[i + u]);
+            c[u] = _mm256_loadu_pd(row[u]) + _mm256_loadu_pd(row[u] + 4) * fourth[u];
+        }
+        __m256d first = _mm256_unpacklo_pd(c[0], c[1]) + _mm256_unpackhi_pd(c[0], c[1]) * _mm256_broadcast_pd((const __m128d *)(offsets + i));
+        __m256d second = _mm256_unpacklo_pd(c[2], c[3]) + _mm256_unpackhi_pd(c[2], c[3]) * _mm256_broadcast_pd((const __m128d *)(offsets + i + 2));
+        __m256d value = _mm256_permute2f128_pd(first, second, 0x20) + _mm256_permute2f128_pd(first, second, 0x31) * (s * s);
+        __m256d least = {row[0][KF_LINE_ORDER], row[1][KF_LINE_ORDER], row[2][KF_LINE_ORDER], row[3][KF_LINE_ORDER]};
+        if (own) value -= _mm256_loadu_pd(own + i);
+        _mm256_storeu_pd(out + i, _mm256_blendv_pd(_mm256_set1_pd(-1), value, _mm256_cmp_pd(value, least, _CMP_GE_OQ)));
+    }
+#endif
+    for (; i < n; i++) {
+        const double *c = row_at(strip, rows[i]), s = offsets[i], s2 = s * s;
+        double value = (c[0] + c[1] * s) + (c[2] + c[3] * s) * s2 +
+                       ((c[4] + c[5] * s) + (c[6] + c[7] * s) * s2) * (s2 * s2);
         if (own) value -= own[i];
         out[i] = value >= c[KF_LINE_ORDER] ? value : -1;
     }
@@ -115,34 +133,57 @@ static void power_rows(const double *x, const double *w, int64_t n, double scale
     }
 }
 
-INLINE void piece_moments_as(const int64_t *pieces, const double *origins, double scale,
-                             const double *x, const double *w, int64_t n, int order,
-                             bool compensated, double *rows) {
-    double offsets[KF_BLOCK];
-    for (int64_t i = 0; i < n; i++) offsets[i] = (x[i] - origins[pieces[i]]) * scale;
-    _Pragma("GCC unroll 4") for (int64_t i = 0; i < n; i++) {
-        double *row = rows + pieces[i] * order * (compensated ? 2 : 1);
-        vec step, powers = first_powers(offsets + i, &step);
-        if (w) powers *= w[i];
-        for (int j = 0; j < order; j += LANES, powers *= step) {
-            vec before = load(row + j),
-                term = compensated ? powers + load(row + order + j) : powers;
-            vec after = before + term;
-            store(row + j, after);
-            if (compensated) store(row + order + j, term - (after - before));
-        }
+INLINE void add_to_piece(double *row, const double *s, const double *w, int order, bool compensated) {
+    vec step, powers = first_powers(s, &step);
+    if (w) powers *= *w;
+    for (int j = 0; j < order; j += LANES, powers *= step) {
+        vec before = load(row + j), term = compensated ? powers + load(row + order + j) : powers;
+        vec after = before + term;
+        store(row + j, after);
+        if (compensated) store(row + order + j, term - (after - before));
     }
 }
 
-static void piece_moments(const int64_t *pieces, const double *origins, double scale,
-                          const double *x, const double *w, int64_t n, int order, bool compensated,
+INLINE void piece_moments_as(const int64_t *pieces, const double *offsets, const double *w, int64_t n, int order,
+                             bool compensated, double *rows) {
+    const int stride = order * (compensated ? 2 : 1);
+    int64_t i = 0;
+    for (; i + 4 <= n; i += 4) {
+        double *to[4];
+        EACH(u, 4) to[u] = rows + pieces[i + u] * stride;
+        EACH(u, 4) add_to_piece(to[u], offsets + i + u, w ? w + i + u : w, order, compensated);
+    }
+    for (; i < n; i++) add_to_piece(rows + pieces[i] * stride, offsets + i, w ? w + i : w, order, compensated);
+}
+
+static void piece_moments(const int64_t *pieces, const double *offsets, const double *w, int64_t n, int order, bool compensated,
                           double *rows) {
     if (compensated)
-        piece_moments_as(pieces, origins, scale, x, w, n, order, true, rows);
+        piece_moments_as(pieces, offsets, w, n, order, true, rows);
     else if (order == LANES && !w)
-        piece_moments_as(pieces, origins, scale, x, NULL, n, LANES, false, rows);
+        piece_moments_as(pieces, offsets, NULL, n, LANES, false, rows);
     else
-        piece_moments_as(pieces, origins, scale, x, w, n, order, false, rows);
+        piece_moments_as(pieces, offsets, w, n, order, false, rows);
+}
+
+static int64_t find_slots(const kf_slots *shared, const double *x, int64_t n, int64_t *slots, double *offsets, int32_t *strays) {
+    const kf_slots s = *shared;
+    const double inverse = 1 / s.spacing;
+    const bits first = (bits){0} + (uint64_t)(s.first_row + 1);
+    int64_t count = 0;
+    for (int64_t i = 0; i < n; i += LANES) {
+        vec at = (load_some(x + i, n - i, s.origin) - s.origin) * inverse;
+        at = smaller(larger(at, splat(0)), splat((double)(s.cells - 1)));
+        vec rounded = at + ROUNDER, offset = at - (rounded - ROUNDER), size = magnitude(offset);
+        bits cell = (bits)rounded - (bits)splat(ROUNDER);
+        /* A comparison that holds is -1. */
+        store(slots + i, (vec)(first + cell + cell + cell + (bits)(offset < -s.cut) - (bits)(offset > s.cut)));
+        store(offsets + i, offset);
+        unsigned near = lane_bits((mask)(smaller(0.5 - size, magnitude(size - s.cut)) <= s.margin));
+        for (; __builtin_expect(near != 0, 0); near &= near - 1)
+            strays[count] = (int32_t)(i + __builtin_ctz(near)), count += strays[count] < n;
+    }
+    return count;
 }
 
 /* exp(-(u - a s)^2 / 2) is the sum of c_k s^k, with c_k = (a u c_(k-1) - a^2 c_(k-2)) / k. */

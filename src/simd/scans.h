@@ -26,15 +26,15 @@ static bool extent(const double *x, int64_t n, double *low, double *high) {
     return add_lanes((vec)odd) == 0;
 }
 
-INLINE void central_sums_as(const double *x, const double *w, int64_t n, double centre, double scale,
-                            double w_scale, double *out) {
+INLINE void central_sums_as(const double *x, const double *w, int64_t n, double centre,
+                            double scale, double w_scale, double *out) {
     vec first[4] = {{0}}, second[4] = {{0}};
     int64_t i = 0;
     for (; i + 4 * LANES <= n; i += 4 * LANES) EACH(u, 4) {
-        vec d = (load(x + i + u * LANES) - centre) * scale;
-        vec term = w ? d * (load(w + i + u * LANES) * w_scale) : d;
-        first[u] += term, second[u] += term * d;
-    }
+            vec d = (load(x + i + u * LANES) - centre) * scale;
+            vec term = w ? d * (load(w + i + u * LANES) * w_scale) : d;
+            first[u] += term, second[u] += term * d;
+        }
     for (; i < n; i += LANES) {
         vec d = (load_some(x + i, n - i, centre) - centre) * scale;
         vec term = w ? d * (load_some(w + i, n - i, 0) * w_scale) : d;
@@ -80,9 +80,10 @@ INLINE int64_t sift_as(const double *x, const double *w, int64_t n, double low, 
     return count;
 }
 
-static int64_t sift(const double *x, const double *w, int64_t n, double low, double high, bool inside,
-                    double *below, int32_t *rows) {
-    return w ? sift_as(x, w, n, low, high, inside, below, rows) : sift_as(x, NULL, n, low, high, inside, below, rows);
+static int64_t sift(const double *x, const double *w, int64_t n, double low, double high,
+                    bool inside, double *below, int32_t *rows) {
+    return w ? sift_as(x, w, n, low, high, inside, below, rows)
+             : sift_as(x, NULL, n, low, high, inside, below, rows);
 }
 
 /* x = 2^e m with m near 1, and ln m = 2 atanh z, z = (m - 1) / (m + 1), |z| < 0.172. */

@@ -28,5 +28,6 @@ const kf_simd_table TABLE = {
     .translate = translate,
     .power_rows = power_rows,
     .piece_moments = piece_moments,
+    .find_slots = find_slots,
     .gaussian_operator = gaussian_operator,
 };

@@ -37,6 +37,15 @@ typedef struct {
     double origin, scale;
 } kf_locator;
 
+/* Evenly spaced nodes and the ends of their windows cut each cell between two nodes alike, into
+ * three slots. Offsets are from a cell's middle, in cells; the first and last cell take whatever
+ * lies beyond them. */
+typedef struct {
+    double origin, spacing; /* the first cell's middle, and a cell's width */
+    double cut, margin;     /* the slots meet at the offsets -cut and cut, give or take the margin */
+    int64_t cells, first_row;
+} kf_slots;
+
 /* The Gaussian on evenly spaced nodes. At j nodes from the one nearest to a source, which is e
  * away, 2^-(e + j step)^2 is 2^-e^2 (2^-2 e step)^j profile[j]: two exponentials for a whole
  * window. */
@@ -112,11 +121,13 @@ typedef struct {
     /* out[i * stride + k] = w[i] (x[i] scale - key)^k for k < stride, a multiple of `lanes`. */
     void (*power_rows)(const double *x, const double *w, int64_t n, double scale, double key,
                        int64_t stride, double *out);
-    /* Adds w ((x - origins[piece]) scale)^k, k < order, to each sample's piece. A compensated row
-     * is followed by its carries. `order` is a multiple of `lanes`. */
-    void (*piece_moments)(const int64_t *pieces, const double *origins, double scale,
-                          const double *x, const double *w, int64_t n, int order, bool compensated,
-                          double *rows);
+    /* Adds w offset^k, k < order, to each sample's row. A compensated row is followed by its
+     * carries. `order` is a multiple of `lanes`. */
+    void (*piece_moments)(const int64_t *pieces, const double *offsets, const double *w, int64_t n,
+                          int order, bool compensated, double *rows);
+    /* Each value's row and offset, in arrays of KF_BLOCK. Lists the values too near an edge to tell. */
+    int64_t (*find_slots)(const kf_slots *slots, const double *x, int64_t n, int64_t *rows,
+                          double *offsets, int32_t *strays);
     /* out[k * stride + j]: the coefficient of s^k, k < order, in the Gaussian at nodes[j] from a
      * source at centre + s width. `fold` is kf_fold's. */
     void (*gaussian_operator)(const double *nodes, int64_t count, double centre, double width,
