@@ -15,7 +15,7 @@ from ._kernels import Kernel
 from ._options import RULES, SELECTORS, Options, check_options, one_of
 from ._pair_sums import TooFineError
 from ._plug_in import improved_sheather_jones, sheather_jones
-from ._quartiles import quartiles
+from ._quartiles import quartiles, rough_quartiles
 from ._records import DEFEATED, IDENTICAL, ONE_SAMPLE, REGULAR, Floats, Stats
 from ._runtime import thread_count
 from ._sources import Whole
@@ -105,9 +105,8 @@ def _warn_if_degenerate(kinds: list[int], widths: list[float]) -> None:
         )
 
 
-def _rule_of_thumb(data: Data, rule: str, boxes: Any = None) -> tuple[list[float], list[int]]:
-    if boxes is None:
-        boxes = [(0.0, 0.0)] * data.dim if rule == "scott" else quartiles(data)
+def _rule_of_thumb(data: Data, rule: str) -> tuple[list[float], list[int]]:
+    boxes = [(0.0, 0.0)] * data.dim if rule == "scott" else quartiles(data)
     results = [
         _core.rule(RULES.index(rule), data.dim, stats, *box)
         for stats, box in zip(data.stats, boxes, strict=True)
@@ -115,8 +114,10 @@ def _rule_of_thumb(data: Data, rule: str, boxes: Any = None) -> tuple[list[float
     return [h for h, _ in results], [kind for _, kind in results]
 
 
-def _plug_in(data: Data, name: str, box: Any) -> list[float] | None:
-    spread = _core.robust_spread(_core.std(data.stats[0]), box[0], box[1], 1.349)
+def _plug_in(data: Data, name: str) -> list[float] | None:
+    stats = data.stats[0]
+    box = rough_quartiles(data) if name == "isj" else quartiles(data)[0]  # isj only starts there
+    spread = _core.robust_spread(_core.std(stats), box[0], box[1], 1.349)
     if name == "isj":
         h = improved_sheather_jones(data, spread)
     else:
@@ -146,10 +147,9 @@ def _select(data: Data, name: str) -> tuple[list[float], list[int]]:
     checked_widths(scott)
     if not isinstance(data.source, Whole):
         data = data.copied()
-    boxes = quartiles(data) if plug_in else None
     try:
         widths = (
-            _plug_in(data, name, boxes[0]) if boxes else _cross_validated(data, name, scott, kinds)
+            _plug_in(data, name) if plug_in else _cross_validated(data, name, scott, kinds)
         )
     except TooFineError:
         raise ValueError(
@@ -158,7 +158,7 @@ def _select(data: Data, name: str) -> tuple[list[float], list[int]]:
         ) from None
     if widths:
         return widths, kinds
-    return _rule_of_thumb(data, "silverman", boxes)[0], [kind or DEFEATED for kind in kinds]
+    return _rule_of_thumb(data, "silverman")[0], [kind or DEFEATED for kind in kinds]
 
 
 def rule_bandwidth(data: Data, name: str) -> tuple[list[float], list[int]]:

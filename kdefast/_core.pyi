@@ -16,7 +16,7 @@ def kernels() -> list[tuple[str, float]]:
     """Each kernel's name and radius, in the order of their numbers."""
 
 def kernel_integral(kernel: int, power: int, u: Floats) -> Floats: ...
-def gather(samples: Samples, /) -> tuple[Floats, Floats | None]:
+def gather(samples: Samples, /, threads: int = 1) -> tuple[Floats, Floats | None]:
     """A copy of the rows that count, (n, d) with contiguous columns, and of their weights."""
 
 def scan(samples: Samples, moments: bool, threads: int, /) -> list[list[float]]:

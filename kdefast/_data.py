@@ -63,7 +63,7 @@ class Data(NamedTuple):
 
     def copied(self) -> "Data":
         """A float64 copy of the rows that count, with nothing left for the reader to do."""
-        x, weights = self.source.reduce(_core.gather, _join)
+        x, weights = self.source.reduce(partial(_core.gather, threads=self.threads), _join)
         return Data(Whole(Samples(x, weights)), *self[1:])
 
 

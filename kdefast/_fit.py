@@ -117,11 +117,13 @@ class Fit:
         pads = [cut * h for h in self.bandwidth.widths.tolist()]
         if self.factors is None:
             return [(s.min - p, s.max + p) for s, p in zip(self.data.stats, pads, strict=True)]
-        with np.errstate(over="ignore"):
-            return [
-                (float((x - pad * self.factors).min()), float((x + pad * self.factors).max()))
-                for x, pad in zip(self.data.samples.x.T, pads, strict=True)
-            ]
+        ranges = []
+        for x, pad in zip(self.data.samples.x.T, pads, strict=True):
+            with np.errstate(over="ignore"):
+                reach = pad * self.factors
+                low = float((x - reach).min())
+                ranges.append((low, float(np.add(x, reach, out=reach).max())))
+        return ranges
 
     def values_on(self, axes: Sequence[Floats]) -> Floats:
         """The density on any grid."""
@@ -148,7 +150,7 @@ def _abramson(pilot: Fit) -> Floats:
     x, weights, *_ = pilot.data.samples
     logs = pilot.estimate.logpdf(x)
     logs -= logs[0]  # keeps the mean's digits in extreme units
-    logs -= logs.mean() if weights is None else np.dot(logs, weights / pilot.data.total)
+    logs -= logs.mean() if weights is None else (logs * (weights / pilot.data.total)).sum()
     logs *= -0.5
     with np.errstate(over="ignore"):
         return np.exp(logs, out=logs)

@@ -194,3 +194,11 @@ def quartiles(data: Data, median: bool = False) -> Sequence[Sequence[float]]:
     if isinstance(data.source, Whole) and len(data.samples.x) <= SMALL:
         return [_core.quartiles(data.samples, k, s, median) for k, s in enumerate(data.stats)]
     return _by_passes(data, (0.25, 0.5, 0.75) if median else (0.25, 0.75))
+
+
+def rough_quartiles(data: Data) -> Sequence[float]:
+    """The first and third of 1-D data in memory, from a few thousand rows if those can tell."""
+    if data.weighted or data.samples.omit:
+        return quartiles(data)[0]
+    some = data.samples.rows(slice(0, None, data.n // 4096 | 1))
+    return _core.quartiles(some, 0, data.stats[0], False)

@@ -159,8 +159,8 @@ def kernel_integral(int kernel, int power, u):
     return out
 
 
-def gather(record):
-    cdef Call call = Call(1)
+def gather(record, int threads=1):
+    cdef Call call = Call(threads)
     cdef kf_samples samples
     cdef int64_t kept
     call.samples(record, &samples)

@@ -59,12 +59,14 @@ static int64_t place_of(const kf_problem *p, int64_t row) {
 }
 
 /* Counts the keys under `below`, and lists their rows if there is room for that. */
-static int64_t rows_below(const double *keys, int64_t n, double below, int64_t *rows, int64_t room) {
+static int64_t rows_below(const double *keys, int64_t n, double below, int64_t *rows,
+                          int64_t room) {
     int64_t count = 0;
     for (int64_t begin = 0; begin < n; begin += KF_BLOCK) {
         int32_t found[KF_BLOCK];
         double unused;
-        int64_t more = kf_simd->sift(keys + begin, NULL, KF_MIN(KF_BLOCK, n - begin), below, INFINITY, false, &unused, found);
+        int64_t more = kf_simd->sift(keys + begin, NULL, KF_MIN(KF_BLOCK, n - begin), below,
+                                     INFINITY, false, &unused, found);
         for (int64_t i = 0; i < more && count + i < room; i++) rows[count + i] = begin + found[i];
         count += more;
     }
@@ -93,8 +95,9 @@ static void put_back(const selection *s, double *out) {
     for (int64_t i = 0; i < s->problem.targets.n; i++) out[s->rows[i]] = s->values[i];
 }
 
-/* May leave the problem with only the sources that its small sums need, and the spare tree. */
-static void find_sums(kf_arena *arena, kf_problem *p, kf_tree *spare, double *out) {
+/* Returns whether some sum may be tiny. May leave the problem with only the sources that its small
+ * sums need, and the spare tree. */
+static bool find_sums(kf_arena *arena, kf_problem *p, kf_tree *spare, double *out) {
     kf_plan plan = p->own ? (kf_plan){KF_PATH_DIRECT, KF_NO_LIMITS} : kf_plan_points(p);
     kf_rows needed = {0};
     selection redo;
@@ -105,13 +108,15 @@ static void find_sums(kf_arena *arena, kf_problem *p, kf_tree *spare, double *ou
     } else if (plan.path != KF_PATH_MOMENTS || !kf_line_sums(p, plan.limits, out, arena, &needed)) {
         memset(out, 0, p->targets.n * 8);
         if (!kf_failed(p->run)) kf_exact_sums(p, out);
-        return;
+        return true;
     }
     if (needed.count && kf_subset(arena, &p->sources, needed.rows, needed.count, &p->sources))
         p->source_rows = needed.rows, p->tree = spare;
-    if (kf_failed(p->run) || !select_targets(arena, p, out, 0, &redo)) return;
-    kf_exact_sums(&redo.problem, redo.values);
-    put_back(&redo, out);
+    if (!needed.none && select_targets(arena, p, out, 0, &redo)) {
+        kf_exact_sums(&redo.problem, redo.values);
+        put_back(&redo, out);
+    }
+    return !needed.none;
 }
 
 typedef struct {
@@ -150,12 +155,13 @@ static void evaluate(const kf_problem *whole, int quantity, kf_scale scale, doub
     kf_tree spare = {.arena = {p->run, NULL}};
     double log_scale = kf_log_scale(scale);
     selection tiny;
-    find_sums(&arena, p, &spare, out);
-    bool in_logs = !kf_failed(p->run) && !p->terms.side && !kf_is_compact(&p->terms) &&
+    bool in_logs = find_sums(&arena, p, &spare, out) && !p->terms.side &&
+                   !kf_is_compact(&p->terms) &&
                    select_targets(&arena, p, out, SMALLEST_SUM * KF_MAX(p->sources.mass, 1), &tiny);
     int64_t tasks = kf_ceil_div(p->targets.n, FINISH_CHUNK);
-    kf_parallel(p->run, kf_workers(p->run, tasks, (quantity == KF_PDF ? 0.3 : 1.5) * (double)p->targets.n), tasks,
-                finish_task, &(finish_job){p, quantity, scale, out});
+    kf_parallel(p->run,
+                kf_workers(p->run, tasks, (quantity == KF_PDF ? 0.3 : 1.5) * (double)p->targets.n),
+                tasks, finish_task, &(finish_job){p, quantity, scale, out});
     if (in_logs && !kf_failed(p->run)) {
         /* A density below 2^-1080 is 0, however it is made up. */
         double floor = quantity == KF_PDF ? -1080 - log_scale / KF_LN2 : -INFINITY;
@@ -193,14 +199,6 @@ static bool evaluate_whitened(kf_arena *arena, const kf_problem *p, int quantity
     return true;
 }
 
-static bool same_places(const kf_points *a, const kf_points *b) {
-    if (a->n != b->n) return false;
-    if (a->x == b->x && (a->dim == 1 || a->stride == b->stride)) return true;
-    for (int k = 0; k < a->dim; k++)
-        if (memcmp(kf_axis(a, k), kf_axis(b, k), a->n * 8)) return false;
-    return true;
-}
-
 /* A wider kernel is a lower one. */
 static bool weigh_by_factors(kf_arena *arena, kf_points *p) {
     double *w = KF_ZEROS(arena, p->readable, double);
@@ -221,7 +219,7 @@ void kf_evaluate(kf_run *run, const kf_model *model, const kf_samples *sources,
     if (kf_load(&arena, sources, &p.sources) &&
         (!targets || kf_load(&arena, targets, &p.targets)) &&
         (side || !p.sources.factor || weigh_by_factors(&arena, &p.sources))) {
-        if (!targets || same_places(&p.sources, &p.targets)) p.targets = p.sources;
+        if (!targets || kf_same_places(run, &p.sources, &p.targets)) p.targets = p.sources;
         kf_scale scale = kf_normalisation(model, sources->dim);
         if (!p.sources.n)
             for (int64_t j = 0; j < p.targets.n; j++)

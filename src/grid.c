@@ -95,8 +95,12 @@ static bool sum_separably(kf_grid_pass *pass, double *out) {
     const kf_kernel *kernel = &kf_kernels[model->kernel];
     const int dim = pass->sources->dim;
     const bool compact = kernel->profile == KF_POLYNOMIAL;
-    double lost =
-        model->tol / 8 * likely_share(pass); /* the share of weight that is out of reach */
+    double largest = 1;
+    if (pass->sources->factors)
+        kf_simd->extent(pass->sources->factors, pass->sources->n, &pass->least_factor, &largest);
+    const double height = model->total / pass->least_factor; /* of all the kernels on one spot */
+    double lost = model->tol / 8 * likely_share(pass) *
+                  pass->least_factor; /* the share of weight that is out of reach */
     for (int attempt = 0; attempt < 4; attempt++) {
         pass->reach = kf_reach(kernel, lost);
         for (int k = 0; k < dim; k++) {
@@ -106,16 +110,16 @@ static bool sum_separably(kf_grid_pass *pass, double *out) {
         pass->comb = kf_suits_comb(pass);
         kf_plan plan =
             kf_plan_grid(model, pass->sources->n, dim, pass->axes, pass->counts, pass->comb);
-        if (plan.path == KF_PATH_DIRECT) return false;
-        if (pass->tol < FINEST_COMPRESSION) plan.path = KF_PATH_WINDOWS;
+        if (plan.path == KF_PATH_DIRECT || (pass->sources->factors && !pass->comb)) return false;
+        if (pass->tol < FINEST_COMPRESSION || pass->sources->factors) plan.path = KF_PATH_WINDOWS;
         double error = sum_by_plan(pass, plan, out);
         if (kf_failed(pass->run)) return true;
         double most = clip(out, pass->cells), allowed = 0.4 * model->tol * most;
         if (compact || plan.path == KF_PATH_PIECES) lost = 1e-300;
-        bool near_enough = error <= allowed, far_enough = compact || lost * model->total <= allowed;
+        bool near_enough = error <= allowed, far_enough = compact || lost * height <= allowed;
         if (near_enough && far_enough) return compact || most > 1e-280;
         if (!far_enough && lost <= 1e-300) return false;
-        if (!far_enough) lost = KF_MAX(allowed / 2 / model->total, 1e-300);
+        if (!far_enough) lost = KF_MAX(allowed / 2 / height, 1e-300);
         if (!near_enough) pass->tol *= compact || attempt ? 0 : allowed / error / 4;
     }
     return false;
@@ -123,13 +127,17 @@ static bool sum_separably(kf_grid_pass *pass, double *out) {
 
 void kf_grid(kf_run *run, const kf_model *model, const kf_samples *sources, const kf_axes *axes,
              double *out) {
-    kf_grid_pass pass = {run, model,      sources, axes, cell_count(axes, sources->dim),
-                         0,   model->tol, {0},     false};
+    kf_grid_pass pass = {.run = run,
+                         .model = model,
+                         .sources = sources,
+                         .axes = axes,
+                         .cells = cell_count(axes, sources->dim),
+                         .tol = model->tol,
+                         .least_factor = 1};
     bool gaussian = kf_kernels[model->kernel].profile == KF_GAUSSIAN;
     bool separable = sources->dim == 1 || model->metric == KF_PRODUCT ||
                      (gaussian && model->metric == KF_EUCLIDEAN);
-    if (separable && model->method != KF_DIRECT && !model->whitening && !sources->factors &&
-        sum_separably(&pass, out)) {
+    if (separable && model->method != KF_DIRECT && !model->whitening && sum_separably(&pass, out)) {
         if (!kf_failed(run)) kf_apply_scale(kf_normalisation(model, sources->dim), out, pass.cells);
     } else {
         sum_as_points(&pass, model, out);

@@ -20,6 +20,7 @@ double kf_line_rounding(int64_t n, double tol);
 typedef struct {
     int64_t count;
     int64_t *rows; /* ascending; a count of 0 stands for all */
+    bool none;
 } kf_rows;
 
 /* The sources that can show in the sums marked KF_REDO, judged from their cells in sorted order. */

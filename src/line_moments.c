@@ -31,8 +31,10 @@ kf_strip kf_line_strip(const kf_samples *samples, double width, int64_t most, in
         if (j - i > held) best = i, held = j - i;
     }
     double span = keys[best + held - 1] - keys[best];
-    strip.count = kf_clamp(3 * span + 16, 1, most);
-    strip.first = keys[best] - floor(((double)strip.count - 1 - span) / 2);
+    strip.count = kf_clamp(2.5 * span + 16, 1, most);
+    /* The room to spare goes to each side as the probes lean. */
+    double lean = (keys[best + held / 2] - keys[best] + 1) / (span + 2);
+    strip.first = keys[best] - floor(((double)strip.count - 1 - span) * lean);
     return strip;
 }
 
@@ -41,7 +43,9 @@ typedef struct {
     const kf_samples *samples;
     kf_table *table;
     double low, high, limit, chunk_limit; /* the first two are keys */
-    int64_t chunk, longest;
+    int64_t chunk;
+    kf_strip strip; /* its rows are the totals; each filler has rows of its own for a chunk */
+    double *carries;
     _Atomic bool gave_up;
     struct filler *fillers;
 } compress_job;
@@ -49,7 +53,7 @@ typedef struct {
 typedef struct filler {
     _Alignas(64) double space[2 * KF_BLOCK];
     kf_table strays;
-    double *keys, *rows; /* of the strip */
+    double *rows;
 } filler;
 
 /* Returns false if the strays' cells are too many, or one has no finite key. */
@@ -72,37 +76,35 @@ static bool add_block(compress_job *job, filler *f, const kf_strip *strip, const
     return (double)f->strays.count <= job->chunk_limit;
 }
 
-/* Moves the strip's occupied cells to its front, and returns their number. */
-static int64_t pack(const compress_job *job, filler *f, const kf_strip *strip) {
-    int64_t count = 0;
-    for (int64_t i = 0; i < strip->count; i++) {
-        double key = strip->first + (double)i;
-        if (f->rows[i * ORDER] == 0 || key < job->low || key > job->high) continue;
-        memmove(f->rows + count * ORDER, f->rows + i * ORDER, ORDER * 8);
-        f->keys[count++] = key;
-    }
-    return count;
-}
-
 static void compress_chunk(void *context, kf_task *task) {
     compress_job *job = context;
     filler *f = job->fillers + task->worker;
-    kf_samples chunk =
-        kf_slice(job->samples, task->index * job->chunk, (task->index + 1) * job->chunk);
-    int64_t occupied = 0;
-    if (!job->gave_up) {
-        kf_strip strip = kf_line_strip(&chunk, job->table->width[0], job->longest, 6);
-        strip.rows = memset(f->rows, 0, strip.count * ORDER * 8);
-        kf_table_clear(&f->strays);
-        for (int64_t begin = 0; begin < chunk.n && !job->gave_up; begin += KF_BLOCK) {
-            kf_points block = kf_read(&chunk, begin, chunk.n, f->space);
-            if (!add_block(job, f, &strip, &block)) job->gave_up = true;
-        }
-        occupied = pack(job, f, &strip);
+    kf_strip strip = job->strip;
+    int64_t end = KF_MIN((task->index + 1) * job->chunk, job->samples->n);
+    strip.rows = memset(f->rows, 0, strip.count * ORDER * 8);
+    kf_table_clear(&f->strays);
+    for (int64_t begin = task->index * job->chunk; begin < end && !job->gave_up;
+         begin += KF_BLOCK) {
+        kf_points block = kf_read(job->samples, begin, end, f->space);
+        if (!add_block(job, f, &strip, &block)) job->gave_up = true;
     }
     if (!kf_take_turn(task) || job->gave_up) return;
-    kf_table_add(task->run, job->table, occupied, f->keys, f->rows, 1);
+    kf_simd->add_exactly(job->strip.rows, job->carries, f->rows, strip.count * ORDER);
     kf_table_add(task->run, job->table, f->strays.count, f->strays.keys, f->strays.rows, 1);
+    if ((double)job->table->count > job->limit) job->gave_up = true;
+}
+
+/* Moves the strip's occupied cells to the table. */
+static void empty_strip(compress_job *job) {
+    double *keys = job->carries, *rows = job->strip.rows;
+    int64_t count = 0;
+    for (int64_t i = 0; i < job->strip.count; i++) {
+        double key = job->strip.first + (double)i;
+        if (rows[i * ORDER] == 0 || key < job->low || key > job->high) continue;
+        memmove(rows + count * ORDER, rows + i * ORDER, ORDER * 8);
+        keys[count++] = key;
+    }
+    kf_table_add(job->run, job->table, count, keys, rows, 1);
     if ((double)job->table->count > job->limit) job->gave_up = true;
 }
 
@@ -121,14 +123,16 @@ bool kf_line_compress(kf_run *run, kf_table *table, const kf_samples *samples, d
     job.chunk_limit =
         KF_MIN(limit, KF_MAX(3 * limit / (double)chunks, KF_MIN(limit, (double)job.chunk) / 4));
     int workers = kf_workers(run, KF_MIN(chunks, MOST_WORKERS), 2.0 * (double)samples->n);
-    job.longest = KF_MIN(job.chunk / 4 + 16, LONGEST_STRIP);
-    if (!(job.fillers = KF_NEW(&arena, workers, filler))) return false;
-    for (filler *f = job.fillers; f < job.fillers + workers; f++) {
-        f->keys = KF_NEW(&arena, job.longest, double),
-        f->rows = KF_NEW(&arena, job.longest * ORDER, double);
+    job.strip = kf_line_strip(samples, width, KF_MIN(job.chunk / 2 + 16, LONGEST_STRIP), 6);
+    job.strip.rows = KF_ZEROS(&arena, job.strip.count * ORDER, double);
+    job.carries = KF_ZEROS(&arena, job.strip.count * ORDER, double);
+    if (!(job.fillers = KF_NEW(&arena, workers, filler))) workers = 0;
+    for (filler *f = job.fillers; f && f < job.fillers + workers; f++) {
+        f->rows = KF_NEW(&arena, job.strip.count * ORDER, double);
         kf_table_start(&f->strays, 1, ORDER, &width);
     }
     kf_parallel(run, workers, chunks, compress_chunk, &job);
+    if (!job.gave_up && !kf_failed(run)) empty_strip(&job);
     for (int i = 0; i < workers; i++) kf_table_free(&job.fillers[i].strays);
     kf_release(&arena);
     return !job.gave_up && !kf_failed(run);

@@ -62,7 +62,7 @@ kf_rows kf_line_needed(kf_arena *arena, const kf_problem *p, const double *sums,
     }
     if (!failed || failed >= p->sources.n / 16 || !find_gap(&l, marks, &first, &last)) return all;
     /* The gap is skipped a vector at a time; what is left is looked up. */
-    kf_rows needed = {0, KF_NEW(arena, p->sources.n / 2 + KF_BLOCK, int64_t)};
+    kf_rows needed = {.rows = KF_NEW(arena, p->sources.n / 2 + KF_BLOCK, int64_t)};
     for (int64_t begin = 0; needed.rows && begin < p->sources.n; begin += KF_BLOCK) {
         const double *x = p->sources.x + begin;
         int64_t count = kf_simd->sift(x, NULL, KF_MIN(KF_BLOCK, p->sources.n - begin),

@@ -106,6 +106,7 @@ typedef struct {
     bool leave_out;
     double *out;
     kf_strip strip;
+    _Atomic bool doubted; /* some value is KF_REDO */
 } values_job;
 
 static void expand_task(void *context, kf_task *task) {
@@ -127,7 +128,7 @@ static bool expand_all(kf_arena *arena, values_job *job) {
 }
 
 static void interpolate_task(void *context, kf_task *task) {
-    const values_job *job = context;
+    values_job *job = context;
     const kf_points *targets = job->targets;
     _Alignas(64) uint64_t rows[KF_BLOCK];
     _Alignas(64) double offsets[KF_BLOCK], ones[KF_BLOCK];
@@ -147,6 +148,9 @@ static void interpolate_task(void *context, kf_task *task) {
         }
         const double *own = !job->leave_out ? NULL : targets->w ? targets->w + begin : ones;
         kf_simd->interpolate(job->strip.rows, rows, offsets, own, n, job->out + begin);
+        double least = 0, most = 0;
+        if (!job->doubted && (kf_simd->extent(job->out + begin, n, &least, &most), least < 0))
+            job->doubted = true;
     }
 }
 
@@ -201,7 +205,8 @@ bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double *out, kf_ar
         job.rows[i * ROW + ORDER] =
             (job.rows[i * ROW + ORDER] + far * p->sources.mass) * (1.5 / tol);
     if (done) interpolate_all(&arena, &job);
-    if (done && !kf_failed(p->run))
+    needed->none = done && !job.doubted;
+    if (done && job.doubted && !kf_failed(p->run))
         *needed = kf_line_needed(kept, p, out, width, e.count, e.keys, e.moments);
     kf_table_free(&table), kf_table_free(&cells);
     kf_release(&arena);

@@ -90,15 +90,24 @@ static bool form_blocks(kf_arena *arena, pieces *p) {
 static double plan_slots(pieces *p, int64_t samples) {
     const kf_sweep *s = p->sweep;
     if (s->pointwise || s->count < 2) return 0;
-    double first = s->targets[0], last = s->targets[s->count - 1], spacing = (last - first) / (double)(s->count - 1);
-    double steps = p->reach / spacing, beyond = ceil(steps) + 2, cells = (double)s->count + 2 * beyond;
+    double first = s->targets[0], last = s->targets[s->count - 1],
+           spacing = (last - first) / (double)(s->count - 1);
+    double steps = p->reach / spacing, beyond = ceil(steps) + 2,
+           cells = (double)s->count + 2 * beyond;
     double size = KF_MAX(fabs(first), fabs(last)) + p->reach + 3 * spacing;
     /* Positions are rounded at the data's size, and no kernel's slope is above 4. */
     double rounding = 4 * 4 * DBL_EPSILON * size / p->reach;
-    if (!(steps >= 4 && cells < (double)samples / (12 * p->order) && rounding < s->model->tol / 100)) return 0;
+    if (!(steps >= 4 && cells < (double)samples / (12 * p->order) &&
+          rounding < s->model->tol / 100))
+        return 0;
     double margin = (kf_unevenness(s->targets, s->count) + 8 * DBL_EPSILON * size) / spacing;
     if (!(margin < 1e-3)) return 0;
-    p->slots = (kf_slots){first - (beyond - 0.5) * spacing, spacing, fabs(steps - floor(steps) - 0.5), margin, (int64_t)cells, p->edges.count + 1};
+    p->slots = (kf_slots){first - (beyond - 0.5) * spacing,
+                          spacing,
+                          fabs(steps - floor(steps) - 0.5),
+                          margin,
+                          (int64_t)cells,
+                          p->edges.count + 1};
     return rounding;
 }
 
@@ -109,15 +118,18 @@ static void add_moments(const void *context, const kf_points *block, double *row
     _Alignas(64) double offsets[KF_BLOCK];
     if (p->slots.cells) {
         int32_t strays[KF_BLOCK + KF_MOST_LANES];
-        for (int64_t k = kf_simd->find_slots(&p->slots, x, block->n, places, offsets, strays); k--;) {
+        for (int64_t k = kf_simd->find_slots(&p->slots, x, block->n, places, offsets, strays);
+             k--;) {
             int32_t i = strays[k];
-            places[i] = kf_locate(&p->edges, x[i]), offsets[i] = (x[i] - p->origins[places[i]]) * scale;
+            places[i] = kf_locate(&p->edges, x[i]),
+            offsets[i] = (x[i] - p->origins[places[i]]) * scale;
         }
     } else {
         kf_simd->locate(&p->edges, x, block->n, places);
         for (int64_t i = 0; i < block->n; i++) offsets[i] = (x[i] - p->origins[places[i]]) * scale;
     }
-    kf_simd->piece_moments(places, offsets, block->w, block->n, p->order, p->sweep->pointwise, rows);
+    kf_simd->piece_moments(places, offsets, block->w, block->n, p->order, p->sweep->pointwise,
+                           rows);
 }
 
 /* Adds each slot's moments to its piece, about that piece's origin. */
@@ -127,7 +139,8 @@ static void empty_slots(pieces *p) {
         double *row = p->rows + (s->first_row + slot) * p->stride, power = 1;
         if (row[0] == 0) continue;
         double middle = s->origin + (double)(slot / 3) * s->spacing;
-        int64_t piece = kf_locate(&p->edges, middle + (double)(slot % 3 - 1) * (0.25 + s->cut / 2) * s->spacing);
+        int64_t piece = kf_locate(
+            &p->edges, middle + (double)(slot % 3 - 1) * (0.25 + s->cut / 2) * s->spacing);
         for (int k = 0; k < p->order; k++, power *= s->spacing / p->reach) row[k] *= power;
         kf_shift_moments(row, p->order, (middle - p->origins[piece]) / p->reach);
         for (int k = 0; k < p->order; k++) p->rows[piece * p->stride + k] += row[k];

@@ -2,6 +2,8 @@
 
 #include "simd/simd.h"
 
+#define CHUNK (256 * KF_BLOCK) /* rows to a task */
+
 static double from_half(uint16_t bits) {
     int exponent = bits >> 10 & 31, fraction = bits & 1023;
     double value = exponent == 31 ? (fraction ? NAN : INFINITY)
@@ -99,23 +101,41 @@ kf_points kf_read(const kf_samples *s, int64_t begin, int64_t end, double *space
     for (int k = 0; s->log_origin && k < s->dim; k++)
         for (int64_t i = 0; i < p.n; i++)
             space[k * KF_BLOCK + i] = log_ratio(space[k * KF_BLOCK + i], s->log_origin[k]);
+    if (s->factors) p.factor = s->factors + begin;
     p.readable = p.n;
     return p;
 }
 
+typedef struct {
+    const kf_samples *samples;
+    double *x, *w, *space;
+    int64_t stride, kept;
+} gather_job;
+
+/* Where rows are dropped, one worker does it all, and each chunk starts where the last ended. */
+static void gather_chunk(void *context, kf_task *task) {
+    gather_job *job = context;
+    const kf_samples *s = job->samples;
+    int64_t begin = task->index * CHUNK, end = KF_MIN(begin + CHUNK, s->n),
+            at = s->omit ? job->kept : begin;
+    for (; begin < end && !(s->dim > 8 && kf_stopped(task->run)); begin += KF_BLOCK) {
+        kf_points block = kf_read(s, begin, end, job->space + task->worker * kf_read_space(s));
+        for (int k = 0; k < s->dim; k++)
+            memcpy(job->x + k * job->stride + at, kf_axis(&block, k), block.n * 8);
+        if (block.w) memcpy(job->w + at, block.w, block.n * 8);
+        at += block.n;
+    }
+    if (s->omit) job->kept = at;
+}
+
 static int64_t gather(kf_run *run, const kf_samples *s, double *x, int64_t stride, double *w) {
     kf_arena arena = {run, NULL};
-    double *space = KF_NEW(&arena, kf_read_space(s), double);
-    int64_t n = 0;
-    for (int64_t begin = 0; begin < s->n && !kf_stopped(run); begin += KF_BLOCK) {
-        kf_points block = kf_read(s, begin, s->n, space);
-        for (int k = 0; k < s->dim; k++)
-            memcpy(x + k * stride + n, kf_axis(&block, k), block.n * 8);
-        if (block.w) memcpy(w + n, block.w, block.n * 8);
-        n += block.n;
-    }
+    int64_t chunks = kf_ceil_div(s->n, CHUNK);
+    int workers = s->omit ? 1 : kf_workers(run, chunks, (double)s->n * s->dim);
+    gather_job job = {s, x, w, KF_NEW(&arena, workers * kf_read_space(s), double), stride, 0};
+    kf_parallel(run, workers, chunks, gather_chunk, &job);
     kf_release(&arena);
-    return n;
+    return s->omit || kf_failed(run) ? job.kept : s->n;
 }
 
 int64_t kf_gather(kf_run *run, const kf_samples *samples, double *x, double *weights) {
@@ -188,6 +208,28 @@ bool kf_subset(kf_arena *arena, const kf_points *p, const int64_t *rows, int64_t
     copy.mass = kf_mass(copy.w, 0, count);
     *subset = copy;
     return true;
+}
+
+typedef struct {
+    const kf_points *a, *b;
+    _Atomic bool differ;
+} comparison;
+
+static void compare_chunk(void *context, kf_task *task) {
+    comparison *c = context;
+    int64_t begin = task->index * CHUNK, n = KF_MIN(CHUNK, c->a->n - begin);
+    for (int k = 0; k < c->a->dim && !c->differ; k++)
+        if (memcmp(kf_axis(c->a, k) + begin, kf_axis(c->b, k) + begin, n * 8)) c->differ = true;
+}
+
+bool kf_same_places(kf_run *run, const kf_points *a, const kf_points *b) {
+    if (a->n != b->n || (a->n && a->x[0] != b->x[0])) return false;
+    if (a->x == b->x && (a->dim == 1 || a->stride == b->stride)) return true;
+    comparison c = {a, b, false};
+    int64_t chunks = kf_ceil_div(a->n, CHUNK);
+    kf_parallel(run, kf_workers(run, chunks, 0.5 * (double)a->n * a->dim), chunks, compare_chunk,
+                &c);
+    return !c.differ;
 }
 
 kf_samples kf_slice(const kf_samples *samples, int64_t begin, int64_t end) {

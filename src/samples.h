@@ -35,6 +35,8 @@ bool kf_load(kf_arena *arena, const kf_samples *samples, kf_points *points);
 bool kf_subset(kf_arena *arena, const kf_points *points, const int64_t *rows, int64_t count,
                kf_points *subset);
 
+bool kf_same_places(kf_run *run, const kf_points *a, const kf_points *b);
+
 kf_samples kf_slice(const kf_samples *samples, int64_t begin, int64_t end);
 kf_samples kf_as_samples(const kf_points *points);
 double kf_mass(const double *w, int64_t begin, int64_t end);

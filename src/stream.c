@@ -24,7 +24,7 @@ static void stream_chunk(void *context, kf_task *task) {
         if (kf_stopped(task->run)) return;
     }
     if (!job->carries || !kf_take_turn(task)) return;
-    for (int64_t i = 0; i < stream->size; i++) kf_add(job->sums + i, job->carries + i, sums[i]);
+    kf_simd->add_exactly(job->sums, job->carries, sums, stream->size);
 }
 
 double *kf_stream_sums(kf_arena *arena, const kf_samples *samples, const kf_stream *stream) {

@@ -24,7 +24,10 @@ static void scatter_block(const void *context, const kf_points *block, double *s
 }
 
 static void comb_block(const void *context, const kf_points *block, double *sums) {
-    kf_simd->comb(context, block->x, block->w, block->n, sums);
+    if (block->factor)
+        kf_simd->adaptive_comb(context, block, sums);
+    else
+        kf_simd->comb(context, block->x, block->w, block->n, sums);
 }
 
 bool kf_suits_comb(const kf_grid_pass *pass) {
@@ -35,10 +38,12 @@ bool kf_suits_comb(const kf_grid_pass *pass) {
     double span = nodes[pass->cells - 1] - nodes[0], spacing = span / (double)(pass->cells - 1);
     double half = pass->reach * h / spacing;
     if (!(spacing < h && half < 4 * (double)pass->cells && pass->reach < 20)) return false;
-    double off = kf_unevenness(nodes, pass->cells);
-    /* A term is off by its distance times the node's shift, and by an ulp for each power. */
-    return pass->reach * (off + 2 * DBL_EPSILON * span) / h + 4 * half * DBL_EPSILON <
-           pass->model->tol / 8;
+    /* A term is off by its distance times the node's shift, and by an ulp for each multiplication.
+     */
+    double shift =
+        (kf_unevenness(nodes, pass->cells) + 2 * DBL_EPSILON * span) / (h * pass->least_factor);
+    double products = pass->sources->factors ? KF_COMB_RUN * KF_COMB_RUN : 4 * half;
+    return pass->reach * shift + products * DBL_EPSILON < pass->model->tol / 8;
 }
 
 static bool make_comb(kf_arena *arena, const kf_grid_pass *pass, const kf_window *window,
@@ -53,7 +58,7 @@ static bool make_comb(kf_arena *arena, const kf_grid_pass *pass, const kf_window
     for (int64_t j = -ends; j <= ends; j++)
         profile[ends + j] = 0.5 * ((double)j * step) * ((double)j * step);
     kf_simd->decay(profile, 2 * ends + 1);
-    *comb = (kf_comb){nodes[0], spacing, window->scale, pass->cells, half, profile};
+    *comb = (kf_comb){nodes[0], spacing, window->scale, pass->cells, half, profile, window->reach};
     return true;
 }
 

@@ -13,6 +13,7 @@ typedef struct {
     double reach;               /* in bandwidths */
     double tol;                 /* what compression aims at */
     double counts[KF_GRID_DIM]; /* about how many nodes of each axis a source reaches */
+    double least_factor;        /* on the bandwidth */
     bool comb;
 } kf_grid_pass;
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import kdefast
+from kdefast import _core
+from kdefast._records import LOGPDF, Model, Samples
 
 from . import oracle
 from .datasets import flights
@@ -125,3 +127,27 @@ def test_slots_with_samples_on_their_edges(kernel, h, simd):
         with taking("pieces", "even"):
             curve = kdefast.density(x, size, limits=(-2, 2), bandwidth=h, kernel=kernel)
         assert_grid(curve.values, oracle.pdf(values, curve.x, h, kernel, counts))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_evenly_spaced_nodes_with_factors(seed, simd):
+    rng = np.random.default_rng(seed)
+    x, w, factors = rng.standard_t(3, 300), rng.random(300), 10 ** rng.uniform(-1.5, 1.5, 300)
+    with taking("even"):
+        curve = kdefast.density(x, 701, limits=(-3, 5), bandwidth=0.3, weights=w, adaptive=factors)
+    assert_grid(curve.values, oracle.pdf(x, curve.x, 0.3, weights=w, factors=factors))
+
+
+@pytest.mark.parametrize("shape", ["normal", "gaps", "outliers", "spike"])
+@pytest.mark.parametrize("dim", [1, 2])
+def test_leaving_each_sample_out(shape, dim, simd):
+    """The sums that cross-validation uses, where an isolated sample's own term dwarfs the rest."""
+    rng = np.random.default_rng(0)
+    x, w = SHAPES[shape](rng, (6000, dim)), rng.random(6000) ** 4
+    model = Model(np.full(dim, 0.05), w.sum(), method=METHODS["compressed"])
+    with taking("moments" if dim == 1 else "lattice"):
+        logs = _core.evaluate(model, Samples(x, w), None, LOGPDF)
+    for i in np.append(np.argsort(logs)[:12], np.arange(6)):
+        others = np.arange(6000) != i
+        exact = oracle.logpdf(x[others], x[i], 0.05, weights=w[others])[0] + np.log1p(-w[i] / w.sum())
+        assert logs[i] == pytest.approx(float(exact), rel=1e-10, abs=1e-10)

@@ -85,12 +85,19 @@ static void interpolate(const double *strip, const uint64_t *rows, const double 
             row[u] = row_at(strip, rows[i + u]);
             c[u] = _mm256_loadu_pd(row[u]) + _mm256_loadu_pd(row[u] + 4) * fourth[u];
         }
-        __m256d first = _mm256_unpacklo_pd(c[0], c[1]) + _mm256_unpackhi_pd(c[0], c[1]) * _mm256_broadcast_pd((const __m128d *)(offsets + i));
-        __m256d second = _mm256_unpacklo_pd(c[2], c[3]) + _mm256_unpackhi_pd(c[2], c[3]) * _mm256_broadcast_pd((const __m128d *)(offsets + i + 2));
-        __m256d value = _mm256_permute2f128_pd(first, second, 0x20) + _mm256_permute2f128_pd(first, second, 0x31) * (s * s);
-        __m256d least = {row[0][KF_LINE_ORDER], row[1][KF_LINE_ORDER], row[2][KF_LINE_ORDER], row[3][KF_LINE_ORDER]};
+        __m256d first =
+            _mm256_unpacklo_pd(c[0], c[1]) +
+            _mm256_unpackhi_pd(c[0], c[1]) * _mm256_broadcast_pd((const __m128d *)(offsets + i));
+        __m256d second = _mm256_unpacklo_pd(c[2], c[3]) +
+                         _mm256_unpackhi_pd(c[2], c[3]) *
+                             _mm256_broadcast_pd((const __m128d *)(offsets + i + 2));
+        __m256d value = _mm256_permute2f128_pd(first, second, 0x20) +
+                        _mm256_permute2f128_pd(first, second, 0x31) * (s * s);
+        __m256d least = {row[0][KF_LINE_ORDER], row[1][KF_LINE_ORDER], row[2][KF_LINE_ORDER],
+                         row[3][KF_LINE_ORDER]};
         if (own) value -= _mm256_loadu_pd(own + i);
-        _mm256_storeu_pd(out + i, _mm256_blendv_pd(_mm256_set1_pd(-1), value, _mm256_cmp_pd(value, least, _CMP_GE_OQ)));
+        _mm256_storeu_pd(out + i, _mm256_blendv_pd(_mm256_set1_pd(-1), value,
+                                                   _mm256_cmp_pd(value, least, _CMP_GE_OQ)));
     }
 #endif
     for (; i < n; i++) {
@@ -133,7 +140,8 @@ static void power_rows(const double *x, const double *w, int64_t n, double scale
     }
 }
 
-INLINE void add_to_piece(double *row, const double *s, const double *w, int order, bool compensated) {
+INLINE void add_to_piece(double *row, const double *s, const double *w, int order,
+                         bool compensated) {
     vec step, powers = first_powers(s, &step);
     if (w) powers *= *w;
     for (int j = 0; j < order; j += LANES, powers *= step) {
@@ -144,8 +152,8 @@ INLINE void add_to_piece(double *row, const double *s, const double *w, int orde
     }
 }
 
-INLINE void piece_moments_as(const int64_t *pieces, const double *offsets, const double *w, int64_t n, int order,
-                             bool compensated, double *rows) {
+INLINE void piece_moments_as(const int64_t *pieces, const double *offsets, const double *w,
+                             int64_t n, int order, bool compensated, double *rows) {
     const int stride = order * (compensated ? 2 : 1);
     int64_t i = 0;
     for (; i + 4 <= n; i += 4) {
@@ -153,11 +161,12 @@ INLINE void piece_moments_as(const int64_t *pieces, const double *offsets, const
         EACH(u, 4) to[u] = rows + pieces[i + u] * stride;
         EACH(u, 4) add_to_piece(to[u], offsets + i + u, w ? w + i + u : w, order, compensated);
     }
-    for (; i < n; i++) add_to_piece(rows + pieces[i] * stride, offsets + i, w ? w + i : w, order, compensated);
+    for (; i < n; i++)
+        add_to_piece(rows + pieces[i] * stride, offsets + i, w ? w + i : w, order, compensated);
 }
 
-static void piece_moments(const int64_t *pieces, const double *offsets, const double *w, int64_t n, int order, bool compensated,
-                          double *rows) {
+static void piece_moments(const int64_t *pieces, const double *offsets, const double *w, int64_t n,
+                          int order, bool compensated, double *rows) {
     if (compensated)
         piece_moments_as(pieces, offsets, w, n, order, true, rows);
     else if (order == LANES && !w)
@@ -166,7 +175,8 @@ static void piece_moments(const int64_t *pieces, const double *offsets, const do
         piece_moments_as(pieces, offsets, w, n, order, false, rows);
 }
 
-static int64_t find_slots(const kf_slots *shared, const double *x, int64_t n, int64_t *slots, double *offsets, int32_t *strays) {
+static int64_t find_slots(const kf_slots *shared, const double *x, int64_t n, int64_t *slots,
+                          double *offsets, int32_t *strays) {
     const kf_slots s = *shared;
     const double inverse = 1 / s.spacing;
     const bits first = (bits){0} + (uint64_t)(s.first_row + 1);
@@ -177,7 +187,8 @@ static int64_t find_slots(const kf_slots *shared, const double *x, int64_t n, in
         vec rounded = at + ROUNDER, offset = at - (rounded - ROUNDER), size = magnitude(offset);
         bits cell = (bits)rounded - (bits)splat(ROUNDER);
         /* A comparison that holds is -1. */
-        store(slots + i, (vec)(first + cell + cell + cell + (bits)(offset < -s.cut) - (bits)(offset > s.cut)));
+        store(slots + i,
+              (vec)(first + cell + cell + cell + (bits)(offset < -s.cut) - (bits)(offset > s.cut)));
         store(offsets + i, offset);
         unsigned near = lane_bits((mask)(smaller(0.5 - size, magnitude(size - s.cut)) <= s.margin));
         for (; __builtin_expect(near != 0, 0); near &= near - 1)

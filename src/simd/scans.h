@@ -9,6 +9,15 @@ static double total(const double *x, int64_t n) {
     return add_lanes(a + b);
 }
 
+static void add_exactly(double *sums, double *carries, const double *terms, int64_t n) {
+    for (int64_t i = 0; i < n; i += LANES) {
+        vec before = load_some(sums + i, n - i, 0),
+            term = load_some(terms + i, n - i, 0) + load_some(carries + i, n - i, 0);
+        vec after = before + term;
+        store_some(sums + i, n - i, after), store_some(carries + i, n - i, term - (after - before));
+    }
+}
+
 static bool extent(const double *x, int64_t n, double *low, double *high) {
     vec least[2] = {splat(*low), splat(*low)}, most[2] = {splat(*high), splat(*high)};
     mask odd = {0}; /* v - v has a bit set only if v is not finite */

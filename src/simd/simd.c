@@ -7,6 +7,7 @@
 const kf_simd_table TABLE = {
     .lanes = LANES,
     .total = total,
+    .add_exactly = add_exactly,
     .extent = extent,
     .central_sums = central_sums,
     .sift = sift,
@@ -18,6 +19,7 @@ const kf_simd_table TABLE = {
     .kernel_rows = kernel_rows,
     .scatter = scatter,
     .comb = comb,
+    .adaptive_comb = adaptive_comb,
     .locate = locate,
     .multiply = multiply,
     .scale_rows = scale_rows,

@@ -42,7 +42,7 @@ typedef struct {
  * lies beyond them. */
 typedef struct {
     double origin, spacing; /* the first cell's middle, and a cell's width */
-    double cut, margin;     /* the slots meet at the offsets -cut and cut, give or take the margin */
+    double cut, margin; /* the slots meet at the offsets -cut and cut, give or take the margin */
     int64_t cells, first_row;
 } kf_slots;
 
@@ -53,8 +53,10 @@ typedef struct {
     double origin, spacing, scale; /* of the nodes; from a difference to the exponent's units */
     int64_t count, half;           /* nodes in all, and on each side of a window's middle */
     const double *profile;         /* from j = -half - KF_COMB_SPARE to half + KF_COMB_SPARE */
+    double reach;
 } kf_comb;
 
+#define KF_COMB_RUN 64 /* steps between fresh exponentials, where sources have factors */
 #define KF_COMB_SPARE (2 * KF_MOST_LANES)
 
 typedef struct {
@@ -62,6 +64,8 @@ typedef struct {
 
     /* scans.h: over one block of values */
     double (*total)(const double *x, int64_t n);
+    /* kf_add for arrays. */
+    void (*add_exactly)(double *sums, double *carries, const double *terms, int64_t n);
     /* Widens [*low, *high] to hold the values; false if one is not finite. */
     bool (*extent)(const double *x, int64_t n, double *low, double *high);
     /* out: the sums of v d and v d^2, with d = (x - centre) scale and v = w w_scale. */
@@ -92,6 +96,7 @@ typedef struct {
     void (*scatter)(const kf_window *window, const kf_locator *nodes, const double *x,
                     const double *w, int64_t n, double *out);
     void (*comb)(const kf_comb *comb, const double *x, const double *w, int64_t n, double *out);
+    void (*adaptive_comb)(const kf_comb *comb, const kf_points *block, double *out);
     void (*locate)(const kf_locator *locator, const double *x, int64_t n, int64_t *out);
     /* c[i * c_row + j] += the sum over k of a[i * a_row + k * a_step] b[k * b_row + j]. */
     void (*multiply)(double *c, int64_t c_row, const double *a, int64_t a_row, int64_t a_step,
@@ -125,7 +130,8 @@ typedef struct {
      * carries. `order` is a multiple of `lanes`. */
     void (*piece_moments)(const int64_t *pieces, const double *offsets, const double *w, int64_t n,
                           int order, bool compensated, double *rows);
-    /* Each value's row and offset, in arrays of KF_BLOCK. Lists the values too near an edge to tell. */
+    /* Each value's row and offset, in arrays of KF_BLOCK. Lists the values too near an edge to
+     * tell. */
     int64_t (*find_slots)(const kf_slots *slots, const double *x, int64_t n, int64_t *rows,
                           double *offsets, int32_t *strays);
     /* out[k * stride + j]: the coefficient of s^k, k < order, in the Gaussian at nodes[j] from a

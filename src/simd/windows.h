@@ -138,6 +138,29 @@ static void comb(const kf_comb *shared, const double *x, const double *w, int64_
     }
 }
 
+/* With a bandwidth per source there is no common profile. Each vector of values is the one before
+ * times a ratio, and each ratio the one before times a constant. */
+static void adaptive_comb(const kf_comb *shared, const kf_points *block, double *out) {
+    const kf_comb c = *shared;
+    const double inverse = 1 / c.spacing;
+    for (int64_t i = 0; i < block->n; i++) {
+        const double away = block->x[i] - c.origin, reach = c.reach * block->factor[i],
+                     shrink = 1 / block->factor[i];
+        const double scale = c.scale * shrink, stride = LANES * c.spacing * scale,
+                     height = block->w ? block->w[i] * shrink : shrink;
+        const int64_t end = kf_clamp((away + reach) * inverse + 1, 0, c.count);
+        for (int64_t j = kf_clamp((away - reach) * inverse + 1, 0, c.count); j < end;) {
+            vec d = ((lane_numbers() + (double)j) * c.spacing - away) * scale;
+            vec q[3] = {d * d, (2 * d + stride) * stride, splat(2 * stride * stride)};
+            half_to_the(q, 3, true);
+            vec value = q[0] * height;
+            for (int64_t stop = KF_MIN(j + KF_COMB_RUN * LANES, end); j < stop;
+                 j += LANES, value *= q[1], q[1] *= q[2])
+                store(out + j, load(out + j) + value);
+        }
+    }
+}
+
 /* A tile of `height` rows and `width` vectors, summed in registers. */
 INLINE void multiply_tile(double *c, int64_t c_row, const double *a, int64_t a_row, int64_t a_step,
                           const double *b, int64_t b_row, int64_t columns, int64_t depth,
