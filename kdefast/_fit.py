@@ -111,19 +111,30 @@ class Fit:
         corners = (self.domain.to_working(self.domain.clipped(x)) for x in (low, high))
         return np.minimum(self.estimate.masses(*corners), 1)
 
-    def working_range(self, cut: float) -> list[tuple[float, float]]:
-        """Per axis: `cut` bandwidths past the data, but no further than the kernel reaches."""
+    def working_range(self, cut: float, spare: int = 0) -> list[tuple[float, float]]:
+        """Per axis: `cut` bandwidths past the data, but no further than the kernel reaches.
+
+        Where samples have factors, `spare` of them on each side may reach further.
+        """
         cut = min(cut, self.options.kernel.radius)
         pads = [cut * h for h in self.bandwidth.widths.tolist()]
+        ranges = [(s.min - p, s.max + p) for s, p in zip(self.data.stats, pads, strict=True)]
         if self.factors is None:
-            return [(s.min - p, s.max + p) for s, p in zip(self.data.stats, pads, strict=True)]
-        ranges = []
-        for x, pad in zip(self.data.samples.x.T, pads, strict=True):
-            with np.errstate(over="ignore"):
-                reach = pad * self.factors
-                low = float((x - reach).min())
-                ranges.append((low, float(np.add(x, reach, out=reach).max())))
+            return ranges
+        for k, (x, pad) in enumerate(zip(self.data.samples.x.T, pads, strict=True)):
+            ends = []
+            for side, plain in zip((-1, 1), ranges[k], strict=True):
+                with np.errstate(over="ignore"):
+                    inward = -pad * self.factors
+                    (np.add if side < 0 else np.subtract)(inward, x, out=inward)
+                inward.partition(spare)
+                ends.append(-side * float(min(inward[spare], -side * plain) if spare else inward[0]))
+            ranges[k] = ends[0], ends[1]
         return ranges
+
+    def default_range(self, cut: float) -> list[tuple[float, float]]:
+        """A few isolated samples' kernels are so wide that a grid over them would miss the rest."""
+        return self.working_range(cut, 0 if self.data.weighted else self.data.n // 10_000)
 
     def values_on(self, axes: Sequence[Floats]) -> Floats:
         """The density on any grid."""
@@ -143,7 +154,7 @@ class Fit:
     def grid(self, request: GridRequest) -> Density:
         std = self.options.kernel.std * self.plain.factor_range[0]
         stds = [h * std for h in self.bandwidth.widths.tolist()]
-        return self.density(make_axes(request, self.domain, self.working_range(request.cut), stds))
+        return self.density(make_axes(request, self.domain, self.default_range(request.cut), stds))
 
 
 def _abramson(pilot: Fit) -> Floats:

@@ -220,7 +220,7 @@ def density_by(
     fits = {}
     if checked.log or checked.adaptive is not False or checked.boundary in ("linear", "truncate"):
         fits = _fits(rows, checked, widths)
-        ends = np.array([one.working_range(request.cut)[0] for one in fits.values()]).T
+        ends = np.array([one.default_range(request.cut)[0] for one in fits.values()]).T
         narrowest = min(one.plain.narrowest()[0] for one in fits.values())
     else:
         with np.errstate(over="ignore"):

@@ -1,4 +1,4 @@
-/* The whole cost model. Costs were measured with AVX2 on a 2 GHz Zen 1 by the sweep in
+/* The whole cost model. Costs were measured with AVX2 on an AMD EPYC by the sweep in
  * benchmarks/cliffs.py, which times every path beside the planner's choice. Only their ratios
  * matter, and a path must promise a clear gain to displace the direct sum, because a wrong guess
  * (cells that turn out too many, targets that must be redone) is paid on top of it. */
@@ -9,8 +9,8 @@
 #include "tree.h"
 
 #define PROBES 256
-#define TRIFLE \
-    1.5e4 /* a grid this cheap is summed directly, which gives its small values digits too */
+/* A grid this cheap is summed directly, which gives its small values their digits too. */
+#define TRIFLE 1.5e4
 
 /* Vector work scales with the lanes, though not fully on the widest. */
 static double vector_cost(double nanoseconds) {
@@ -87,15 +87,15 @@ bool kf_plan_tree(const kf_problem *problem, double *cost) {
 }
 
 static kf_plan plan_line(double n, double m, double rival, int otherwise) {
-    if (rival < 3 * (6e4 + vector_cost(1) * n + 2 * n + 8 * m))
+    if (rival < 2 * (3e4 + vector_cost(1) * n + n + 8 * m))
         return (kf_plan){otherwise, KF_NO_LIMITS};
     return (kf_plan){KF_PATH_MOMENTS, {rival / 600, rival / 2000}};
 }
 
 static double pieces_cost(const kf_kernel *kernel, double n, double m) {
-    if (kernel->profile == KF_EXPONENTIAL) return 2e3 + 12 * n + 150 * m;
+    if (kernel->profile == KF_EXPONENTIAL) return 2e3 + 12 * n + 50 * m;
     return 2e3 + (m > 2e4 ? 50 : 5 + 0.3 * kernel->degree) * n +
-           (250 + 20 * kernel->degree + 3 * kernel->degree * kernel->degree) * m;
+           (200 + 20 * kernel->degree + 1.5 * kernel->degree * kernel->degree) * m;
 }
 
 kf_plan kf_plan_points(const kf_problem *problem) {
@@ -111,7 +111,7 @@ kf_plan kf_plan_points(const kf_problem *problem) {
     if (method == KF_AUTO) kf_plan_tree(problem, &rival);
     if (s->dim == 1 && gaussian) return plan_line(n, m, rival, KF_PATH_DIRECT);
     if (s->dim == 1)
-        return 2 * pieces_cost(kernel, n, m) < rival ? (kf_plan){KF_PATH_PIECES, KF_NO_LIMITS}
+        return 1.6 * pieces_cost(kernel, n, m) < rival ? (kf_plan){KF_PATH_PIECES, KF_NO_LIMITS}
                                                      : exact;
     if (rival < 1e6) return exact;
     double counts[KF_GRID_DIM];

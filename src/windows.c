@@ -37,7 +37,8 @@ bool kf_suits_comb(const kf_grid_pass *pass) {
     const double *nodes = pass->axes->nodes[0], h = pass->model->bandwidth[0];
     double span = nodes[pass->cells - 1] - nodes[0], spacing = span / (double)(pass->cells - 1);
     double half = pass->reach * h / spacing;
-    if (!(spacing < h && half < 4 * (double)pass->cells && pass->reach < 20)) return false;
+    bool has_profile = spacing < h && half < 4 * (double)pass->cells;
+    if (!(spacing > 0 && pass->reach < 20 && (has_profile || pass->sources->factors))) return false;
     /* A term is off by its distance times the node's shift, and by an ulp for each multiplication.
      */
     double shift =
