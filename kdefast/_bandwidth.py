@@ -148,9 +148,7 @@ def _select(data: Data, name: str) -> tuple[list[float], list[int]]:
     if not isinstance(data.source, Whole):
         data = data.copied()
     try:
-        widths = (
-            _plug_in(data, name) if plug_in else _cross_validated(data, name, scott, kinds)
-        )
+        widths = _plug_in(data, name) if plug_in else _cross_validated(data, name, scott, kinds)
     except TooFineError:
         raise ValueError(
             f"bandwidth={name!r} cannot work on data whose values are over 1e300 times its spread; "
@@ -245,4 +243,4 @@ def bandwidth_from_stats(*, n: float, std: float, q1: float, q3: float, mean: fl
     stats = Stats(n, 0, mean, top, n, 1 / n, mean, 0, std * math.sqrt(1 - 1 / n))
     h, kind = _core.rule(RULES.index("silverman"), 1, stats, q1, q3)
     _warn_if_degenerate([kind], [h])
-    return h
+    return float(checked_widths([h])[0])

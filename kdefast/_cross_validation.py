@@ -78,7 +78,9 @@ def _follows_the_peak(values: list[float], step: float, dim: int, least_squares:
     return abs(c - b + step * dim * math.log(2)) < 1e-6
 
 
-def _scan(score: Score, data: Data, scott: Floats, least_squares: bool) -> list[tuple[float, float]]:
+def _scan(
+    score: Score, data: Data, scott: Floats, least_squares: bool
+) -> list[tuple[float, float]]:
     thorough = data.n <= THOROUGH
     step = 0.25 if thorough else 0.5 if least_squares else 1.0
     # No minimum lies above twice the standard deviation, nor for large data above it.

@@ -121,8 +121,8 @@ def _weights_as_values(samples: Samples) -> Samples:
 
 def weight_scale(largest: float) -> float:
     """A power of two under which sums of weights neither overflow nor lose digits."""
-    if largest > 2.0**900:
-        return 2.0**-124
+    if largest > 2.0**960:  # no further than need be, or the smallest would underflow
+        return 2.0 ** (960 - math.frexp(largest)[1])
     return 2.0 ** min(-math.frexp(largest)[1], 1023) if 0 < largest < 2.0**-20 else 1.0
 
 

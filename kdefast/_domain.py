@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from . import _core
 from ._arrays import as_pairs
+from ._bandwidth import NARROWEST
 from ._data import Data, describe_faults
 from ._folded import wrap
 from ._grids import GridRequest, default_sizes, make_axis
@@ -79,12 +80,14 @@ class Domain:
 
 def _check_bounds(data: Data, options: Options) -> tuple[Data, Floats]:
     bounds = as_pairs(options.bounds, data.dim, "bounds")
+    if any(high - low < NARROWEST for low, high in bounds.tolist()):
+        raise ValueError(f"bounds must be at least {NARROWEST:g} apart; rescale the data")
     finite = np.isfinite(bounds)
     if options.boundary == "periodic" and not (
         finite.any() and (finite[:, 0] == finite[:, 1]).all()
     ):
         raise ValueError(
-            f"boundary='periodic' needs both bounds of an axis, not {options.bounds!r}"
+            f"boundary='periodic' needs both bounds of an axis: give them, not {options.bounds!r}"
         )
     if all(
         a <= s.min and s.max <= b for s, (a, b) in zip(data.stats, bounds.tolist(), strict=True)

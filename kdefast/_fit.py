@@ -65,10 +65,12 @@ class Fit:
 
     def _apply(self, factors: Floats) -> None:
         ends = float(factors.min()), float(factors.max())
-        if max(abs(math.log10(end)) for end in ends) * max(self.data.dim, 2) > FACTOR_DIGITS:
+        if max(abs(math.log10(end)) for end in ends) * max(self.data.dim, 2) > FACTOR_DIGITS or (
+            math.log10(self.data.total) - self.data.dim * math.log10(ends[0]) > 305
+        ):
             raise ValueError(
                 f"adaptive factors from {ends[0]:g} to {ends[1]:g} are too far from 1 for float64 "
-                f"in {self.data.dim} dimensions; clip them"
+                f"in {self.data.dim} dimensions; clip them, or scale huge weights down"
             )
         checked_widths([h * end for h in self.bandwidth.widths.tolist() for end in ends])
         self.plain.data = self.data._replace(source=self.data.source.reading(factors=factors))
@@ -128,7 +130,9 @@ class Fit:
                     inward = -pad * self.factors
                     (np.add if side < 0 else np.subtract)(inward, x, out=inward)
                 inward.partition(spare)
-                ends.append(-side * float(min(inward[spare], -side * plain) if spare else inward[0]))
+                ends.append(
+                    -side * float(min(inward[spare], -side * plain) if spare else inward[0])
+                )
             ranges[k] = ends[0], ends[1]
         return ranges
 

@@ -60,7 +60,7 @@ def find_images(
         rows += [(-1.0, bound, 0.0) for bound in (low, high) if math.isfinite(bound)]
     if (length := high - low) < math.inf:
         # A point is at most one length from each sample, and the images of shell j at least j - 1.
-        reach = kernel.reach(math.log(tol / 64 / max(h / length, 1))) * h / length
+        reach = kernel.reach(math.log(tol / 64) - math.log(max(h / length, 1))) * h / length
         shells = math.hypot(reach, flank) if kernel.gaussian else reach + (not kernel.compact)
         if not shells < MOST_IMAGES / 2:
             raise ValueError(
@@ -198,8 +198,9 @@ class Folded(Estimate):
             return wrap(x, self.box)
         low, high = self.box.T
         with np.errstate(invalid="ignore", over="ignore"):
+            mirrored = np.array([low, high + (high - low)])  # one period
             x = wrap(
-                x, np.where(np.isfinite(high - low), [low, 2 * high - low], [[-np.inf], [np.inf]]).T
+                x, np.where(np.isfinite(mirrored).all(axis=0), mirrored, [[-np.inf], [np.inf]]).T
             )
             x = np.where(x > high, high - (x - high), np.where(x < low, low + (low - x), x))
         return np.clip(x, low, high)

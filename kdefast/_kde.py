@@ -15,10 +15,10 @@ from ._fit import Fit, fit, fit_in_place, given_factors
 from ._grids import Density, check_grid
 from ._modes import find_modes
 from ._options import FINEST_TOL, Arguments, Options, check_options
+from ._pickles import check_format, pack
 from ._records import CDF, SF, Floats
 from ._runtime import thread_count
-
-PICKLE_FORMAT = 1
+from ._sources import Whole
 
 
 def _read(values: ArrayLike, options: Options, remote_threads: int | None) -> Data:
@@ -72,8 +72,29 @@ class KDE:
     0.9
     """
 
-    def __init__(self, data: ArrayLike, **options: Unpack[Arguments]) -> None:
-        self._build(data, options)
+    def __init__(
+        self,
+        data: ArrayLike,
+        *,
+        bandwidth: str | ArrayLike = "silverman",
+        adjust: float = 1.0,
+        kernel: str = "gaussian",
+        radial: bool = False,
+        weights: ArrayLike | None = None,
+        nan_policy: str = "raise",
+        bounds: Any = None,
+        boundary: str = "reflect",
+        log: bool = False,
+        adaptive: bool | ArrayLike = False,
+        tol: float = 1e-10,
+        method: str = "auto",
+        threads: int | None = None,
+    ) -> None:
+        given, defaults = locals(), KDE.__init__.__kwdefaults__ or {}
+        # Checking the defaults too would add a tenth to the time of a small estimate.
+        self._build(
+            data, {name: given[name] for name in defaults if given[name] is not defaults[name]}
+        )
 
     def _build(self, values: ArrayLike, arguments: Any) -> None:
         options = check_options(arguments)
@@ -81,7 +102,10 @@ class KDE:
         if not isinstance(options.adaptive, bool):
             factors = given_factors(options.adaptive, data.samples)
         data, domain = find_domain(data, options)
+        as_stored = isinstance(data.source, Whole) and not data.samples.omit
         data = data.copied()
+        if not as_stored:  # the statistics must round as they will when a pickle is read
+            data, domain = find_domain(data.scanned(data.source, data.moments), options)
         self._samples = data.samples
         if options.log:
             data = domain.working_data(data).copied()
@@ -214,10 +238,9 @@ class KDE:
         """The arguments that build the same estimate, with nothing left to choose."""
         options, factors, bounds = self._fit.options, self._fit.factors, self._fit.domain.bounds
         bandwidth = self._fit.bandwidth
-        return {
-            "format": PICKLE_FORMAT,
-            "data": self._samples.x,
-            "options": {
+        return pack(
+            data=self._samples.x,
+            options={
                 "bandwidth": bandwidth.widths if bandwidth.covariance is None else self.bandwidth,
                 "kernel": self.kernel,
                 "radial": options.radial,
@@ -230,14 +253,10 @@ class KDE:
                 "method": options.method,
                 "threads": options.threads,
             },
-        }
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.get("format") != PICKLE_FORMAT:
-            raise ValueError(
-                f"this KDE was pickled in format version {state.get('format')!r}, and this kdefast "
-                f"reads version {PICKLE_FORMAT}; upgrade to a newer kdefast"
-            )
+        check_format(state, "KDE")
         self._build(state["data"], state["options"])
 
 

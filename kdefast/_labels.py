@@ -1,6 +1,6 @@
 """From a column of group labels to small integers."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,13 @@ from numpy.typing import NDArray
 from ._arrays import is_dask
 
 MISSING = -1
+
+
+class CodedLabels(NamedTuple):
+    """Labels that a reader has numbered already."""
+
+    codes: NDArray[Any]  # places in `labels`, or MISSING
+    labels: list[Any]
 
 
 def _is_missing(label: Any) -> bool:
@@ -40,6 +47,8 @@ def _from_array(column: NDArray[Any]) -> tuple[NDArray[np.intp], list[Any]]:
 def _factorise(groups: Any) -> tuple[NDArray[np.intp], list[Any]]:
     """Codes into labels in any order, among which missing ones may be. Each library's own way is
     quick, and keeps integers with nulls from becoming floats."""
+    if isinstance(groups, CodedLabels):
+        return groups
     if is_dask(groups):
         raise TypeError("groups is a Dask collection, which density_by does not take; compute it")
     if hasattr(groups, "factorize"):  # pandas

@@ -58,9 +58,7 @@ class Linear(Estimate):
         if math.isinf(middle):
             self.inner = self.low + reach, self.high - reach
         zones = [(self.low, self.inner[0]), (self.inner[1], self.high)]
-        self.edges = self._cut_at_roots(
-            self._edges([z for z in zones if math.isfinite(z[0] + z[1])])
-        )
+        self.edges = self._cut_at_roots(self._edges([z for z in zones if np.isfinite(z).all()]))
         starts, ends = np.append(self.low, self.edges), np.append(self.edges, self.high)
         parts = self._within_panels(starts, ends)
         # The mass of the first i panels, and of all from the i-th on

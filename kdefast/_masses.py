@@ -83,7 +83,7 @@ def interval_masses(plain: Sum, low: Floats, high: Floats, width: Floats) -> Flo
     tol, stats = plain.model.tol, plain.data.stats[0]
     plain = plain.finer(100)
     masses, minuends = np.zeros((2, len(low)))
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         left = (low <= stats.min) | ((high < stats.max) & ~(low - stats.min > stats.max - high))
         left &= ~((high == np.inf) & (low > -np.inf))
     for side, chosen, near, far in ((CDF, left, high, low), (SF, ~left, low, high)):

@@ -38,9 +38,10 @@ class Bracket(NamedTuple):
     below_high: float
     to_high: float
     inside: float  # the number of rows; the rest describes them
+    mass: float
     min: float
     max: float
-    excess: float  # the sum of w (x - low)
+    excess: float  # the weighted mean of x - low
     kept: Floats  # values, and their weights
 
 
@@ -56,9 +57,10 @@ def _merge(first: list[Bracket], second: list[Bracket]) -> list[Bracket]:
             a.below_high + b.below_high,
             a.to_high + b.to_high,
             a.inside + b.inside,
+            a.mass + b.mass,
             min(a.min, b.min),
             max(a.max, b.max),
-            a.excess + b.excess,
+            a.excess + (b.excess - a.excess) * (b.mass and b.mass / (a.mass + b.mass)),
             np.concatenate([a.kept, b.kept], axis=1)[:, : 64 * DRAWS],
         )
         for a, b in zip(first, second, strict=True)
@@ -179,7 +181,7 @@ def _by_passes(data: Data, levels: Sequence[float]) -> list[list[float]]:
         for a, b in zip(row[::2], row[1::2], strict=True)
     ]
     means = [
-        w.low + (b.excess + (start + span - b.below_high) * (w.high - w.low)) / span
+        w.low + b.mass / span * b.excess + (start + span - b.below_high) / span * (w.high - w.low)
         if w.low < w.high
         else w.low
         for w, b, start in zip(

@@ -13,12 +13,13 @@ from ._arrays import as_column, as_rows
 from ._bandwidth import checked_widths
 from ._data import check_samples
 from ._domain import Domain, make_axes
+from ._files import write_atomically
 from ._grids import Density, check_grid
 from ._options import check_bandwidth
 from ._pair_sums import power_of_two
 from ._records import Floats, Model, Samples
 from ._runtime import thread_count
-from ._sketch_file import MAGIC, ORDERS, Contents, decode, encode, write_atomically
+from ._sketch_file import MAGIC, ORDERS, Contents, decode, encode
 
 # The widest cells, in bandwidths, whose moments give the density to 1e-10 of its peak
 CELL_WIDTHS = {1: 0.125, 2: 1.58}

@@ -1,10 +1,7 @@
 """A sketch as bytes, in the format that docs/large-data.md describes."""
 
-import os
-import secrets
 import struct
 import zlib
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -64,21 +61,3 @@ def decode(raw: bytes, name: str) -> Contents:
     return Contents(
         dim, n, total, scale, per_axis, keys.reshape(cells, dim), rows.reshape(cells, row_size)
     )
-
-
-def write_atomically(path: str | os.PathLike[str], raw: bytes) -> None:
-    """The file holds either what it did before or all of `raw`, whatever happens."""
-    target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".kdefast-{secrets.token_hex(8)}.tmp")
-    try:
-        with temporary.open("xb") as file:
-            file.write(raw)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            temporary.chmod(target.stat().st_mode & 0o777)
-        os.replace(temporary, target)
-    except OSError as error:
-        raise type(error)(error.errno, error.strerror or str(error), os.fspath(path)) from None
-    finally:
-        temporary.unlink(missing_ok=True)

@@ -27,7 +27,8 @@ def find_roots(
     """One root in each of many brackets, by Chandrupatla's method.
 
     `function(x, which)` gives the values at x for the brackets numbered `which`; they may be
-    infinite. `values` are those at the `ends`, and differ in sign.
+    infinite. `values` are those at the `ends`, and differ in sign. If the sign changes between
+    two neighbouring doubles, the root is the larger.
     """
     (a, b), (fa, fb) = ends, values
     roots, which = np.empty(len(a)), np.arange(len(a))
@@ -45,7 +46,9 @@ def find_roots(
                 x = middle
             x = np.where(np.isfinite(x), x, middle)
             busy = (np.minimum(np.abs(fa), np.abs(fb)) > f_tol) & (least < 0.5)
-        busy &= (middle != a) & (middle != b)
+        jumps = busy & ((middle == a) | (middle == b))
+        roots[which[jumps]] = np.maximum(a, b)[jumps]
+        busy &= ~jumps
         if not busy.any():
             break
         a, b, fa, fb, x, which = (array[busy] for array in (a, b, fa, fb, x, which))

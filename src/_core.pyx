@@ -204,7 +204,7 @@ def bracket(record, int axis, double low, double high, double step, int64_t capa
         kf_scan_bracket(&call.run, &samples, axis, low, high, step, capacity, values,
                         values + capacity, &b)
     call.finish()
-    return (b.below, b.to_low, b.below_high, b.to_high, b.count, b.min, b.max, b.excess,
+    return (b.below, b.to_low, b.below_high, b.to_high, b.count, b.mass, b.min, b.max, b.excess,
             kept[:, :b.kept].copy())
 
 

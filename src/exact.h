@@ -35,7 +35,8 @@ static inline double kf_norm_add(int metric, double norm, double d) {
 /* From such a norm to -log2 of the kernel, or for a compact one to a share of its reach. */
 static inline double kf_gap(const kf_terms *terms, double norm, double factor) {
     bool gaussian = terms->kernel.profile == KF_GAUSSIAN;
-    if ((terms->metric == KF_EUCLIDEAN) != gaussian) norm = gaussian ? norm * norm : sqrt(norm);
+    if ((terms->metric == KF_EUCLIDEAN) != gaussian)
+        norm = gaussian ? norm * norm : sqrt(KF_MIN(norm, DBL_MAX)); /* a lower bound still */
     if (factor != 1) norm /= gaussian ? factor * factor : factor;
     return terms->radius ? norm / terms->radius : norm;
 }

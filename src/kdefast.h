@@ -84,7 +84,7 @@ void kf_stats_merge(kf_stats *into, const kf_stats *other);
 /* How one axis lies around the open interval (low, high). */
 typedef struct {
     double below, to_low, below_high, to_high; /* weight of x < low, <= low, < high, <= high */
-    double count, min, max, excess;            /* inside; excess is the sum of w (x - low) */
+    double count, mass, min, max, excess; /* inside; excess is the mean of x - low, by weight */
     int64_t kept;
 } kf_bracket;
 

@@ -28,7 +28,7 @@ cdef extern from "kdefast.h" nogil:
         pass
 
     ctypedef struct kf_bracket:
-        double below, to_low, below_high, to_high, count, min, max, excess
+        double below, to_low, below_high, to_high, count, mass, min, max, excess
         int64_t kept
 
     ctypedef struct kf_model:

@@ -63,7 +63,14 @@ static double near_share(const kf_problem *problem) {
     double limit = kf_is_compact(&problem->terms) ? 1 : 8 - log2(problem->model->tol), near = 0.25;
     for (int i = 0; i < PROBES; i++)
         near += kf_gap(&problem->terms, norms[i], s->factor ? s->factor[source[i]] : 1) <= limit;
-    return near / PROBES;
+    /* Tied sources make one term in a tree. */
+    int ties = 0;
+    for (int i = 1; i < PROBES; i++) {
+        int k = 0;
+        while (k < s->dim && kf_axis(s, k)[source[i]] == kf_axis(s, k)[source[i - 1]]) k++;
+        ties += k == s->dim && source[i] != source[i - 1];
+    }
+    return near / PROBES * (ties > 2 && !s->factor ? 0.45 : 1);
 }
 
 bool kf_plan_tree(const kf_problem *problem, double *cost) {
@@ -112,7 +119,7 @@ kf_plan kf_plan_points(const kf_problem *problem) {
     if (s->dim == 1 && gaussian) return plan_line(n, m, rival, KF_PATH_DIRECT);
     if (s->dim == 1)
         return 1.6 * pieces_cost(kernel, n, m) < rival ? (kf_plan){KF_PATH_PIECES, KF_NO_LIMITS}
-                                                     : exact;
+                                                       : exact;
     if (rival < 1e6) return exact;
     double counts[KF_GRID_DIM];
     for (int k = 0; k < s->dim; k++) counts[k] = (double)kf_lattice_axis(problem, k).count;

@@ -87,8 +87,12 @@ static void keep_inside(bracket_job *job, const double *x, const double *w, int6
     kf_bracket *b = job->bracket;
     double sums[2];
     kf_simd->extent(x, n, &b->min, &b->max);
-    kf_simd->central_sums(x, w, n, job->low, 1, 1, sums);
-    b->count += (double)n, b->excess += sums[0];
+    double mass = kf_mass(w, 0, n);
+    b->count += (double)n, b->mass += mass;
+    if (mass >= DBL_MIN) {
+        kf_simd->central_sums(x, w, n, job->low, 1, 1 / mass, sums);
+        b->excess += (sums[0] - b->excess) * (mass / b->mass);
+    }
     if (!(job->step > 0)) {
         n = KF_MIN(n, job->capacity - b->kept);
         memcpy(job->values + b->kept, x, n * 8), memcpy(job->weights + b->kept, w, n * 8);

@@ -14,7 +14,9 @@ SHAPES = {
     "cauchy": lambda rng, shape: rng.standard_cauchy(shape),
     "lognormal": lambda rng, shape: rng.lognormal(0, 1.5, shape),
     "tied": lambda rng, shape: np.round(rng.normal(size=shape) * 4) / 4,
-    "spike": lambda rng, shape: np.where(rng.random((shape[0], 1)) < 0.9, 0.1, rng.normal(size=shape)),
+    "spike": lambda rng, shape: np.where(
+        rng.random((shape[0], 1)) < 0.9, 0.1, rng.normal(size=shape)
+    ),
     "sorted": lambda rng, shape: np.sort(rng.normal(size=shape), axis=0),
     "gaps": lambda rng, shape: rng.normal(size=shape) / 4 + 7 * rng.integers(0, 3, (shape[0], 1)),
     "outliers": _outliers,
@@ -31,7 +33,15 @@ WEIGHTS = {
 }
 
 # (unit, offset in units)
-FRAMES = [(1.0, 0.0), (1.0, 0.0), (1.0, 1.7e9), (1e3, -1.7e12), (1e-9, 0.0), (1e-70, 3.0), (1e70, 0.0)]
+FRAMES = [
+    (1.0, 0.0),
+    (1.0, 0.0),
+    (1.0, 1.7e9),
+    (1e3, -1.7e12),
+    (1e-9, 0.0),
+    (1e-70, 3.0),
+    (1e70, 0.0),
+]
 
 
 def pick(rng, options):

@@ -149,5 +149,7 @@ def test_leaving_each_sample_out(shape, dim, simd):
         logs = _core.evaluate(model, Samples(x, w), None, LOGPDF)
     for i in np.append(np.argsort(logs)[:12], np.arange(6)):
         others = np.arange(6000) != i
-        exact = oracle.logpdf(x[others], x[i], 0.05, weights=w[others])[0] + np.log1p(-w[i] / w.sum())
+        exact = oracle.logpdf(x[others], x[i], 0.05, weights=w[others])[0] + np.log1p(
+            -w[i] / w.sum()
+        )
         assert logs[i] == pytest.approx(float(exact), rel=1e-10, abs=1e-10)

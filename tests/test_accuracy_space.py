@@ -27,7 +27,9 @@ def test_points(kernel, radial, method, path, simd):
     for dim, seed in zip([2, 3, 8, 32], seeds(kernel, simd, 4), strict=False):
         widths = (-1.3, 0.5) if dim < 8 else (0, 1)
         with taking(path):
-            Problem.random(seed, 600, dim, kernel, widths, radial=radial).check_points(method, 150, 16)
+            Problem.random(seed, 600, dim, kernel, widths, radial=radial).check_points(
+                method, 150, 16
+            )
 
 
 @pytest.mark.parametrize("dim", [2, 3])

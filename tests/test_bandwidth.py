@@ -100,7 +100,8 @@ def test_rules_keep_their_digits(unit, offset):
 
 @pytest.mark.parametrize("rule", ["silverman", "scott", "sj", "isj", "lscv", "mlcv"])
 @pytest.mark.parametrize(
-    ("data", "h", "words"), [([5], 1, "one sample"), ([-3] * 4, 0.3, "identical"), ([0, 0], 1, "identical")]
+    ("data", "h", "words"),
+    [([5], 1, "one sample"), ([-3] * 4, 0.3, "identical"), ([0, 0], 1, "identical")],
 )
 def test_data_with_no_spread(rule, data, h, words):
     with pytest.warns(KDEWarning, match=words) as caught:

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, optimize
 
 from kdefast import KDE, density
 
@@ -107,18 +107,27 @@ def test_linear_boundary_kernel(kernel, h, high):
     x = np.random.default_rng(0).beta(4, 1.5, 12)
     profile, radius = oracle.KERNELS[kernel]
 
-    def unscaled(t):
+    def signed(t):
         sides = max((t - high) / h, -radius, -50), min(t / h, radius, 50)
         nodes = (np.arange(8)[:, None] + oracle.NODES).ravel() / 8
         u = np.concatenate([end * nodes for end in sides])
         mass = np.concatenate([abs(end) * np.tile(oracle.WEIGHTS, 8) for end in sides])
         a0, a1, a2 = ((mass * profile(np.abs(u)) * u**j).sum() for j in range(3))
         u = (t - x[np.abs(t - x) <= radius * h]) / h
-        return max(float(((a2 - a1 * u) * profile(np.abs(u))).sum() / (a0 * a2 - a1**2)), 0)
+        return float(((a2 - a1 * u) * profile(np.abs(u))).sum() / (a0 * a2 - a1**2))
+
+    def unscaled(t):
+        return max(signed(t), 0)
 
     top = min(high, 1 + 40 * h)
     kinks = np.unique(np.concatenate([x - h, x, x + h, [0, h, 1 - h, top]]).clip(0, top))
-    mass = sum(integrate.quad(unscaled, a, b, epsabs=1e-13, epsrel=1e-13, limit=200)[0] for a, b in itertools.pairwise(kinks))
+    scan = [(t, signed(t)) for t in np.linspace(0, 1, 101)]
+    changes = [(a, b) for (a, f), (b, g) in itertools.pairwise(scan) if (f < 0) != (g < 0)]
+    kinks = np.union1d(kinks, [optimize.brentq(signed, a, b) for a, b in changes])
+    mass = sum(
+        integrate.quad(unscaled, a, b, epsabs=1e-13, epsrel=1e-13, limit=200)[0]
+        for a, b in itertools.pairwise(kinks)
+    )
     options = {"bandwidth": h, "kernel": kernel, "bounds": (0, high), "boundary": "linear"}
     curve = density(x, 21, limits=(0, 1), **options)
     exact = np.array([unscaled(t) for t in curve.x]) / mass
@@ -160,7 +169,9 @@ def test_log_with_bounds_in_two_dimensions():
     image = density(x, 9, bandwidth=0.3, log=True, bounds=[(1, None), (0, None)])
     many, count = mirrored(np.log(x), [(0, None), (None, None)])
     nodes = mesh(image.axes)
-    assert_pdf(image.values.ravel(), oracle.pdf(many, np.log(nodes), 0.3) * count / nodes.prod(axis=1))
+    assert_pdf(
+        image.values.ravel(), oracle.pdf(many, np.log(nodes), 0.3) * count / nodes.prod(axis=1)
+    )
 
 
 @pytest.mark.parametrize("kernel", ["gaussian", "epanechnikov", "exponential"])

@@ -80,7 +80,9 @@ def test_missing_values():
 def test_quartiles_are_exact(data):
     lazy = da.from_array(data, max(len(data) // 23, 1))
     assert dict(kdefast.summary(lazy)) == pytest.approx(dict(kdefast.summary(data)), rel=1e-13)
-    assert kdefast.select_bandwidth(lazy) == pytest.approx(kdefast.select_bandwidth(data), rel=1e-13)
+    assert kdefast.select_bandwidth(lazy) == pytest.approx(
+        kdefast.select_bandwidth(data), rel=1e-13
+    )
 
 
 def test_only_summaries_travel():

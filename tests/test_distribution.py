@@ -92,7 +92,9 @@ def test_quantiles_at_the_ends():
     assert KDE([0, 1], bandwidth=1).quantile([0, 1]).tolist() == [-np.inf, np.inf]
     assert KDE([0, 1], bandwidth=2, kernel="epa").quantile([0, 1]).tolist() == [-2, 3]
     assert KDE([1, 2], log=True).quantile([0, 1]).tolist() == [0, np.inf]
-    assert KDE([0], bandwidth=1).quantile(1e-200) == pytest.approx(stats.norm.ppf(1e-200), rel=1e-12)
+    assert KDE([0], bandwidth=1).quantile(1e-200) == pytest.approx(
+        stats.norm.ppf(1e-200), rel=1e-12
+    )
     assert KDE([0, 1e300], bandwidth=1).quantile(0.25) == pytest.approx(0, abs=1e-11)
     assert np.isnan(KDE([0, 1]).quantile(np.nan)) and np.isnan(KDE([0, 1]).cdf(np.nan))
 
@@ -131,7 +133,9 @@ def test_boxes_and_samples_in_two_dimensions(options):
     image = kde.grid(300, limits=np.transpose([low + half, high - half]))
     cells = np.outer(*(np.gradient(axis) for axis in image.axes))
     mass = kde.integrate(low, high)
-    assert mass == pytest.approx((image.values * cells).sum(), rel=1e-2 if "log" in options else 2e-3)
+    assert mass == pytest.approx(
+        (image.values * cells).sum(), rel=1e-2 if "log" in options else 2e-3
+    )
     assert kde.integrate([-np.inf] * 2, [np.inf] * 2) == pytest.approx(1, abs=1e-10)
     drawn = kde.sample(40_000, rng)
     assert ((drawn > low) & (drawn < high)).all(axis=1).mean() == pytest.approx(mass, abs=0.01)

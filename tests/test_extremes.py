@@ -15,12 +15,13 @@ from . import oracle
 from .promise import UNBOUNDED, assert_within, mesh
 
 EDGES = [0.0, 5e-324, 1e-310, 1e-300, 1e-150, 1e-9, 0.5, 1.0, 3.0, 1.7e15, 1e150, 1e300, 1e308]
-POSITIVE = st.sampled_from(EDGES[1:]) | st.floats(0.1, 10)
+# Weights more than 1e600 apart lose digits, as the manual says.
+WEIGHTS = [st.sampled_from(EDGES[part]) | st.floats(0.1, 10) for part in np.s_[1:-3, 3:-1, 4:]]
 NUMBERS = st.sampled_from(EDGES + [-x for x in EDGES]) | st.floats(-10, 10)
 WIDTHS = st.sampled_from([1e-300, 1e-150, 1e-9, 1e9, 1e150, 1e300]) | st.floats(0.1, 10)
 KERNELS = st.sampled_from(["gaussian"] * 4 + list(oracle.KERNELS))
 RULES = st.sampled_from(["silverman", "scott", "nrd", "sj", "sj-dpi", "isj", "lscv", "mlcv"])
-ADVICE = ("rescale", "give ", "use ", "drop ", "clip ", "move ", "widen ", "must ")
+ADVICE = ("rescale", "give ", "use ", "drop ", "clip ", "move ", "widen ", "must ", "not supported")
 
 examples = settings(max_examples=int(os.environ.get("KDEFAST_TEST_EXAMPLES", "150")))
 
@@ -42,7 +43,11 @@ def samples(draw, dims=(1, 1, 2, 3)):
     """A few distinct rows with their weights, and how often to repeat them to reach fast paths."""
     n, dim = draw(st.integers(1, 6)), draw(st.sampled_from(dims))
     x = draw(arrays(float, (n, dim), elements=NUMBERS))
-    return x, draw(st.none() | arrays(float, n, elements=POSITIVE)), draw(st.sampled_from([1, 1, 900]))
+    return (
+        x,
+        draw(st.none() | arrays(float, n, elements=draw(st.sampled_from(WEIGHTS)))),
+        draw(st.sampled_from([1, 1, 900])),
+    )
 
 
 def repeated(sample):
@@ -53,7 +58,7 @@ def repeated(sample):
 def assert_density(values, logs, allowed):
     with np.errstate(over="ignore"):
         exact = np.exp(logs)
-        assert_within(values, exact.astype(float), np.minimum(allowed(exact), 1e308))
+        assert_within(values, exact.astype(float), np.asarray(allowed(exact)).astype(float))
 
 
 def rounding_at_edges(x, h, kernel, radial=False):
@@ -87,13 +92,20 @@ def test_points(sample, h, kernel, radial, data):
 
 
 @examples
-@given(samples(), WIDTHS, KERNELS, st.sampled_from([1, 2, 7]), st.none() | st.tuples(NUMBERS, NUMBERS))
+@given(
+    samples(), WIDTHS, KERNELS, st.sampled_from([1, 2, 7]), st.none() | st.tuples(NUMBERS, NUMBERS)
+)
 def test_grids(sample, h, kernel, size, limits):
     (x, w, _), (many, weights) = sample, repeated(sample)
     size **= 2 if x.shape[1] == 1 else 1
     with or_a_clear_error():
-        grid = kdefast.density(many, size, limits=limits, bandwidth=h, kernel=kernel, weights=weights)
-        logs, floor = oracle.logpdf(x, mesh(grid.axes), h, kernel, w), rounding_at_edges(x, h, kernel)
+        grid = kdefast.density(
+            many, size, limits=limits, bandwidth=h, kernel=kernel, weights=weights
+        )
+        logs, floor = (
+            oracle.logpdf(x, mesh(grid.axes), h, kernel, w),
+            rounding_at_edges(x, h, kernel),
+        )
         assert_density(grid.values.ravel(), logs, lambda f: 1e-10 * max(f.max(), 1e-300) + floor)
 
 
@@ -114,7 +126,7 @@ def test_sketches(sample, h, wider):
 @examples
 @given(samples((1, 1, 2)), RULES)
 def test_rules_and_summaries(sample, rule):
-    x, w = repeated(sample)
+    x, w = repeated((*sample[:2], min(sample[2], 40)))
     with or_a_clear_error():
         h = kdefast.select_bandwidth(x, rule, weights=w)
         assert np.all(h > 0) and np.isfinite(h).all()

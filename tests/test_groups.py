@@ -27,7 +27,9 @@ def test_arrival_delay_by_carrier():
     curves = density_by(table["arr_delay"], table["carrier"], nan_policy="omit")
     assert curves.labels == sorted(set(table["carrier"])) == list(curves)
     assert curves.values.shape == (16, len(curves.x)) and curves.n.sum() == 327_346
-    assert_as_one_call_each(curves, table["arr_delay"].to_numpy(), table["carrier"], nan_policy="omit")
+    assert_as_one_call_each(
+        curves, table["arr_delay"].to_numpy(), table["carrier"], nan_policy="omit"
+    )
 
 
 RNG = np.random.default_rng(0)
@@ -99,7 +101,9 @@ def test_kinds_of_label(groups, labels):
 @pytest.mark.parametrize("options", [{}, {"bandwidth": "sj"}, {"log": True}, {"bounds": (0, None)}])
 def test_odd_groups_spoil_nothing_and_warn_once(options):
     x, labels = np.append(X[:200], [2, 2, 2, 3, np.nan]), ["good"] * 200 + list("cccoe")
-    with pytest.warns(KDEWarning, match="1 with no sample.*'e'.*one sample.*'o'.*identical.*'c'") as w:
+    with pytest.warns(
+        KDEWarning, match="1 with no sample.*'e'.*one sample.*'o'.*identical.*'c'"
+    ) as w:
         curves = density_by(x, labels, 300, nan_policy="omit", **options)
     assert len(w) == 1 and curves.n.tolist() == [3, 0, 200, 1]
     assert np.isnan(curves["e"].values).all() and np.isnan(curves["e"].bandwidth)

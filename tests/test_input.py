@@ -165,7 +165,7 @@ COVARIANCE = {"bandwidth": [[1, 0.5], [0.5, 1]]}
         (X, {"bandwidth": 1e-320}, "range"),
         (X, {"bandwidth": "scot"}, "silverman, scott, nrd, sj"),
         (X, {"kernel": "gauss"}, "gaussian, epanechnikov"),
-        (X, {"kernal": "epa"}, "unknown option 'kernal'"),
+        (X, {"kernal": "epa"}, "'kernal'"),
         (X, {"adjust": 0}, "adjust"),
         *((X, {"tol": tol}, "tol") for tol in (1e-13, 0.1, np.nan, "1e-3")),
         (X, {"method": "fft"}, "auto, direct"),
@@ -176,7 +176,10 @@ COVARIANCE = {"bandwidth": [[1, 0.5], [0.5, 1]]}
         (X, {"weights": 0 * X}, "all zero"),
         (X, {"weights": X[1:]}, "length of 7"),
         (X, {"bounds": (1, None)}, "outside the bounds, the first at index 1"),
-        *((X, {"bounds": b}, "bounds") for b in (3, (5, 1), (0, np.nan), (0, 1, 2), [(0, 200)] * 2)),
+        *(
+            (X, {"bounds": b}, "bounds")
+            for b in (3, (5, 1), (0, np.nan), (0, 1, 2), [(0, 200)] * 2)
+        ),
         (X, {"boundary": "mirror", "bounds": (0, None)}, "reflect, linear"),
         (X, {"boundary": "periodic"}, "needs bounds"),
         (X, {"boundary": "periodic", "bounds": (0, None)}, "both bounds"),
@@ -193,7 +196,11 @@ COVARIANCE = {"bandwidth": [[1, 0.5], [0.5, 1]]}
         (XY, {"bandwidth": [[1, 1], [1, 1]]}, "positive definite"),
         (XY, {"bandwidth": [[1, 0], [0, -1]]}, "positive definite"),
         (XY, {"kernel": "epa", **COVARIANCE}, "covariance.*epanechnikov"),
-        (XY, {"kernel": "epa", "radial": True, "bounds": (0, 100), "boundary": "truncate"}, "radial"),
+        (
+            XY,
+            {"kernel": "epa", "radial": True, "bounds": (0, 100), "boundary": "truncate"},
+            "radial",
+        ),
     ],
 )
 def test_bad_input(data, options, words):

@@ -222,7 +222,9 @@ def test_the_thread_count_follows_the_environment(monkeypatch):
 
 @linux
 def test_the_thread_count_follows_the_affinity():
-    code = "os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); print(kdefast.info()['threads'])"
+    code = (
+        "os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); print(kdefast.info()['threads'])"
+    )
     assert run(code, KDEFAST_NUM_THREADS="", OMP_NUM_THREADS="") == "1"
 
 

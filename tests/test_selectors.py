@@ -116,7 +116,9 @@ def test_a_million_normal_draws(method):
 
 
 @pytest.mark.parametrize("method", ["silverman", "scott", "nrd", *SELECTORS])
-@pytest.mark.parametrize(("unit", "shift"), [(0.01, 0), (100, 0), (1, 1e6), (1e-200, 0), (1e200, 0)])
+@pytest.mark.parametrize(
+    ("unit", "shift"), [(0.01, 0), (100, 0), (1, 1e6), (1e-200, 0), (1e200, 0)]
+)
 def test_units_and_shifts(method, unit, shift):
     x = sample("gaps", 500)
     moved = select_bandwidth(x * unit + shift, method) / unit

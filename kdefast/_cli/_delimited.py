@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..plot._grouping import CodedLabels
+from .._labels import CodedLabels
 from ._layout import SAMPLE_LINES, Layout, find_layout
 from ._numbers import MISSING_LABELS, NumberColumn, readings
 from ._records import Cells, read_cells

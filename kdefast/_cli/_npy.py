@@ -5,8 +5,7 @@ from argparse import Namespace
 
 import numpy as np
 
-from .._labels import encode_labels
-from ..plot._grouping import CodedLabels
+from .._labels import CodedLabels, encode_labels
 from ._table import Table, choose_columns
 
 

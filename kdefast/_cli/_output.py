@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Collection
 from pathlib import Path
 
-from .._sketch_file import write_atomically
+from .._files import write_atomically
 from ..plot._canvas import need_matplotlib
 from ._arguments import UsageError
 from ._estimate import Result

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from .._labels import CodedLabels
 from .._records import Floats
 from .._runtime import thread_count
-from ..plot._grouping import CodedLabels
 from ._table import LabelCoder, Table, choose_columns
 from ._terminal import Progress
 

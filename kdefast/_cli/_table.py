@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._labels import MISSING
+from .._labels import MISSING, CodedLabels
 from .._records import Reals
-from ..plot._grouping import CodedLabels
 
 MOST_LISTED = 60
 

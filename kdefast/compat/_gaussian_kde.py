@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from .._arrays import as_floats, as_reals
 from .._data import check_samples
+from .._pickles import check_format, pack
 from .._records import Floats, Reals, Samples
 from .._runtime import thread_count
 from ._covariance import data_cholesky, invert_lower
 from ._mixture import Mixture, check_finite, is_long
-from ._pickles import check_format, pack
 
 RULES = {"scott": "scotts_factor", "silverman": "silverman_factor"}
 

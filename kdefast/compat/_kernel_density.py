@@ -12,9 +12,9 @@ from .._arrays import as_floats
 from .._bandwidth import checked_widths
 from .._data import Data, check_samples
 from .._kernels import find_kernel
+from .._pickles import check_format, pack
 from .._records import CHEBYSHEV, EUCLIDEAN, LOGPDF, MANHATTAN, Floats, Model, Samples
 from .._runtime import thread_count
-from ._pickles import check_format, pack
 
 try:
     from scipy.special import gammainc

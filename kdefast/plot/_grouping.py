@@ -4,26 +4,15 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._arrays import as_floats, as_rows
 from .._grids import Density
 from .._groups import density_by
 from .._kde import KDE
-from .._labels import MISSING, encode_labels
+from .._labels import MISSING, CodedLabels, encode_labels
 from .._records import Floats
 from ._canvas import FEWEST
 from ._inputs import check_dimension, column_names, name_of, read_sample, refuse_options
-
-
-class CodedLabels(NamedTuple):
-    """Labels that `density_by` need not encode again: it reads them as it does a pandas column."""
-
-    codes: NDArray[Any]  # places in `labels`, or MISSING
-    labels: list[Any]
-
-    def factorize(self) -> tuple[NDArray[Any], NDArray[Any]]:
-        return self.codes, np.fromiter(self.labels, object, len(self.labels))
 
 
 class Group(NamedTuple):

@@ -190,6 +190,22 @@ static double sum(const kf_terms *terms, const kf_points *p, int64_t begin, int6
     return terms->unit ? GAUSSIAN_SUM(p->dim, true, false) : GAUSSIAN_SUM(p->dim, false, false);
 }
 
+/* The radial exponential's exponents again, in a larger unit, if their squares overflowed. */
+static void mend_overflow(const kf_terms *terms, const kf_points *p, int64_t i,
+                          const double *target, vec *q) {
+    for (int u = 0; u < U; u++) {
+        vec squares = {0};
+        if (!lane_bits((mask)(q[u] == INFINITY))) continue;
+        for (int k = 0; k < p->dim; k++) {
+            vec d =
+                (target[k] * 0.5 - AT(kf_axis(p, k)) * 0.5) * 0x1p-300 * terms->scale[k] * 0x1p-300;
+            squares += d * d;
+        }
+        q[u] = choose((mask)(q[u] == INFINITY),
+                      root(squares) * (p->inverse ? AT(p->inverse) : splat(1)) * 0x1p601, q[u]);
+    }
+}
+
 static void log_sum(const kf_terms *terms, const kf_points *p, const double *log_w, int64_t begin,
                     int64_t end, const double *target, double *shift, double *sum) {
     vec logs[KF_BLOCK / LANES], most = splat(-INFINITY), sums = {0};
@@ -198,6 +214,8 @@ static void log_sum(const kf_terms *terms, const kf_points *p, const double *log
         int64_t i = step_start(p, begin);
         vec q[U];
         exponents(terms, p, i, target, 0.5, q);
+        if (terms->kernel.profile == KF_EXPONENTIAL && terms->metric == KF_EUCLIDEAN)
+            mend_overflow(terms, p, i, target, q);
         EACH(u, U) {
             q[u] = log_w ? AT(log_w) - q[u] : -q[u];
             if (begin + STEP > end)

@@ -1,4 +1,4 @@
-"""The versioned state in which the stand-ins are pickled."""
+"""The versioned state in which estimators are pickled."""
 
 from typing import Any
 

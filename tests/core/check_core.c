@@ -1,0 +1,130 @@
+/* Checks the core against naive long-double sums, without Python: for cross builds and for
+ * ThreadSanitizer. Every kernel, way of summing and instruction set takes its turn. */
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "kdefast.h"
+
+#define TOL 1e-10
+#define TARGETS 600
+#define CHECKED 6
+#define PI 3.14159265358979323846264338327950288L
+#define DISTINCT 500 /* larger problems repeat their samples, which keeps the naive sums short */
+
+static const double bandwidth[3] = {0.21, 0.37, 0.5};
+static int checks, failures;
+
+/* K(u), normalised, for u >= 0 inside the support. */
+static long double kernel_at(const char *name, long double u) {
+    if (!strcmp(name, "gaussian")) return expl(-u * u / 2) / sqrtl(2 * PI);
+    if (!strcmp(name, "exponential")) return expl(-u) / 2;
+    if (!strcmp(name, "epanechnikov")) return (1 - u * u) * 3 / 4;
+    if (!strcmp(name, "triangular")) return 1 - u;
+    if (!strcmp(name, "biweight")) return powl(1 - u * u, 2) * 15 / 16;
+    if (!strcmp(name, "triweight")) return powl(1 - u * u, 3) * 35 / 32;
+    if (!strcmp(name, "tricube")) return powl(1 - u * u * u, 3) * 70 / 81;
+    if (!strcmp(name, "cosine")) return cosl(PI * u / 2) * PI / 4;
+    return !strcmp(name, "uniform") ? 0.5 : 1;
+}
+
+static long double naive(const kf_model *model, const double *x, const double *w, int dim,
+                         const double *at) {
+    long double sum = 0, total = 0;
+    for (int i = 0; i < DISTINCT; i++) {
+        long double term = w[i];
+        for (int k = 0; k < dim && term; k++) {
+            double h = bandwidth[k], reach = h * kf_kernel_radius(model->kernel);
+            long double u = fabsl((long double)at[k] - x[3 * i + k]) / h;
+            term *= fabs(at[k] - x[3 * i + k]) <= reach
+                        ? kernel_at(kf_kernel_name(model->kernel), u) / h
+                        : 0;
+        }
+        sum += term, total += w[i];
+    }
+    return sum / total;
+}
+
+static void expect(bool good, const char *what, const kf_model *model, int dim) {
+    checks++;
+    if (good) return;
+    failures++;
+    printf("wrong: %s, %s, %d-D, method %d\n", what, kf_kernel_name(model->kernel), dim,
+           model->method);
+}
+
+static kf_samples rows(const double *x, const double *w, int64_t n, int dim) {
+    return (kf_samples){.n = n,
+                        .dim = dim,
+                        .x = {(const char *)x, 24, 8, 'f', 8, false},
+                        .weights = {(const char *)w, 8, 0, 'f', 8, false},
+                        .weight_scale = 1};
+}
+
+/* Returns the paths that were taken. */
+static int check(kf_model model, const double *x, const double *w, int64_t n, int dim,
+                 const double *points) {
+    static double values[32 * 32 * 32], nodes[TARGETS];
+    kf_samples sources = rows(x, w, n, dim), targets = rows(points, NULL, TARGETS, dim);
+    kf_stats stats[3];
+    kf_run run;
+    kf_run_start(&run, 3, NULL);
+    kf_scan(&run, &sources, true, stats);
+    model.total = stats[0].mass;
+
+    int size = dim == 1 ? TARGETS : 32, cells = dim == 1   ? size
+                                                : dim == 2 ? size * size
+                                                           : size * size * size;
+    for (int j = 0; j < size; j++) nodes[j] = -4 + 8.0 * j / size;
+    kf_grid(&run, &model, &sources, &(kf_axes){{size, size, size}, {nodes, nodes, nodes}}, values);
+    double peak = 0;
+    for (int j = 0; j < cells; j++) peak = fmax(peak, values[j]);
+    for (int j = size / 12; j < size; j += size / CHECKED) {
+        long double exact = naive(&model, x, w, dim, (double[]){nodes[j], nodes[j], nodes[j]});
+        expect(fabsl(values[j * ((cells - 1) / (size - 1))] - exact) <= TOL * peak, "grid", &model,
+               dim);
+    }
+
+    kf_evaluate(&run, &model, &sources, &targets, KF_PDF, values);
+    double edge = isfinite(kf_kernel_radius(model.kernel)) ? 1e-13 * peak : 1e-310;
+    for (int j = 0; j < CHECKED; j++) {
+        long double exact = naive(&model, x, w, dim, points + 3 * j);
+        expect(fabsl(values[j] - exact) <= TOL * exact + edge, "pdf", &model, dim);
+    }
+    expect(run.status == KF_OK, "status", &model, dim);
+    return run.paths;
+}
+
+int main(void) {
+    const int64_t most = 600 * DISTINCT;
+    double *x = malloc(3 * most * sizeof *x), *w = malloc(most * sizeof *w), points[3 * TARGETS];
+    if (!x || !w) return 2;
+    srand48(1);
+    for (int64_t i = 0; i < 3 * most; i++)
+        x[i] = i < 3 * DISTINCT ? sqrt(-2 * log(1 - drand48())) * cos(6.283 * drand48())
+                                : x[i - 3 * DISTINCT];
+    for (int64_t i = 0; i < most; i++)
+        w[i] = i < DISTINCT ? pow(drand48(), 4) + 1e-9 : w[i - DISTINCT];
+    for (int i = 0; i < 3 * TARGETS; i++) points[i] = i < 3 ? 11.3 : x[i] * (1 + i / 3 % 3) + 0.05;
+
+    const char *last = "";
+    for (int cap = 0; cap < 3; cap++) {
+        const char *simd = kf_select_simd(cap);
+        if (!strcmp(simd, last)) break;
+        int paths = 0;
+        for (int kernel = 0; kernel < kf_kernel_count(); kernel++)
+            for (int dim = 1; dim <= 3; dim++) {
+                kf_model model = {.kernel = kernel, .bandwidth = bandwidth, .tol = TOL};
+                for (model.method = dim == 3 ? KF_WINDOWED : KF_DIRECT;
+                     model.method <= KF_COMPRESSED; model.method++)
+                    paths |= check(model, x, w, 2 * DISTINCT, dim, points);
+                model.method = KF_AUTO;
+                if (kernel < 2 && dim < 3) paths |= check(model, x, w, most, dim, points);
+            }
+        expect(paths == 2 * KF_PATH_EVEN - 1, "some path was not taken", &(kf_model){0}, 0);
+        printf("%s: %d checks so far, %d wrong\n", last = simd, checks, failures);
+    }
+    free(x), free(w);
+    return failures > 0;
+}
