@@ -10,7 +10,7 @@ from .harness import all_targets, run
 
 def duration(seconds: float) -> str:
     unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
-    return f"{seconds * scale:.3g} {unit}"
+    return f"{seconds:,.0f} s" if seconds >= 100 else f"{seconds * scale:.3g} {unit}"
 
 
 def main() -> int:
@@ -30,7 +30,10 @@ def main() -> int:
         missed += ratio < target.floor
         cells = [target.name, target.work, target.peer, duration(peer), duration(ours)]
         shown = f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.3g}×"
-        cells += [shown + " MISSED" * (ratio < target.floor), f"{target.floor:.3g}×"]
+        cells += [
+            shown + " MISSED" * (ratio < target.floor),
+            f"{target.floor:,.{2 if target.floor < 1 else 4}g}×" if target.floor else "",
+        ]
         cells += [f"{error:.0e}" for error in errors[::-1]] if errors else ["", ""]
         print(f"| {' | '.join(cells)} |", flush=True)
     return 1 if missed else 0

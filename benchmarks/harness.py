@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-MODULES = ("line", "space", "statistics", "batch", "drop_ins", "command")
+MODULES = ("line", "space", "statistics", "batch", "drop_ins", "command", "others")
 
 
 @dataclass

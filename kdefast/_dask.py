@@ -120,7 +120,7 @@ def _pair(values: Any, weights: Any) -> tuple[Any, Any]:
 
 
 def _paired(values: Any, weights: Any) -> list[tuple[Any, Any]] | None:
-    """Columns of one frame, from one graph. Two graphs would each shuffle the rows their own way."""
+    """Columns of one frame, from one graph: two would each shuffle the rows their own way."""
     if not (is_dask(weights) and hasattr(values, "dtypes") and hasattr(weights, "dtypes")):
         return None
     if values.npartitions != weights.npartitions:

@@ -21,7 +21,7 @@ def merge_stats(first: list[Stats], second: list[Stats]) -> list[Stats]:
     return [Stats._make(_core.merge_stats(a, b)) for a, b in zip(first, second, strict=True)]
 
 
-def _join(
+def join_rows(
     first: tuple[Floats, Floats | None], second: tuple[Floats, Floats | None]
 ) -> tuple[Floats, Floats | None]:
     x = np.concatenate([first[0].T, second[0].T], axis=1).T
@@ -63,7 +63,7 @@ class Data(NamedTuple):
 
     def copied(self) -> "Data":
         """A float64 copy of the rows that count, with nothing left for the reader to do."""
-        x, weights = self.source.reduce(partial(_core.gather, threads=self.threads), _join)
+        x, weights = self.source.reduce(partial(_core.gather, threads=self.threads), join_rows)
         return Data(Whole(Samples(x, weights)), *self[1:])
 
 

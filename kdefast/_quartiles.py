@@ -13,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from . import _core
-from ._data import Data
+from ._data import Data, join_rows
 from ._records import Floats, Samples, Stats
 from ._sources import Whole
 
 SMALL = 1 << 15  # rows that are simply copied
 DRAWS = 1 << 14  # values that a pass keeps to aim the next one
+LEAST_DRAWS = 64
 MARGIN = 3.5  # standard errors on each side of a rank's likely value
 
 
@@ -42,7 +43,7 @@ class Bracket(NamedTuple):
     min: float
     max: float
     excess: float  # the weighted mean of x - low
-    kept: Floats  # values, and their weights
+    kept: Floats  # a row of values; and one of their weights, unless those are all 1
 
 
 def _scan_piece(requests: Sequence[Request], threads: int, samples: Samples) -> list[Bracket]:
@@ -71,6 +72,21 @@ def scan_brackets(data: Data, requests: Sequence[Request]) -> list[Bracket]:
     return data.source.reduce(partial(_scan_piece, requests, data.threads), _merge)
 
 
+class _Seen(NamedTuple):
+    """Values from inside a bracket: all of them, or draws in proportion to weight."""
+
+    values: Floats
+    passed: Floats | None  # the weight up to each, if they are sorted; None for all, unweighted
+    draws: float = math.inf  # how many they are worth
+
+
+def _in_order(values: Floats, weights: Floats | None, draws: float) -> _Seen:
+    if weights is None:
+        return _Seen(np.sort(values), np.arange(1.0, len(values) + 1), draws)
+    order = np.argsort(values)
+    return _Seen(values[order], np.cumsum(weights[order]), draws)
+
+
 class _Axis:
     """What the passes so far have shown of one axis."""
 
@@ -79,26 +95,18 @@ class _Axis:
         self.draws, self.capacity = draws, capacity
         # value: the weight below it, and up to it
         self.knots = {-math.inf: (0.0, 0.0), math.inf: (stats.mass, stats.mass)}
-        # (low, high): values inside, the weight up to each, and whether they are all. They are
-        # sorted, unless they are all and have no weights.
-        self.seen: dict[tuple[float, float], tuple[Floats, Floats | None, bool]] = {}
-
-    def keep(self, low: float, high: float, kept: Floats, complete: bool) -> None:
-        if complete and not self.weighted:
-            self.seen[low, high] = kept[0], None, True
-        else:
-            values, weights = kept[:, np.argsort(kept[0])]
-            self.seen[low, high] = values, np.cumsum(weights), complete
+        self.seen: dict[tuple[float, float], _Seen] = {}
 
     def learn(self, request: Request, bracket: Bracket) -> None:
         self.knots.setdefault(request.low, (bracket.below, bracket.to_low))
         self.knots.setdefault(request.high, (bracket.below_high, bracket.to_high))
-        complete = bracket.kept.shape[1] == bracket.inside and not request.step
-        if complete or not bracket.inside:
-            self.keep(request.low, request.high, bracket.kept, True)
-        elif request.step:  # the extremes make sure of a value to cut at
-            ends = [[bracket.min, bracket.max], [request.step / 2] * 2]
-            self.keep(request.low, request.high, np.append(bracket.kept, ends, axis=1), False)
+        kept, ends = bracket.kept, (request.low, request.high)
+        if request.step and bracket.inside:  # the extremes make sure of a value to cut at
+            kept = np.append(kept, [[bracket.min, bracket.max], [request.step / 2] * 2], axis=1)
+            self.seen[ends] = _in_order(kept[0], kept[1], self.draws)
+        elif kept.shape[1] == bracket.inside:
+            whole = _in_order(kept[0], kept[1], math.inf) if self.weighted else _Seen(kept[0], None)
+            self.seen[ends] = whole
 
     def look_up(self, rank: float) -> float | Request:
         """The value at a rank, or the pass that will come closer to it."""
@@ -109,36 +117,43 @@ class _Axis:
             return min(high, self.stats.max)
         if (low, high) not in self.seen:
             return Request(self.axis, low, high, mass / self.draws, 2 * self.draws)
-        values, passed, complete = self.seen[low, high]
+        values, passed, draws = self.seen[low, high]
         if not len(values):
             return min(high, self.stats.max)
         if passed is None:
             place = min(int(rank - start), len(values) - 1)
             values.partition(place)
             return float(values[place])
-        if complete:
+        if draws == math.inf:
             return float(values[np.searchsorted(passed[:-1], rank - start, side="right")])
-        share = (rank - start) / mass
-        margin = min(MARGIN * math.sqrt(0.25 / self.draws), 0.3)
+        share, margin = (rank - start) / mass, MARGIN * math.sqrt(0.25 / draws)
         ends = np.searchsorted(passed[:-1], np.array([share - margin, share + margin]) * passed[-1])
         low, high = values[ends].tolist()
         mass *= 2 * margin
-        if self.stats.n * mass / self.stats.mass < 0.7 * self.capacity:
+        if self.stats.n * (mass / self.stats.mass) < 0.75 * self.capacity:
             return Request(self.axis, low, high, 0.0, self.capacity)
         return Request(self.axis, low, high, mass / self.draws, 2 * self.draws)
 
 
+def _every(stride: int, samples: Samples) -> tuple[Floats, Floats | None]:
+    return _core.gather(samples.rows(slice(stride // 2, None, stride)))
+
+
 def _start(data: Data) -> list[_Axis]:
-    # The values that the last pass keeps fall as the root of the draws.
-    draws = min(DRAWS, max(64, data.n // 256)) if data.remote else round(data.n ** (2 / 3))
-    draws = min(draws, 8 * DRAWS)
-    capacity = draws if data.remote else 6 * draws + 1000
+    # The values that the next pass meets fall as the root of the draws. In memory, one pass after
+    # them is enough for up to 1e8 rows without weights.
+    draws = capacity = min(DRAWS, max(LEAST_DRAWS, data.n // 256))
+    if not data.remote:
+        most = DRAWS * (4 if data.weighted else 16 // min(data.dim, 4))
+        draws = min(max(LEAST_DRAWS, round(1.2 * data.n ** (2 / 3))), most)
+        capacity = 4 * draws + 1000
     axes = [_Axis(k, stats, data.weighted, draws, capacity) for k, stats in enumerate(data.stats)]
-    if isinstance(data.source, Whole) and not data.weighted:  # a stride spares the first pass
-        x, _ = _core.gather(data.samples.rows(slice(0, None, len(data.samples.x) // draws | 1)))
-        for axis in axes if len(x) else ():
-            values = np.sort(x[:, axis.axis])
-            axis.seen[-math.inf, math.inf] = values, np.arange(1.0, len(x) + 1), False
+    # Rows at a stride spare the first pass. If they mislead, the second finds out.
+    rows = len(data.samples.x) if isinstance(data.source, Whole) else data.n
+    x, weights = data.source.reduce(partial(_every, rows // draws | 1), join_rows)
+    worth = len(x) / (1.3 * data.n * data.stats[0].concentration if data.weighted else 1)
+    for axis in axes if worth >= LEAST_DRAWS else ():
+        axis.seen[-math.inf, math.inf] = _in_order(x[:, axis.axis], weights, worth)
     return axes
 
 

@@ -22,7 +22,7 @@ from ._runtime import thread_count
 from ._sketch_file import MAGIC, ORDERS, Contents, decode, encode
 
 # The widest cells, in bandwidths, whose moments give the density to 1e-10 of its peak
-CELL_WIDTHS = {1: 0.125, 2: 1.58}
+CELL_WIDTHS = {1: 0.25, 2: 1.58}
 H, WIDTH, MIN, MAX = range(4)  # the columns of Contents.axes
 
 

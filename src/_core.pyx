@@ -198,11 +198,12 @@ def bracket(record, int axis, double low, double high, double step, int64_t capa
     cdef kf_samples samples
     cdef kf_bracket b
     call.samples(record, &samples)
-    kept = empty((2, capacity))
+    cdef bint weighed = samples.weights.data != NULL or step > 0
+    kept = empty((1 + weighed, capacity))
     cdef double *values = <double *>call.output(kept)
     with nogil:
         kf_scan_bracket(&call.run, &samples, axis, low, high, step, capacity, values,
-                        values + capacity, &b)
+                        values + capacity if weighed else NULL, &b)
     call.finish()
     return (b.below, b.to_low, b.below_high, b.to_high, b.count, b.mass, b.min, b.max, b.excess,
             kept[:, :b.kept].copy())

@@ -89,7 +89,7 @@ typedef struct {
 } kf_bracket;
 
 /* Also keeps up to `capacity` of the values inside: all of them if `step` is 0, else about one
- * for each `step` of weight. */
+ * for each `step` of weight. Only in the first case may `weights` be NULL. */
 void kf_scan_bracket(kf_run *run, const kf_samples *samples, int axis, double low, double high,
                      double step, int64_t capacity, double *values, double *weights,
                      kf_bracket *bracket);

@@ -95,7 +95,8 @@ static void keep_inside(bracket_job *job, const double *x, const double *w, int6
     }
     if (!(job->step > 0)) {
         n = KF_MIN(n, job->capacity - b->kept);
-        memcpy(job->values + b->kept, x, n * 8), memcpy(job->weights + b->kept, w, n * 8);
+        memcpy(job->values + b->kept, x, n * 8);
+        if (job->weights) memcpy(job->weights + b->kept, w, n * 8);
         b->kept += n;
         return;
     }

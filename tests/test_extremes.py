@@ -1,4 +1,4 @@
-"""Every public entry with extreme values: the oracle's result or a clear error, and nothing else."""
+"""Every public entry with extreme values: the oracle's result, or a clear error."""
 
 import contextlib
 import os

@@ -235,6 +235,7 @@ def test_the_instruction_set_can_be_capped():
 def test_numpy_is_all_that_is_imported():
     code = """
         kdefast.KDE([0, 1, 3], bandwidth="lscv", bounds=(0, 9)).quantile(0.5), kdefast.compat
-        print(sorted({"scipy", "pandas", "dask", "sklearn", "matplotlib", "pyarrow"} & set(sys.modules)))
+        others = {"scipy", "pandas", "dask", "sklearn", "matplotlib", "pyarrow"}
+        print(sorted(others & set(sys.modules)))
     """
     assert run(code) == "[]"

@@ -19,7 +19,9 @@ W = [1, 2, 3, 4]
 
 def stored_objects():
     return {
-        "line": KDE(X[:, 0], kernel="biweight", weights=W, bounds=(0.5, 9), log=True, adaptive=True),
+        "line": KDE(
+            X[:, 0], kernel="biweight", weights=W, bounds=(0.5, 9), log=True, adaptive=True
+        ),
         "plane": KDE(X, bandwidth=[[1, 0.3], [0.3, 2]], tol=1e-11, method="direct", threads=2),
         "sketch": Sketch(0.7).update(X[:, 0], W),
         "density": kdefast.density(X, 5),

@@ -1,0 +1,62 @@
+"""Work outside the targets, most of it chosen because a peer wins. It has no floor."""
+
+import numpy as np
+from KDEpy import FFTKDE
+from scipy.stats import gaussian_kde
+
+import kdefast
+from kdefast._records import Floats
+from tests import oracle
+from tests.promise import mesh
+
+from .datasets import mixture, normal
+from .harness import Race, peak_error, relative_error, target
+from .line import SIZE, N
+
+
+@target("X1", "S6, Epanechnikov", "KDEpy + interp", 0)
+def compact_at_the_samples() -> Race:
+    x = mixture(N)
+    exact = oracle.pdf(x, x[:24], 0.27, "epanechnikov")
+    return Race(
+        lambda: kdefast.KDE(x, bandwidth=0.27, kernel="epa").pdf(x),
+        lambda: np.interp(x, *FFTKDE("epa", 0.27 / 5**0.5).fit(x).evaluate(SIZE)),
+        lambda ours, theirs: (relative_error(ours[:24], exact), relative_error(theirs[:24], exact)),
+    )
+
+
+def grid_race(dim: int, size: int, kernel: str, h: float, peer: FFTKDE) -> Race:
+    x, nodes = normal(N, dim), mesh([np.linspace(-6, 6, size)] * dim)
+
+    def errors(ours: Floats, theirs: Floats) -> tuple[float, float]:
+        at = ours.argmax() + np.arange(8)
+        exact, its = (oracle.pdf(x, nodes[at], h, kernel, radial=r) for r in (False, True))
+        return peak_error(ours.ravel()[at], exact), peak_error(theirs[at], its)
+
+    return Race(
+        lambda: kdefast.density(x, size, limits=(-6, 6), bandwidth=h, kernel=kernel).values,
+        lambda: peer.fit(x).evaluate(nodes),
+        errors,
+    )
+
+
+@target("X2", "S10 with h = 1.5σ", "KDEpy", 0)
+def wide_compact_image() -> Race:
+    return grid_race(2, 256, "epanechnikov", 1.5, FFTKDE("epa", 1.5 / 5**0.5))
+
+
+@target("X3", "3-D Gaussian, n = 1e6, 64³ grid, h = 0.2σ", "KDEpy", 0)
+def volume() -> Race:
+    return grid_race(3, 64, "gaussian", 0.2, FFTKDE(bw=0.2))
+
+
+@target("X4", "one interval's probability, n = 100", "scipy", 0)
+def interval() -> Race:
+    x = mixture(100)
+    ours, theirs = kdefast.KDE(x, bandwidth="scott"), gaussian_kde(x)
+    exact = np.diff(oracle.cdf(x, [0, 1], ours.bandwidth))
+    return Race(
+        lambda: ours.integrate(0, 1),
+        lambda: theirs.integrate_box_1d(0, 1),
+        lambda a, b: (relative_error(a, exact), relative_error(b, exact)),
+    )
