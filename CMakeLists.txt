@@ -15,7 +15,7 @@ if(KDEFAST_WERROR)
   add_compile_options(-Wall -Wextra -Werror)
 endif()
 if(KDEFAST_SANITIZE)
-  add_compile_options(-fsanitize=${KDEFAST_SANITIZE} -fno-sanitize-recover=all -g1)
+  add_compile_options(-fsanitize=${KDEFAST_SANITIZE} -fno-sanitize-recover=all -g1 -O1)
   add_link_options(-fsanitize=${KDEFAST_SANITIZE})
 endif()
 

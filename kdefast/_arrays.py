@@ -58,12 +58,16 @@ def _as_array(value: Any, name: str) -> Reals:
         raise _not_real(name, "dates")  # a mixed frame would turn them into numbers
     try:
         return np.asarray(value)
+    except TypeError:  # the columns of a table have no common type
+        raise _not_real(name, "columns of other types, such as dates") from None
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
 
 
 def as_reals(value: Any, name: str) -> Reals:
     """An array of any real type, in which nulls and masked values are NaN."""
+    if isinstance(value, (list, tuple)) and value and hasattr(type(value[0]), "recordmask"):
+        value = np.ma.array(value)  # rows with masks
     array = value if type(value) is np.ndarray else _as_array(value, name)
     kind = array.dtype.kind
     if kind == "O":
@@ -120,6 +124,13 @@ def as_points(value: Any, dim: int, name: str = "points") -> tuple[Floats, tuple
             f"but has {array.shape}{turned}"
         )
     return array.reshape(-1, dim), array.shape[:-1]
+
+
+def as_ends(value: Any, name: str, open_end: float) -> Floats:
+    """Numbers, among which None is an open end."""
+    if isinstance(value, (list, tuple)):
+        value = [open_end if end is None else end for end in value]
+    return as_floats(open_end if value is None else value, name)
 
 
 def as_number(value: Any, name: str) -> float:

@@ -29,6 +29,12 @@ class Bandwidth(NamedTuple):
     cholesky: Floats | None = None
     whitening: Floats | None = None  # the inverse of `cholesky`
 
+    def thinnest(self) -> list[float]:
+        """Per axis, the bandwidth along it while the other coordinates stay fixed."""
+        if self.whitening is None:
+            return self.widths.tolist()
+        return (1 / np.hypot.reduce(self.whitening, axis=0)).tolist()
+
     def public(self) -> Any:
         if self.covariance is not None:
             return self.covariance.copy()
@@ -117,7 +123,7 @@ def _rule_of_thumb(data: Data, rule: str) -> tuple[list[float], list[int]]:
 def _plug_in(data: Data, name: str) -> list[float] | None:
     stats = data.stats[0]
     box = rough_quartiles(data) if name == "isj" else quartiles(data)[0]  # isj only starts there
-    spread = _core.robust_spread(_core.std(stats), box[0], box[1], 1.349)
+    spread = _core.robust_spread(stats, box[0], box[1], 1.349)
     if name == "isj":
         h = improved_sheather_jones(data, spread)
     else:

@@ -1,7 +1,8 @@
 """Least-squares and likelihood cross-validation of the Gaussian kernel.
 
 Both look for one factor on the axes' `scott` bandwidths: a scan downwards, then a refinement of
-its best minima. Scores are functions of the factor's logarithm in base 2.
+its best minima. Scores are functions of the factor's logarithm in base 2, and the least-squares
+score is in units of the `scott` kernel's peak.
 """
 
 import functools
@@ -16,7 +17,7 @@ from ._data import Data
 from ._pair_sums import PairSums
 from ._records import LOGPDF, PDF, Floats, Model, Samples
 from ._solve import find_minimum
-from ._ties import resolution
+from ._ties import Ties
 
 Score: TypeAlias = Callable[[float], float]
 
@@ -49,7 +50,8 @@ class _LeaveOneOut:
     def least_squares(self, log_factor: float) -> float:
         others = 1 - (1 / self.n if self.shares is None else self.shares)
         left_out = self.mean(self.at_samples(log_factor, PDF, True) / others)
-        return self.mean(self.at_samples(log_factor + 0.5, PDF, False)) - 2 * left_out
+        square = self.mean(self.at_samples(log_factor + 0.5, PDF, False))
+        return (square - 2 * left_out) * float(np.prod(self.scott * math.sqrt(2 * math.pi)))
 
     def likelihood(self, log_factor: float) -> float:
         """Less the log likelihood, up to a constant."""
@@ -67,59 +69,65 @@ def _least_squares_by_tables(data: Data, scott: float) -> Score:
     return score
 
 
-def _follows_the_peak(values: list[float], step: float, dim: int, least_squares: bool) -> bool:
-    """Whether the score changes as the kernel's height does, or as its logarithm. It does so where
-    each two samples either coincide, as far as the kernel can see, or do not overlap."""
-    if len(values) < 3:
+def _is_down_to_ties(ties: Ties, at: float, value: float, dim: int, least_squares: bool) -> bool:
+    """Whether narrower kernels would show nothing new."""
+    if 2**at < ties.step / 8:
+        return True
+    if not least_squares:
         return False
-    a, b, c = values[-3:]
-    if least_squares:
-        return all(abs(q - p * 2 ** (step * dim)) < 1e-4 * abs(q) for p, q in ((a, b), (b, c)))
-    return abs(c - b + step * dim * math.log(2)) < 1e-6
+    tied = (ties.pairs / 2 ** (dim / 2) - 2 * ties.left_out_pairs) * 2 ** min(-at * dim, 1000)
+    return abs(value - tied) < (abs(tied) if tied < 0 and at <= SENSIBLE else 1e-3 * abs(tied))
 
 
 def _scan(
-    score: Score, data: Data, scott: Floats, least_squares: bool
+    score: Score, data: Data, ties: Callable[[], Ties], least_squares: bool
 ) -> list[tuple[float, float]]:
+    """(score, place) from wide kernels to narrow ones."""
     thorough = data.n <= THOROUGH
     step = 0.25 if thorough else 0.5 if least_squares else 1.0
-    # No minimum lies above twice the standard deviation, nor for large data above it.
-    n_eff = 1 / data.stats[0].concentration
-    top = math.ceil(math.log2(n_eff) / (data.dim + 4)) + (2 if thorough or n_eff < 100 else 0)
-    least_gap = functools.cache(lambda: resolution(data, scott))
-    values: list[float] = []
-    places = np.arange(top, DEEPEST, -step).tolist()
-    for at in places:
+    top = math.ceil(-math.log2(data.stats[0].concentration) / (data.dim + 4))  # h is about sigma
+    points: list[tuple[float, float]] = []
+    for at in np.arange(top, DEEPEST, -step).tolist():
         if not math.isfinite(value := score(at)):
             break
-        values.append(value)
-        if _follows_the_peak(values, step, data.dim, least_squares) and 2**at < least_gap():
+        points.append((value, at))
+        least, best = min(points)
+        if not thorough and at <= min(best - 2, -2):
             break
         # Past its nearest neighbour, a sample's log density falls fourfold for each halving of h.
-        if not least_squares and value > min(values) + 50 * data.dim:
+        if not least_squares and value > least + 50 * data.dim:
             break
-        if not thorough and at <= min(places[values.index(min(values))] - 2, -2):
+        suspect = thorough or (at <= SENSIBLE and at == best)  # finding ties takes a sort
+        if suspect and _is_down_to_ties(ties(), at, value, data.dim, least_squares):
             break
-    return list(zip(values, places, strict=False))
+    while points and points[0] == min(points[:2]) and (at := points[0][1] + step) <= top + 3:
+        points.insert(0, (score(at), at))
+    return points
 
 
 def cross_validate(data: Data, scott: Floats, least_squares: bool) -> float | None:
-    """The best factor on `scott`, or None if ties make the score fall without end."""
+    """The best factor on `scott`, or None if ties draw the score to a spike on each value."""
     if least_squares and data.dim == 1 and not data.weighted:
         score = _least_squares_by_tables(data, float(scott[0]))
     else:
         scores = _LeaveOneOut(data, scott)
         score = scores.least_squares if least_squares else scores.likelihood
-    points = _scan(score, data, scott, least_squares)
+    ties, thorough = functools.cache(lambda: Ties(data, scott)), data.n <= THOROUGH
+    points = _scan(score, data, ties, least_squares)
     dips = [i for i in range(1, len(points) - 1) if points[i] == min(points[i - 1 : i + 2])]
+    dips = [
+        i
+        for i in dips
+        if not ((thorough or points[i][1] < SENSIBLE) and 2 ** points[i][1] < ties().step / 3)
+    ]
     if not dips:
         return None
     dips.sort(key=points.__getitem__)
     value, at = min(
-        find_minimum(score, points[i - 1 : i + 2], 1e-6 if data.n <= THOROUGH else 1e-4)
-        for i in dips[: 3 if data.n <= THOROUGH else 1]
+        find_minimum(score, points[i - 1 : i + 2], 1e-6 if thorough else 1e-4)
+        for i in dips[: 3 if thorough else 1]
     )
-    # Rounded data falls without end below its resolution. A minimum far above that still stands.
+    # Rounded data falls without end below its step. A minimum far above that still stands.
     if any(other < value and where >= min(SENSIBLE, at - 2) for other, where in points):
         return None
     return 2**at

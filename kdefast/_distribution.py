@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from ._domain import LARGEST
 from ._fit import Fit
+from ._folded import Folded
 from ._grids import make_axis
 from ._records import CDF, SF, Floats
 from ._solve import find_roots
@@ -60,12 +62,26 @@ def _invert(fit: Fit, shares: Floats, side: int, knots: Floats) -> Floats:
     )
 
 
+def _back_to_the_support(fit: Fit, y: Floats) -> None:
+    """Of the values in a gap, where the cdf is flat, the quantile is the least."""
+    rows = np.flatnonzero(np.isfinite(y))
+    if not len(rows := rows[fit.estimate.pdf(y[rows, None]) == 0]):
+        return
+    reach = fit.bandwidth.widths * fit.options.kernel.radius
+    with np.errstate(over="ignore"):
+        ends = fit.data.samples.x + (reach if fit.factors is None else reach * fit.factors[:, None])
+    if isinstance(fit.estimate, Folded) and fit.domain.periodic:
+        ends = fit.estimate.inside(ends)
+    ends = np.sort(ends[:, 0])
+    before = np.searchsorted(ends, y[rows], side="right") - 1
+    y[rows] = np.where(before >= 0, ends[before], y[rows])
+
+
 def quantiles(fit: Fit, q: Floats) -> Floats:
     """The inverse of the cdf, for q from 0 to 1 or NaN. `fit` sets its accuracy."""
     x = fit.data.samples.x[:, 0]
-    largest = np.finfo(np.float64).max
-    ends = _support(fit, fit.options.kernel.reach(UNDERFLOW)).clip(-largest, largest)
-    low, high = _support(fit, 3.0).clip(-largest, largest).tolist()
+    ends = _support(fit, fit.options.kernel.reach(UNDERFLOW)).clip(-LARGEST, LARGEST)
+    low, high = _support(fit, 3.0).clip(-LARGEST, LARGEST).tolist()
     middle = make_axis(low, high, KNOTS)
     knots = np.unique(np.concatenate([ends, middle, x[:: len(x) // KNOTS + 1]]).clip(*ends))
     knots = np.append(knots, knots[-1])
@@ -77,4 +93,6 @@ def quantiles(fit: Fit, q: Floats) -> Floats:
         y[rows] = _invert(fit, q[rows], CDF, knots)
     if len(rows := np.flatnonzero((q > mass / 2) & (q < mass))):
         y[rows] = _invert(fit, mass - q[rows], SF, knots[::-1])
+    if fit.options.kernel.compact and fit.options.boundary != "linear":
+        _back_to_the_support(fit, y)
     return fit.domain.from_working(y[:, None])[:, 0]

@@ -17,29 +17,42 @@ from ._grids import GridRequest, default_sizes, make_axis
 from ._options import Options
 from ._records import Floats, Samples
 
+LARGEST = np.finfo(np.float64).max
+
 
 def _wrap_piece(bounds: Floats, samples: Samples) -> Samples:
     x, weights = _core.gather(samples)
     return Samples(wrap(x, bounds), weights)
 
 
+def _shift_piece(shift: Floats, samples: Samples) -> Samples:
+    x, weights = _core.gather(samples)
+    return Samples(x - shift, weights)
+
+
 @dataclass(slots=True)
 class Domain:
-    """The working coordinates are the user's, or under `log` ln(x / origin)."""
+    """The working coordinates are the user's, or x - shift, or under `log` ln(x / origin)."""
 
     bounds: Floats | None = None  # (d, 2), in the user's coordinates
     periodic: bool = False
     origin: Floats | None = None
+    shift: Floats | None = None
 
     def to_working(self, x: Floats) -> Floats:
         """For (m, d) points. Under `log`, anything up to 0 becomes -inf."""
+        if self.shift is not None:
+            with np.errstate(over="ignore"):
+                return np.where(np.isfinite(x), (x - self.shift).clip(-LARGEST, LARGEST), x)
         if self.origin is None:
             return x
         return _core.gather(Samples(np.maximum(x, 0), log_origin=self.origin))[0]
 
     def from_working(self, y: Floats) -> Floats:
-        if self.origin is not None:
-            with np.errstate(over="ignore"):
+        with np.errstate(over="ignore"):
+            if self.shift is not None:
+                y = y + self.shift
+            if self.origin is not None:
                 y = (self.origin * np.exp(y.astype(np.longdouble))).astype(np.float64)
         return y if self.bounds is None else np.clip(y, *self.bounds.T)
 
@@ -69,10 +82,33 @@ class Domain:
     def wrapped(self, x: Floats) -> Floats:
         return wrap(x, self.bounds) if self.periodic and self.bounds is not None else x
 
-    def clipped(self, x: Floats) -> Floats:
-        return x if self.bounds is None else np.clip(x, *self.bounds.T)
+    def boxes_inside(self, low: Floats, high: Floats) -> list[tuple[Floats, Floats]]:
+        """What lies inside of boxes with (m, d) corners. Those that wrap round come in parts."""
+        if self.bounds is None:
+            return [(low, high)]
+        start, end = self.bounds.T
+        boxes = [(low.clip(start, end), high.clip(start, end))]
+        if not self.periodic:
+            return boxes
+        wraps = np.isfinite(low) & np.isfinite(high) & ((low < start) | (high > end))
+        with np.errstate(over="ignore", invalid="ignore"):
+            whole = wraps & (high - low >= end - start)
+        low = np.where(whole, start, np.where(wraps, self.wrapped(low), boxes[0][0]))
+        high = np.where(whole, end, np.where(wraps, self.wrapped(high), boxes[0][1]))
+        boxes = [(low, high)]
+        for k in np.flatnonzero((low > high).any(axis=0)):
+            split = (low > high) & (np.arange(len(start)) == k)
+            on_axis = np.arange(len(start)) == k
+            boxes = [(a, np.where(split, end, b)) for a, b in boxes] + [
+                (np.where(split, start, np.where(on_axis, b, a)), b) for a, b in boxes
+            ]
+        return boxes
 
     def working_data(self, data: Data) -> Data:
+        if self.shift is not None:
+            return data.scanned(
+                data.source.changed(partial(_shift_piece, self.shift)), data.moments
+            )
         if self.origin is None:
             return data
         return data.scanned(data.source.reading(log_origin=self.origin), data.moments)
@@ -107,6 +143,11 @@ def find_domain(data: Data, options: Options) -> tuple[Data, Domain]:
     if options.bounds is not None:
         data, domain.bounds = _check_bounds(data, options)
         domain.periodic = options.boundary == "periodic"
+        # Mirror images and quadrature nodes are rounded where they lie, so a large offset is taken
+        # off. That is exact for all values within a factor of two of it.
+        shift = [s.min if s.max - s.min < abs(s.min) / 1024 else 0.0 for s in data.stats]
+        if any(shift) and not options.log and options.boundary != "none":
+            domain.shift = np.array(shift)
     if options.log:
         if any(stats.min <= 0 for stats in data.stats):
             found = describe_faults(data.source, lambda x: x <= 0, "0 or negative")
@@ -144,7 +185,7 @@ def make_axes(
     sizes = request.sizes
     if sizes is None:
         ends = domain.to_working(np.array(limits).T).T.tolist() if geometric else limits
-        sizes = default_sizes([high - low for low, high in ends], stds)
+        sizes = default_sizes([high - low for low, high in ends], stds, request.most)
     return [make_axis(a, b, size, geometric) for (a, b), size in zip(limits, sizes, strict=True)]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ._arrays import as_column, as_floats
 from ._bandwidth import Bandwidth, checked_widths, choose_bandwidth
 from ._data import Data, rows_that_count
-from ._domain import Domain, find_domain, make_axes, values_inside
+from ._domain import LARGEST, Domain, find_domain, make_axes, values_inside
 from ._errors import unsupported
 from ._estimates import Estimate, Truncated
 from ._folded import Folded
@@ -110,8 +110,10 @@ class Fit:
 
     def masses(self, low: Floats, high: Floats) -> Floats:
         """The integral over boxes with (m, d) corners, low <= high, that need not lie inside."""
-        corners = (self.domain.to_working(self.domain.clipped(x)) for x in (low, high))
-        return np.minimum(self.estimate.masses(*corners), 1)
+        totals = np.zeros(len(low))
+        for box in self.domain.boxes_inside(low, high):
+            totals += self.estimate.masses(*map(self.domain.to_working, box))
+        return np.minimum(totals, 1)
 
     def working_range(self, cut: float, spare: int = 0) -> list[tuple[float, float]]:
         """Per axis: `cut` bandwidths past the data, but no further than the kernel reaches.
@@ -138,7 +140,11 @@ class Fit:
 
     def default_range(self, cut: float) -> list[tuple[float, float]]:
         """A few isolated samples' kernels are so wide that a grid over them would miss the rest."""
-        return self.working_range(cut, 0 if self.data.weighted else self.data.n // 10_000)
+        if self.factors is None:
+            return self.working_range(cut)
+        weights = self.data.samples.weights
+        heaviest = 1 if weights is None else weights.max()
+        return self.working_range(cut, int(self.data.total / heaviest / 10_000))
 
     def values_on(self, axes: Sequence[Floats]) -> Floats:
         """The density on any grid."""
@@ -147,6 +153,10 @@ class Fit:
         return values_inside(self.domain, axes, self._values_inside)
 
     def _values_inside(self, axes: Sequence[Floats]) -> Floats:
+        if self.domain.shift is not None:
+            with np.errstate(over="ignore"):
+                moved = [x - shift for x, shift in zip(axes, self.domain.shift, strict=True)]
+            axes = [x.clip(-LARGEST, LARGEST) for x in moved]
         if self.domain.origin is None:
             return self.estimate.grid(axes)
         # Dividing by x would magnify the errors of a plain grid, which follow its largest value.
@@ -157,7 +167,7 @@ class Fit:
 
     def grid(self, request: GridRequest) -> Density:
         std = self.options.kernel.std * self.plain.factor_range[0]
-        stds = [h * std for h in self.bandwidth.widths.tolist()]
+        stds = [h * std for h in self.bandwidth.thinnest()]
         return self.density(make_axes(request, self.domain, self.default_range(request.cut), stds))
 
 
@@ -194,6 +204,10 @@ def fit_in_place(data: Data, options: Options) -> Fit:
     data = domain.working_data(data)
     if options.adaptive is not False:
         data = data.copied()
-    elif options.log or options.boundary == "linear":  # these evaluate at points, which copies
+    elif options.log or (
+        options.bounds is not None
+        and (options.boundary == "linear" or options.radial or np.ndim(options.bandwidth) == 2)
+    ):
+        # These are summed at points, which copies what it reads.
         data = data._replace(source=data.source.in_pieces())
     return fit(data, domain, options, factors)

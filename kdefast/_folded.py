@@ -12,6 +12,7 @@ import numpy as np
 
 from ._errors import unsupported
 from ._estimates import Estimate
+from ._grids import pointwise_grid
 from ._kernels import Kernel
 from ._masses import box_masses
 from ._records import LOGPDF, PDF, Floats
@@ -135,7 +136,9 @@ class Folded(Estimate):
         """The (image, point) pairs at which the kernel may exceed exp(room) of its peak."""
         distances = [self.plain.distance_to_data(x, k) for k, x in enumerate(nearest)]
         envelope = self.plain.kernel.log_envelope(np.maximum.reduce(distances))
-        return np.nonzero(envelope > room + math.log(self.plain.model.tol / math.prod(self.shape)))
+        return np.nonzero(
+            envelope > room + math.log(self.plain.model.tol / math.prod(self.shape) / 2)
+        )
 
     def _at(self, points: Floats, quantity: int) -> Floats:
         values = self.plain.at(points, quantity)
@@ -146,7 +149,10 @@ class Folded(Estimate):
             moved = [axis.of(x, j) for axis, x, j in zip(self.images, points.T, batch, strict=True)]
             image, point = self._matters(moved, room)
             if len(point):
-                more = self.plain.at(np.array([x[image, point] for x in moved]).T, quantity)
+                slack = np.exp(room[point]) * (self.plain.model.tol / math.prod(self.shape) / 2)
+                more = self.plain.at_within(
+                    np.array([x[image, point] for x in moved]).T, quantity, slack
+                )
                 (np.logaddexp if quantity == LOGPDF else np.add).at(values, point, more)
         return values
 
@@ -165,6 +171,8 @@ class Folded(Estimate):
         return nodes
 
     def grid(self, axes: Sequence[Floats]) -> Floats:
+        if not self.plain.separable or self.plain.factor_range != (1, 1):
+            return pointwise_grid(self.pdf, axes)  # the core would sum node by node anyway
         plain = self.plain.finer(math.prod(self.shape))
         return fold_grid(plain.grid, self.image_nodes(axes), [len(axis) for axis in axes])
 
@@ -185,7 +193,14 @@ class Folded(Estimate):
             boxes = [[*pair[:, image, box], widths[box, k]] for k, pair in enumerate(ends)]
             if len(box):
                 np.add.at(
-                    totals, box, box_masses(self.plain, np.transpose(boxes, (2, 0, 1)), "integrate")
+                    totals,
+                    box,
+                    box_masses(
+                        self.plain,
+                        np.transpose(boxes, (2, 0, 1)),
+                        "integrate",
+                        totals[box] / math.prod(self.shape),
+                    ),
                 )
         return totals
 

@@ -79,6 +79,7 @@ class GridRequest:
     sizes: list[int] | None
     limits: Floats | None
     cut: float
+    most: int = MOST_CELLS  # a further cap on the default size
 
 
 def check_cells(shape: Sequence[int]) -> None:
@@ -113,9 +114,10 @@ def check_grid(dim: int, size: Any, limits: Any, cut: Any) -> GridRequest:
     return GridRequest(dim, sizes, limits, cut)
 
 
-def default_sizes(spans: Sequence[float], stds: Sequence[float]) -> list[int]:
+def default_sizes(spans: Sequence[float], stds: Sequence[float], most: int) -> list[int]:
     """Sizes whose step is half the kernel's standard deviation, as far as the cap allows."""
     least, cap = DEFAULT_SIZES[len(spans)]
+    cap = min(cap, most)
     needed = [span / std for span, std in zip(spans, stds, strict=True)]
     for k, steps in enumerate(needed):
         if steps > cap - 1:

@@ -22,6 +22,8 @@ from ._runtime import thread_count
 from ._sources import Whole
 from ._sum import finer
 
+MOST_DEFAULT_CELLS = 1 << 24  # one narrow group must not make the grid of thousands huge
+
 _TROUBLES = {
     EMPTY: "no sample left (their values are NaN)",
     ONE_SAMPLE: "one sample (the rule gives 1)",
@@ -95,8 +97,10 @@ class _Groups:
     def _sort(self, codes: NDArray[np.intp]) -> None:
         self.n = np.bincount(codes, minlength=len(self.labels))
         self.offsets = np.append(0, np.cumsum(self.n))
-        # NumPy sorts 16-bit numbers by counting.
-        order = np.argsort(codes.astype(np.min_scalar_type(len(self.labels))), kind="stable")
+        # NumPy sorts 16-bit numbers by counting, so longer ones go a part at a time.
+        order = np.argsort(codes.astype(np.uint16), kind="stable")
+        for shift in range(16, len(self.labels).bit_length(), 16):
+            order = order[np.argsort((codes[order] >> shift).astype(np.uint16), kind="stable")]
         x, weights, *_ = self.data.samples
         if weights is not None:  # each group's weights have a scale of their own
             weights, sizes = weights[order], self.n[self.n > 0]
@@ -176,6 +180,16 @@ def _fits(groups: _Groups, options: Options, widths: Floats) -> dict[int, Fit]:
     }
 
 
+def _shared_range(groups: _Groups, ends: Floats, telling: NDArray[np.bool_]) -> tuple[float, float]:
+    """A stand-in bandwidth may add only as much on each side as the other groups span."""
+    stats, span = (
+        groups.data.stats[0],
+        float(ends[1, telling].max()) - float(ends[0, telling].min()),
+    )
+    low, high = float(ends[0, groups.n > 0].min()), float(ends[1, groups.n > 0].max())
+    return max(low, stats.min - span), min(high, stats.max + span)
+
+
 def density_by(
     data: ArrayLike,
     groups: Any,
@@ -213,22 +227,29 @@ def density_by(
     rows = _Groups(data, groups, checked)
     stats, widths, kinds = _bandwidths(rows, checked)
     columns, filled = Stats._make(stats.T), rows.n > 0
+    # The stand-in bandwidth of a group with no spread says nothing of the data's scale.
+    telling = (kinds == REGULAR) | (kinds == DEFEATED)
+    telling = telling if telling.any() else filled
     if as_flag(same_bandwidth, "same_bandwidth") and isinstance(checked.bandwidth, str):
-        # The stand-in bandwidth of a group with no spread says nothing of the data's scale.
-        telling = (kinds == REGULAR) | (kinds == DEFEATED)
-        widths[filled] = widths[telling if telling.any() else filled].mean()
-    fits = {}
-    if checked.log or checked.adaptive is not False or checked.boundary in ("linear", "truncate"):
+        widths[filled] = widths[telling].mean()
+    if (bounds := rows.domain.working_bounds()) is not None:
+        low, high = bounds[0].tolist()
+        widths[~telling] = np.minimum(widths[~telling], 100 * (high - low))
+    fits, narrowest = {}, widths.copy()
+    with np.errstate(over="ignore"):
+        pads = min(request.cut, checked.kernel.radius) * widths
+        ends = np.array([columns.min - pads, columns.max + pads])
+    plain = checked.adaptive is False and checked.boundary not in ("linear", "truncate")
+    if not plain or checked.log or rows.domain.shift is not None:
         fits = _fits(rows, checked, widths)
-        ends = np.array([one.default_range(request.cut)[0] for one in fits.values()]).T
-        narrowest = min(one.plain.narrowest()[0] for one in fits.values())
-    else:
-        with np.errstate(over="ignore"):
-            pads = min(request.cut, checked.kernel.radius) * widths
-            ends = np.array([columns.min - pads, columns.max + pads])[:, filled]
-        narrowest = widths[filled].min()
-    ranges = [(float(ends[0].min()), float(ends[1].max()))]
-    (x,) = make_axes(request, rows.domain, ranges, [float(narrowest) * checked.kernel.std])
+        for group, one in fits.items():
+            ends[:, group], narrowest[group] = (
+                one.default_range(request.cut)[0],
+                one.plain.narrowest()[0],
+            )
+    request.most = max(MOST_DEFAULT_CELLS // len(widths), 512)
+    stds = [float(narrowest[telling].min()) * checked.kernel.std]
+    (x,) = make_axes(request, rows.domain, [_shared_range(rows, ends, telling)], stds)
     check_cells([len(widths), len(x)])
     if fits:
         values = np.empty((len(widths), len(x)))

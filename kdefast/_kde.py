@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import as_count, as_floats, as_points
+from ._arrays import as_count, as_ends, as_floats, as_points
 from ._data import Data, read_data
 from ._distribution import quantiles, tails
 from ._domain import find_domain
@@ -107,7 +107,7 @@ class KDE:
         if not as_stored:  # the statistics must round as they will when a pickle is read
             data, domain = find_domain(data.scanned(data.source, data.moments), options)
         self._samples = data.samples
-        if options.log:
+        if options.log or domain.shift is not None:
             data = domain.working_data(data).copied()
         # Nothing of the caller's is held on to.
         options = options._replace(weights=None, bounds=None, adaptive=options.adaptive is True)
@@ -187,9 +187,9 @@ class KDE:
     def integrate(self, low: ArrayLike, high: ArrayLike) -> Any:
         """Return the probability of an interval, or of a box given by two corners.
 
-        Ends may be infinite. Arrays of them give an array of probabilities.
+        Ends may be infinite, or None for that. Arrays of them give an array of probabilities.
         """
-        ends = [as_floats(low, "low"), as_floats(high, "high")]
+        ends = [as_ends(low, "low", -np.inf), as_ends(high, "high", np.inf)]
         try:
             axes = () if self.dim == 1 else (self.dim,)
             shape = np.broadcast_shapes(ends[0].shape, ends[1].shape, axes)
@@ -227,7 +227,8 @@ class KDE:
         A flat top counts once, at its middle. A bound counts if the density falls away from it.
         """
         self._need_one_axis("modes")
-        return find_modes(self._finest)
+        with np.errstate(over="ignore"):  # of distances between bounds near the largest double
+            return find_modes(self._finest)
 
     def __repr__(self) -> str:
         return (

@@ -31,7 +31,7 @@ def _by_hash(column: list[Any]) -> tuple[NDArray[np.intp], list[Any]]:
 
 def _from_array(column: NDArray[Any]) -> tuple[NDArray[np.intp], list[Any]]:
     if column.ndim != 1:
-        raise ValueError(f"groups must have one label per sample, but has the shape {column.shape}")
+        raise TypeError("groups must be a column with one label per sample")
     if column.dtype.kind in "OUST":
         return _by_hash(column.tolist())
     if column.dtype.kind in "iu" and len(column):
@@ -51,10 +51,14 @@ def _factorise(groups: Any) -> tuple[NDArray[np.intp], list[Any]]:
         return groups
     if is_dask(groups):
         raise TypeError("groups is a Dask collection, which density_by does not take; compute it")
+    if len(shape := getattr(groups, "shape", ())) > 1:
+        raise ValueError(f"groups must have one label per sample, but has the shape {shape}")
     if hasattr(groups, "factorize"):  # pandas
         codes, labels = groups.factorize()
         return codes, labels.tolist()
     if hasattr(groups, "dictionary_encode"):  # Arrow
+        if groups.type.num_fields:
+            raise TypeError(f"groups must hold one plain label per sample, not {groups.type}")
         if hasattr(groups.type, "value_type"):
             groups = groups.cast(groups.type.value_type)
         encoded = groups.dictionary_encode()
@@ -85,12 +89,13 @@ def encode_labels(groups: Any, rows: int) -> tuple[NDArray[np.intp], list[Any]]:
         number for number, label in enumerate(found) if used[number] and not _is_missing(label)
     ]
     try:
-        present.sort(key=found.__getitem__)
+        labels = sorted({found[number] for number in present})  # 0.0 and -0.0 are one
     except TypeError:
         kinds = " and ".join(sorted({type(found[number]).__name__ for number in present}))
         raise TypeError(
             f"groups mixes labels of {kinds}, which cannot be sorted; use one"
         ) from None
+    place_of = {label: place for place, label in enumerate(labels)}
     places = np.full(len(found) + 1, MISSING)  # the last is where a code of MISSING leads
-    places[present] = np.arange(len(present))
-    return places[codes], [found[number] for number in present]
+    places[present] = [place_of[found[number]] for number in present]
+    return places[codes], labels

@@ -122,7 +122,9 @@ class Linear(Estimate):
         found = [edges]
         for start in range(0, len(edges) - 1, BATCH):
             some = edges[start : start + BATCH + 1]
-            x = some[:-1, None] + np.diff(some)[:, None] * probes
+            near = (some[:-1] < self.inner[0]) | (some[1:] > self.inner[1])
+            starts = some[:-1][near, None]
+            x = starts + (some[1:][near, None] - starts) * probes
             f = self._signed(x.ravel()).reshape(x.shape)
             change = (f[:, :-1] < 0) != (f[:, 1:] < 0)
             ends, values = [(y[:, :-1][change], y[:, 1:][change]) for y in (x, f)]

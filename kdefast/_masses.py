@@ -5,6 +5,7 @@ import operator
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import _core
 from ._errors import unsupported
@@ -12,9 +13,9 @@ from ._kernels import Kernel
 from ._records import CDF, PDF, SF, Floats, Model, Samples
 from ._sum import Sum
 
-NARROW = 0.25  # in bandwidths: the Gaussian is integrated by quadrature over less than this
+NARROW = 0.25  # in bandwidths: the widest panel of a quadrature of the Gaussian
 NARROW_NODES = 12
-BATCH = 1 << 16  # intervals to a quadrature pass
+BATCH = 1 << 16  # panels to one sum
 
 
 @functools.cache
@@ -66,21 +67,37 @@ def _sample_by_sample(plain: Sum, boxes: Floats) -> Floats:
     return plain.data.source.in_pieces().reduce(work, operator.add)
 
 
-def _tails(plain: Sum, x: Floats, side: int) -> Floats:
-    finite = np.isfinite(x)
-    if finite.all() and (len(x) < 2 or x[0] != x[-1] or x.min() != x.max()):
-        return plain.at(x, side)
-    tails = ((x > 0) == (side == CDF)).astype(np.float64)
-    if finite.all():
-        tails[:] = plain.at(x[:1], side)
-    elif finite.any():
-        tails[finite] = plain.at(x[finite], side)
+def _tails(plain: Sum, x: Floats, side: int, slack: Floats) -> Floats:
+    tails, finite = ((x > 0) == (side == CDF)).astype(np.float64), np.isfinite(x)
+    # One end is often a bound, and the same for all.
+    repeats = finite & (x == x[0])
+    rows = np.flatnonzero(finite & ~repeats)
+    if finite[0]:
+        tails[repeats] = plain.at(x[:1], side)
+    tails[rows] = plain.at_within(x[rows], side, slack[rows])
     return tails
 
 
-def interval_masses(plain: Sum, low: Floats, high: Floats, width: Floats) -> Floats:
-    """The mass of each 1-D interval; `width` is the unrounded difference of its ends."""
-    tol, stats = plain.model.tol, plain.data.stats[0]
+def _by_quadrature(plain: Sum, low: Floats, width: Floats, panels: NDArray[np.intp]) -> Floats:
+    nodes, weights = gauss_legendre(NARROW_NODES)
+    masses, ends = np.zeros(len(low)), np.cumsum(panels)
+    for start in range(0, panels.sum(), BATCH):
+        numbers = np.arange(start, min(start + BATCH, ends[-1]))
+        owners = np.searchsorted(ends, numbers, side="right")
+        steps, places = width[owners] / panels[owners], numbers - (ends - panels)[owners]
+        points = low[owners, None] + steps[:, None] * (places[:, None] + nodes)
+        np.add.at(
+            masses, owners, plain.at(points.ravel(), PDF).reshape(points.shape) @ weights * steps
+        )
+    return masses
+
+
+def interval_masses(
+    plain: Sum, low: Floats, high: Floats, width: Floats, beside: Floats | float = 0.0
+) -> Floats:
+    """The mass of each 1-D interval; `width` is the unrounded difference of its ends. A mass needs
+    no more digits than would show in its sum with `beside`."""
+    tol, stats, beside = plain.model.tol, plain.data.stats[0], np.broadcast_to(beside, len(low))
     plain = plain.finer(100)
     masses, minuends = np.zeros((2, len(low)))
     with np.errstate(invalid="ignore", over="ignore"):
@@ -88,22 +105,21 @@ def interval_masses(plain: Sum, low: Floats, high: Floats, width: Floats) -> Flo
         left &= ~((high == np.inf) & (low > -np.inf))
     for side, chosen, near, far in ((CDF, left, high, low), (SF, ~left, low, high)):
         if len(rows := np.flatnonzero(chosen & (width > 0))):
-            minuends[rows] = _tails(plain, near[rows], side)
-            masses[rows] = np.maximum(minuends[rows] - _tails(plain, far[rows], side), 0)
+            minuends[rows] = _tails(plain, near[rows], side, beside[rows] * (tol / 1000))
+            slack = (minuends[rows] + beside[rows]) * (tol / 1000)
+            masses[rows] = np.maximum(minuends[rows] - _tails(plain, far[rows], side, slack), 0)
     if plain.kernel.compact:  # their promise has room for the subtraction's rounding
         return masses
     noise = plain.model.tol if plain.kernel.gaussian else 1e-14
-    rows = np.flatnonzero(masses < minuends * min(2 * noise / tol, 0.1))
-    if plain.kernel.gaussian:
-        narrow = width[rows] < NARROW * plain.narrowest()[0]
-        nodes, weights = gauss_legendre(NARROW_NODES)
-        for start in range(0, np.count_nonzero(narrow), BATCH):
-            some = rows[narrow][start : start + BATCH]
-            points = low[some, None] + width[some, None] * nodes
-            masses[some] = (
-                plain.at(points.ravel(), PDF).reshape(points.shape) @ weights * width[some]
-            )
-        rows = rows[~narrow]
+    rows = np.flatnonzero(masses + beside < minuends * min(2 * noise / tol, 0.1))
+    if plain.kernel.gaussian and len(rows):
+        h = plain.narrowest()[0]
+        with np.errstate(over="ignore"):
+            panels = width[rows] / h / NARROW + 1
+            # Nodes are rounded where they lie, so a large offset rules them out.
+            cheap = (panels < 16 + plain.data.n / 100) & (np.abs(low[rows]) / h < tol * 1e15)
+        some, rows = rows[cheap], rows[~cheap]
+        masses[some] = _by_quadrature(plain, low[some], width[some], panels[cheap].astype(np.intp))
     if len(rows):
         ends = np.stack([low[rows], high[rows], width[rows]], axis=1)
         distinct, places = np.unique(ends, axis=0, return_inverse=True)
@@ -119,10 +135,10 @@ def _normal_boxes_of_piece(model: Model, rho: float, boxes: Floats, samples: Sam
     return np.maximum(masses, 0) / model.total
 
 
-def box_masses(plain: Sum, boxes: Floats, purpose: str) -> Floats:
+def box_masses(plain: Sum, boxes: Floats, purpose: str, beside: Floats | float = 0.0) -> Floats:
     """The mass of each box, given as (count, d, 3): the low end, high end and width per axis."""
     if plain.data.dim == 1:
-        return interval_masses(plain, *boxes[:, 0].T)
+        return interval_masses(plain, boxes[:, 0, 0], boxes[:, 0, 1], boxes[:, 0, 2], beside)
     if plain.separable:
         return _sample_by_sample(plain, boxes)
     covariance = plain.bandwidth.covariance

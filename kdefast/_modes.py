@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._fit import Fit
-from ._folded import Folded
+from ._folded import Folded, wrap
 from ._records import Floats
 from ._solve import find_roots
 
@@ -43,7 +43,10 @@ def _probes(fit: Fit) -> Floats:
         probes, kinks = (fit.estimate.inside(y[:, None])[:, 0] for y in (probes, kinks))
     if bounds is not None:
         ends = bounds[np.isfinite(bounds)]
-        probes = np.concatenate([probes, ends, _lattice(ends, np.full(len(ends), h.min()), 4, 32)])
+        beside = ends[:, None] + h.min() * np.array([-1e-3, 0, 1e-3])
+        probes = np.concatenate(
+            [probes, beside.ravel(), _lattice(ends, np.full(len(ends), h.min()), 4, 32)]
+        )
     if len(kinks := np.unique(kinks)):
         # Between two kinks there is at most one maximum. Kinks closer than rounding are one.
         beside, gaps = BESIDE * h.min(), np.diff(kinks)
@@ -64,8 +67,12 @@ def find_modes(fit: Fit) -> Floats:
     low, high = (-np.inf, np.inf) if bounds is None else bounds[0]
     unit = np.log(fit.bandwidth.widths[0])
 
+    def inside(y: Floats) -> Floats:
+        periodic = bounds is not None and fit.domain.periodic
+        return wrap(y[:, None], np.array([[low, high]])) if periodic else y[:, None].clip(low, high)
+
     def height(y: Floats) -> Floats:
-        y = fit.domain.wrapped(y[:, None]).clip(low, high)
+        y = inside(y)
         logs = fit.estimate.logpdf(y) + unit
         return np.maximum(logs - y[:, 0] if fit.options.log else logs, -1e300)
 
@@ -97,5 +104,5 @@ def find_modes(fit: Fit) -> Floats:
     slopes = np.maximum(slope(left, every), 0), np.minimum(slope(right, every), 0)
     roots = find_roots(slope, (left, right), slopes, x_tol=1e-5 * delta)
     better = height(roots) > height(modes) + np.where(first < last, NOISE, 0)
-    modes = fit.domain.wrapped(np.where(better, roots, modes)[:, None])
+    modes = inside(np.where(better, roots, modes))
     return np.sort(fit.domain.from_working(modes)[:, 0])

@@ -8,12 +8,29 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._arrays import as_count, as_points
-from ._data import read_data
+from ._data import Data, read_data
+from ._records import Floats
 from ._runtime import thread_count
 
-# Coordinates are scaled so that the largest is about 2^this. Squared distances then cannot
-# overflow, and underflow only if they are 1e-295 of it.
-TOP_EXPONENT = 480
+# Coordinates are scaled so that the data's largest is about 2^TOP, and points may be 2^ROOM times
+# that. Squared distances then cannot overflow, and underflow only if they are 1e-240 of it.
+TOP, ROOM = 300, 200
+
+
+def _log_radii(data: Data, x: Floats, k: int) -> Floats:
+    """Points far beyond the data are measured on a scale of their own."""
+    logs, size = np.empty(len(x)), max(max(-s.min, s.max) for s in data.stats)
+    exponents = np.frexp(np.maximum(np.abs(x).max(axis=1), size))[1]
+    least = math.frexp(size)[1] if size else -1074
+    bands = (exponents - least) // ROOM
+    for band in np.unique(bands).tolist():
+        shift, samples = TOP - least - band * ROOM, data.copied().samples
+        np.ldexp(samples.x, shift, out=samples.x)
+        radii = _core.neighbours(samples, np.ldexp(x[bands == band], shift), k, data.threads)
+        mantissas, powers = np.frexp(radii)
+        with np.errstate(divide="ignore"):
+            logs[bands == band] = np.log(mantissas) + (powers - shift) * math.log(2)
+    return logs
 
 
 def knn_density(data: ArrayLike, points: ArrayLike, k: int) -> Any:
@@ -40,15 +57,8 @@ def knn_density(data: ArrayLike, points: ArrayLike, k: int) -> Any:
     x, shape = as_points(points, dim)
     finite = np.isfinite(x).all(axis=1)
     values = np.where(np.isnan(x).any(axis=1), np.nan, 0.0)
-    x = x[finite]
-    size = max(np.abs(x).max(initial=0), *(max(-s.min, s.max) for s in checked.stats))
-    shift = TOP_EXPONENT - math.frexp(size)[1]
-    samples = checked.copied().samples
-    np.ldexp(samples.x, shift, out=samples.x)
-    radii = _core.neighbours(samples, np.ldexp(x, shift), k, checked.threads)
     log_ball = dim / 2 * math.log(math.pi) - math.lgamma(dim / 2 + 1)
-    mantissas, exponents = np.frexp(radii)
-    with np.errstate(divide="ignore", over="ignore"):
-        log_radii = np.log(mantissas) + (exponents - shift) * math.log(2)
-        values[finite] = np.exp(math.log(k / checked.n) - log_ball - dim * log_radii)
+    with np.errstate(over="ignore"):
+        log_volumes = log_ball + dim * _log_radii(checked, x[finite], k)
+        values[finite] = np.exp(math.log(k / checked.n) - log_volumes)
     return values.reshape(shape)[()]

@@ -12,11 +12,11 @@ import numpy as np
 from ._data import Data
 from ._pair_sums import PairSums
 from ._solve import find_root
-from ._ties import resolution
+from ._ties import Ties
 
 ROOT_2PI = math.sqrt(2 * math.pi)
 ISJ_STAGES = 7
-MOST_CELLS = 30_000  # of a table, when looking for ever finer structure
+COLLAPSING_TIES = 2.6  # with this many samples to a value, ISJ's map draws a small h to 0
 
 
 class _Roughness:
@@ -37,17 +37,14 @@ class _Roughness:
         return (2 * math.sqrt(math.pi) * self.n * self(2, g)) ** -0.2
 
     @cached_property
-    def _least_gap(self) -> float:
-        return resolution(self.data, np.array([self.unit]))
-
-    def sees_only_ties(self, h: float) -> bool:
-        """Whether kernels this wide overlap at tied samples, and next to nowhere else."""
-        pairs = self.sums(h * self.unit)
-        flat = self.sums(1.2 * h * self.unit) < 1.001 * pairs
-        return flat and pairs > 1.01 / self.n and h < self._least_gap
+    def tied_pairs(self) -> float:
+        return Ties(self.data, np.array([self.unit])).pairs
 
     def accepted(self, h: float) -> float | None:
-        return None if self.sees_only_ties(h) else h * self.unit
+        """h in the data's units, unless kernels this wide overlap at ties and hardly elsewhere."""
+        pairs = self.sums(h := h * self.unit)
+        flat = self.sums(1.2 * h) < 1.01 * pairs  # spares most data the search for ties
+        return None if flat and max(pairs / 1.05, 1.01 / self.n) < self.tied_pairs else h
 
 
 def sheather_jones(data: Data, spread: float, solve: bool) -> float | None:
@@ -88,7 +85,10 @@ def improved_sheather_jones(data: Data, spread: float) -> float | None:
     start = here = math.log(roughness.n**-0.2 / 4)
     while (value := excess(here)) >= 0:
         h = math.exp(here)
-        if h < 1e-18 or len(roughness.sums.table) > MOST_CELLS or roughness.sees_only_ties(2 * h):
+        tied = roughness.tied_pairs
+        if h < 1e-18 or (
+            tied * roughness.n > COLLAPSING_TIES and roughness.sums(h * spread) < 2 * tied
+        ):
             break
         here -= max(value, 0.7)
     if value >= 0:  # ties pull every small h down to 0, but a larger one may be out of their reach

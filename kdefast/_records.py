@@ -45,6 +45,7 @@ class Model(NamedTuple):
     whitening: Floats | None = None  # the inverse of a Gaussian's lower Cholesky factor
     tol: float = 1e-10
     threads: int = 1
+    slack: float = 0.0  # an error allowed on top, as a share of the highest possible value
 
 
 class Stats(NamedTuple):

@@ -16,6 +16,8 @@ from ._options import FINEST_TOL
 from ._records import LOGPDF, PRODUCT, Floats, Model, Samples
 from ._sources import Whole
 
+DRAW_BATCH = 1 << 17  # between chances for Ctrl-C
+
 
 def _grid_of_piece(model: Model, axes: Sequence[Floats], samples: Samples) -> Floats:
     mass = scan_piece(False, model.threads, samples)[0].mass
@@ -87,6 +89,17 @@ class Sum:
         work = partial(_points_of_piece, self.model, points, quantity)
         return self.data.source.reduce(work, np.logaddexp if quantity == LOGPDF else operator.add)
 
+    def at_within(self, points: Floats, quantity: int, slack: Floats) -> Floats:
+        """`at`, for terms that will join larger ones. Each may be off by its `slack`, a share of
+        the highest possible value, which spares far tails their exact sums."""
+        values, roomy = np.empty(len(points)), slack >= 1e-4 * slack.max(initial=0)
+        for rows in (roomy, ~roomy):
+            if rows.any():
+                values[rows] = self.replace(slack=float(slack[rows].min())).at(
+                    points[rows], quantity
+                )
+        return values
+
     def grid(self, axes: Sequence[Floats]) -> Floats:
         source = self.data.source
         if isinstance(source, Whole):
@@ -99,7 +112,11 @@ class Sum:
         if weights is None:
             rows = rng.integers(0, len(x), size)
         else:
-            rows = rng.choice(len(x), size, p=weights / weights.sum())
+            passed, rows = np.cumsum(weights), np.empty(size, np.int64)
+            for batch in np.split(rows, range(DRAW_BATCH, size, DRAW_BATCH)):
+                batch[:] = np.searchsorted(
+                    passed[:-1], rng.random(len(batch)) * passed[-1], "right"
+                )
         noise = self.kernel.draw(rng, size, self.data.dim, self.model.metric != PRODUCT)
         if factors is not None:
             noise *= factors[rows, None]

@@ -1,6 +1,6 @@
-"""Telling ties from tight clusters, which look alike to a kernel that is much wider than they."""
+"""Ties among the samples. To a wide kernel, a tight cluster looks the same."""
 
-import math
+from functools import cached_property
 
 import numpy as np
 
@@ -8,14 +8,49 @@ from . import _core
 from ._data import Data
 from ._records import Floats, Samples
 
-NOISE = 16 * np.finfo(np.float64).eps  # values this close, beside their size, count as tied
+NOISE = 16 * np.finfo(np.float64).eps
 
 
-def resolution(data: Data, units: Floats) -> float:
-    """The least distance, in these units per axis, between samples that are not tied."""
-    x = _core.gather(data.samples)[0]
-    x = np.unique(x)[:, None] if data.dim == 1 else np.unique(x, axis=0)
-    with np.errstate(over="ignore"):
-        x = np.clip(x / units, -1e150, 1e150)
-    gaps = np.diff(x[:, 0]) if data.dim == 1 else _core.neighbours(Samples(x), x, 2, data.threads)
-    return float(gaps[gaps > NOISE * np.abs(x[: len(gaps)]).max(axis=1)].min(initial=math.inf))
+class Ties:
+    """Distances are in `units` per axis. In 1-D, values that differ by rounding noise are tied."""
+
+    def __init__(self, data: Data, units: Floats) -> None:
+        x, weights = _core.gather(data.samples)
+        if data.dim > 1:
+            order = np.lexsort(x.T)
+            x = x[order]
+            fresh = (x[1:] != x[:-1]).any(axis=1)
+        else:
+            order = np.argsort(x[:, 0])
+            x = x[order]
+            gaps = np.diff(x[:, 0])
+            fresh = gaps > np.minimum(NOISE * np.abs(x[1:, 0]), 1e-6 * units[0])
+        starts = np.flatnonzero(np.append(True, fresh))
+        self.shares = (
+            np.full(len(x), 1 / len(x)) if weights is None else weights[order] / data.total
+        )
+        self.sizes = np.diff(starts, append=len(x))  # of the groups of tied samples
+        self.masses = np.add.reduceat(self.shares, starts)
+        self.threads = data.threads
+        with np.errstate(over="ignore"):
+            self.values = np.clip(x[starts] / units, -1e150, 1e150)
+
+    @cached_property
+    def pairs(self) -> float:
+        """The weighted share of all pairs that are tied, each sample with itself too."""
+        return float((self.masses**2).sum())
+
+    @cached_property
+    def left_out_pairs(self) -> float:
+        """The mean share of the other samples that are tied with one."""
+        others = np.repeat(self.masses, self.sizes) - self.shares
+        return float((self.shares * others / (1 - self.shares)).sum())
+
+    @cached_property
+    def step(self) -> float:
+        """If most samples are tied, as when rounded: the median distance to the next value."""
+        if self.masses[self.sizes > 1].sum() <= 0.5 or len(self.values) < 2:
+            return 0.0
+        gaps = _core.neighbours(Samples(self.values), self.values, 2, self.threads)
+        order = np.argsort(gaps)
+        return float(gaps[order[np.searchsorted(np.cumsum(self.masses[order])[:-1], 0.5)]])

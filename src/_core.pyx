@@ -106,7 +106,8 @@ cdef class Call:
         return 0
 
     cdef int model(self, record, int dim, kf_model *out) except -1:
-        bandwidth, out.total, out.kernel, out.metric, out.method, whitening, out.tol, _ = record
+        bandwidth, out.total, out.kernel, out.metric, out.method, whitening = record[:6]
+        out.tol, out.slack = record.tol, record.slack
         out.bandwidth = self.doubles(bandwidth, dim)
         out.whitening = self.doubles(whitening, <int64_t>dim * dim)
         return 0
@@ -229,8 +230,10 @@ def std(record):
     return kf_std(&stats)
 
 
-def robust_spread(double std, double q1, double q3, double divisor):
-    return kf_robust_spread(std, q1, q3, divisor)
+def robust_spread(record, double q1, double q3, double divisor):
+    cdef kf_stats stats
+    read_stats(record, &stats)
+    return kf_robust_spread(&stats, q1, q3, divisor)
 
 
 def rule(int rule, int dim, record, double q1, double q3):

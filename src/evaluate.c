@@ -113,7 +113,11 @@ static bool find_sums(kf_arena *arena, kf_problem *p, kf_tree *spare, double *ou
     if (needed.count && kf_subset(arena, &p->sources, needed.rows, needed.count, &p->sources))
         p->source_rows = needed.rows, p->tree = spare;
     if (!needed.none && select_targets(arena, p, out, 0, &redo)) {
-        kf_exact_sums(&redo.problem, redo.values);
+        redo.problem.far = true;
+        if (plan.path == KF_PATH_MOMENTS && !p->far)
+            find_sums(arena, &redo.problem, NULL, redo.values);
+        else
+            kf_exact_sums(&redo.problem, redo.values);
         put_back(&redo, out);
     }
     return !needed.none;
@@ -155,8 +159,8 @@ static void evaluate(const kf_problem *whole, int quantity, kf_scale scale, doub
     kf_tree spare = {.arena = {p->run, NULL}};
     double log_scale = kf_log_scale(scale);
     selection tiny;
-    bool in_logs = find_sums(&arena, p, &spare, out) && !p->terms.side &&
-                   !kf_is_compact(&p->terms) &&
+    bool in_logs = find_sums(&arena, p, &spare, out) && p->model->slack < SMALLEST_SUM &&
+                   !p->terms.side && !kf_is_compact(&p->terms) &&
                    select_targets(&arena, p, out, SMALLEST_SUM * KF_MAX(p->sources.mass, 1), &tiny);
     int64_t tasks = kf_ceil_div(p->targets.n, FINISH_CHUNK);
     kf_parallel(p->run,

@@ -81,7 +81,7 @@ typedef struct {
     double *targets, *out;
     bool in_logs;
     const double *log_w;
-    double floor, headroom;
+    double floor, headroom, farthest;
 } walk_job;
 
 /* One target's total: sum + carry, or in logs sum 2^shift. */
@@ -100,7 +100,7 @@ static void update_limit(const walk_job *job, walk *w) {
     } else {
         uint64_t raw;
         memcpy(&raw, &w->sum, 8);
-        w->limit = KF_MIN(job->headroom - (double)((int64_t)(raw >> 52) - 1023), 1020);
+        w->limit = KF_MIN(job->headroom - (double)((int64_t)(raw >> 52) - 1023), job->farthest);
     }
 }
 
@@ -214,6 +214,7 @@ static void walk_all(walk_job *job, bool indexed, double cost) {
         job->log_w = log_w;
     }
     job->headroom = log2(p->sources.mass) + log2(4 / p->model->tol);
+    job->farthest = KF_MIN(log2(p->sources.mass / p->model->total) - log2(p->model->slack), 1020);
     job->group = kf_clamp((double)p->targets.n / 64, 1, 64);
     int64_t tasks = kf_ceil_div(p->targets.n, job->group);
     int workers = kf_workers(p->run, tasks, cost);

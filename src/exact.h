@@ -18,7 +18,8 @@ typedef struct {
     bool leave_out;             /* each target is a source, whose own term is not summed */
     const int64_t *own;         /* that source's row, per target; NULL: the target's own number */
     const int64_t *source_rows; /* if the sources are a part of those that `own` counts: which */
-    kf_tree *tree;              /* of the sources: built when first needed, in its own arena */
+    bool far;      /* the targets are those that a first pass of moments could not vouch for */
+    kf_tree *tree; /* of the sources: built when first needed, in its own arena */
 } kf_problem;
 
 static inline bool kf_is_compact(const kf_terms *terms) {

@@ -15,6 +15,10 @@ static int64_t cell_count(const kf_axes *axes, int dim) {
     return cells;
 }
 
+static double span_of(const kf_axes *axes, int k) {
+    return axes->nodes[k][axes->size[k] - 1] - axes->nodes[k][0];
+}
+
 static void sum_as_points(const kf_grid_pass *pass, const kf_model *model, double *out) {
     kf_arena arena = {pass->run, NULL};
     int dim = pass->sources->dim;
@@ -44,13 +48,14 @@ static bool sum_by_line(const kf_grid_pass *pass, kf_cell_limits limits, double 
                         double *error) {
     const double h = pass->model->bandwidth[0], *nodes = pass->axes->nodes[0];
     double width = kf_line_width(2.3 * h, pass->tol), far = pass->reach * h + width;
+    if (KF_MIN((double)pass->cells, span_of(pass->axes, 0) / width) > limits.targets) return false;
     kf_table table;
     kf_table_start(&table, 1, KF_LINE_ORDER, &width);
-    bool done = kf_line_compress(pass->run, &table, pass->sources, nodes[0] - far,
-                                 nodes[pass->cells - 1] + far, limits.sources, pass->model->tol) &&
-                kf_line_grid(pass->run, &table, h, pass->reach,
-                             kf_line_rounding(pass->sources->n, pass->model->tol), pass->axes,
-                             limits.targets, out, error);
+    bool done =
+        kf_line_compress(pass->run, &table, pass->sources, nodes[0] - far,
+                         nodes[pass->cells - 1] + far, limits.sources, pass->model->tol) &&
+        kf_line_grid(pass->run, &table, h, pass->reach,
+                     kf_line_rounding(pass->sources->n, pass->model->tol), pass->axes, out, error);
     kf_table_free(&table);
     return done;
 }
@@ -72,10 +77,6 @@ static double clip(double *values, int64_t count) {
     kf_simd->extent(values, count, &least, &most);
     for (int64_t i = 0; least < 0 && i < count; i++) values[i] = KF_MAX(values[i], 0);
     return most;
-}
-
-static double span_of(const kf_axes *axes, int k) {
-    return axes->nodes[k][axes->size[k] - 1] - axes->nodes[k][0];
 }
 
 /* The share of the total weight that the largest sum has at least, if the grid covers the data:
@@ -156,7 +157,7 @@ void kf_table_grid(kf_run *run, const kf_model *model, const kf_table *table, co
         double width = kf_line_width(h, model->tol);
         kf_table coarse = {0};
         if (width > table->width[0]) kf_table_coarsen(run, table, width, &coarse);
-        kf_line_grid(run, coarse.dim ? &coarse : table, h, reach, 0, axes, INFINITY, out, &error);
+        kf_line_grid(run, coarse.dim ? &coarse : table, h, reach, 0, axes, out, &error);
         kf_table_free(&coarse);
     }
     clip(out, cells);

@@ -103,8 +103,8 @@ enum { KF_SILVERMAN, KF_SCOTT, KF_NRD };
 enum { KF_REGULAR, KF_ONE_SAMPLE, KF_IDENTICAL, KF_EMPTY };
 
 double kf_std(const kf_stats *stats);
-/* min(std, IQR / divisor), or std where the IQR is rounding noise. */
-double kf_robust_spread(double std, double q1, double q3, double divisor);
+/* min(std, IQR / divisor), or std where the IQR is rounding noise or lies within one sample. */
+double kf_robust_spread(const kf_stats *stats, double q1, double q3, double divisor);
 /* The Gaussian bandwidth by a rule of thumb; `kind` tells whether the data was degenerate. */
 double kf_rule(int rule, int dim, const kf_stats *stats, double q1, double q3, int *kind);
 
@@ -129,6 +129,7 @@ typedef struct {
     const double *whitening; /* the inverse of a Gaussian's Cholesky factor, by rows; or NULL */
     double total;            /* the scaled weight that results are divided by */
     double tol;
+    double slack; /* an error that kf_evaluate may add, as a share of `total` kernels on one spot */
 } kf_model;
 
 /* `quantity` at each finite target. With `targets` NULL, at each source, leaving its own term

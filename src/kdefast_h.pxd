@@ -35,7 +35,7 @@ cdef extern from "kdefast.h" nogil:
         int kernel, metric, method
         const double *bandwidth
         const double *whitening
-        double total, tol
+        double total, tol, slack
 
     ctypedef struct kf_axes:
         int64_t size[3]
@@ -58,7 +58,7 @@ cdef extern from "kdefast.h" nogil:
     void kf_quantiles(kf_run *, const kf_samples *, int, const kf_stats *, int, const double *,
                       double *)
     double kf_std(const kf_stats *)
-    double kf_robust_spread(double, double, double, double)
+    double kf_robust_spread(const kf_stats *, double, double, double)
     double kf_rule(int, int, const kf_stats *, double, double, int *)
 
     int kf_kernel_count()

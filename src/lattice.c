@@ -178,6 +178,7 @@ static void sum_on(kf_arena *arena, lattice *l, bool same, double *out) {
     for (int64_t j = 0; j < p->targets.n; j++) out[j] *= weight;
     add_the_rest(arena, l, out);
     double least = p->sources.mass * p->sources.dim * lost_share(p) * (4 / p->model->tol);
+    if (least * (p->model->tol / 4) <= p->model->slack * p->model->total) least = 0;
     for (int64_t j = 0; j < p->targets.n; j++) {
         /* Taking a target's own term off must leave most of the digits. */
         double own = !p->leave_out ? 0 : p->targets.w ? p->targets.w[j] : 1;

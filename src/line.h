@@ -27,13 +27,13 @@ typedef struct {
 kf_rows kf_line_needed(kf_arena *arena, const kf_problem *problem, const double *sums, double width,
                        int64_t cells, const double *keys, const double *moments);
 
-/* Each of these returns false, with `out` undefined, if the limits stop it. */
+/* These two return false, with `out` undefined, if they give up. */
 /* Sets each target's sum, or KF_REDO; and the sources that redoing needs, in the arena. */
 bool kf_line_sums(const kf_problem *problem, kf_cell_limits limits, double *out, kf_arena *arena,
                   kf_rows *needed);
 /* Sets each node's sum over the cells within `reach` bandwidths; *error bounds their errors. */
 bool kf_line_grid(kf_run *run, const kf_table *table, double h, double reach, double rounding,
-                  const kf_axes *axes, double limit, double *out, double *error);
+                  const kf_axes *axes, double *out, double *error);
 
 /* For the files of this stage: the strip of at most `most` cells that probably holds most of
  * the samples. The few others go through a hash table. */

@@ -59,7 +59,8 @@ static void fill_operators(const expansion *e, double a) {
         if (llabs(d) <= e->span) fill_matrix(g, taylor, fold, matrix);
         /* A pair of cells spans d - 1 to d + 1, and takes the worst of the three. */
         errors[0] = errors[1], errors[1] = errors[2];
-        errors[2] = remainder * fabs(g[ORDER]) + e->rounding * fabs(g[0]);
+        errors[2] = remainder * fabs(g[ORDER]) +
+                    (e->rounding + DBL_EPSILON * (a * (double)d) * (a * (double)d)) * fabs(g[0]);
         if (d > -e->span)
             matrix[ORDER * ORDER - KF_OPERATOR] = KF_MAX(errors[0], KF_MAX(errors[1], errors[2]));
     }
@@ -181,9 +182,11 @@ static bool find_cells(kf_run *run, const kf_points *targets, double limit, kf_t
 bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double *out, kf_arena *kept,
                   kf_rows *needed) {
     kf_arena arena = {p->run, NULL};
-    double h = p->model->bandwidth[0], tol = p->model->tol, width = kf_line_width(1.6 * h, tol);
+    double h = p->model->bandwidth[0], tol = p->model->tol, width;
+    /* The error grows as (width u)^8, so cells for the far tails are narrower. */
+    width = kf_line_width(p->far ? h / 8 : 1.6 * h, tol);
     /* What lies out of reach is tol / 1000 of an average sample's own term. */
-    double far = 1e-3 * tol / (double)p->sources.n;
+    double far = p->far ? 1e-285 : 1e-3 * tol / (double)p->sources.n;
     expansion e = {.h = h,
                    .reach = kf_reach(&p->terms.kernel, far),
                    .side = p->terms.side,
@@ -201,12 +204,13 @@ bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double *out, kf_ar
                 kf_line_compress(p->run, &table, &sources, -INFINITY, INFINITY,
                                  same ? limits.targets : limits.sources, tol / 2) &&
                 prepare(&arena, &table, &e) && expand_all(&arena, &job);
-    for (int64_t i = 0; done && i < job.cells->count; i++)
-        job.rows[i * ROW + ORDER] =
-            (job.rows[i * ROW + ORDER] + far * p->sources.mass) * (1.5 / tol);
+    for (int64_t i = 0; done && i < job.cells->count; i++) {
+        double *least = job.rows + i * ROW + ORDER, error = *least + far * p->sources.mass;
+        *least = error <= p->model->slack * p->model->total ? 0 : error * (1.5 / tol);
+    }
     if (done) interpolate_all(&arena, &job);
     needed->none = done && !job.doubted;
-    if (done && job.doubted && !kf_failed(p->run))
+    if (done && job.doubted && !p->far && !kf_failed(p->run))
         *needed = kf_line_needed(kept, p, out, width, e.count, e.keys, e.moments);
     kf_table_free(&table), kf_table_free(&cells);
     kf_release(&arena);
@@ -214,14 +218,14 @@ bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double *out, kf_ar
 }
 
 bool kf_line_grid(kf_run *run, const kf_table *table, double h, double reach, double rounding,
-                  const kf_axes *axes, double limit, double *out, double *error) {
+                  const kf_axes *axes, double *out, double *error) {
     kf_arena arena = {run, NULL};
     expansion e = {.h = h, .reach = reach, .rounding = rounding};
     kf_points nodes = {.n = axes->size[0], .dim = 1, .x = axes->nodes[0]};
     kf_table cells;
     kf_table_start(&cells, 1, ORDER, table->width);
     values_job job = {.expansion = &e, .cells = &cells, .targets = &nodes, .out = out};
-    bool done = find_cells(run, &nodes, limit, &cells) && prepare(&arena, table, &e) &&
+    bool done = find_cells(run, &nodes, INFINITY, &cells) && prepare(&arena, table, &e) &&
                 expand_all(&arena, &job);
     *error = 0;
     for (int64_t i = 0; done && i < cells.count; i++) {

@@ -116,6 +116,8 @@ kf_plan kf_plan_points(const kf_problem *problem) {
         s->dim > (gaussian ? KF_GRID_DIM : 1))
         return exact;
     if (method == KF_AUTO) kf_plan_tree(problem, &rival);
+    if (problem->far) /* its table of operators is large, and each cell meets many others */
+        return rival > 1.5e7 ? (kf_plan){KF_PATH_MOMENTS, {rival / 600, rival / 8000}} : exact;
     if (s->dim == 1 && gaussian) return plan_line(n, m, rival, KF_PATH_DIRECT);
     if (s->dim == 1)
         return 1.6 * pieces_cost(kernel, n, m) < rival ? (kf_plan){KF_PATH_PIECES, KF_NO_LIMITS}
@@ -150,6 +152,7 @@ kf_plan kf_plan_grid(const kf_model *model, int64_t rows, int dim, const kf_axes
         return (kf_plan){1.3 * pieces_cost(kernel, n, m) < rival ? compressed : plain,
                          KF_NO_LIMITS};
     kf_plan plan = plan_line(n, 0, rival, plain);
+    plan.limits.targets = rival / 500;
     plan.limits.sources = KF_MIN(rival / 200, 1e5 + m); /* the second bounds the memory */
     return plan;
 }

@@ -99,12 +99,12 @@ double kf_std(const kf_stats *stats) {
     return is_one_sample(stats) ? 0 : stats->deviation / sqrt(1 - stats->concentration);
 }
 
-double kf_robust_spread(double std, double q1, double q3, double divisor) {
-    double iqr = q3 - q1, size = KF_MAX(fabs(q1), fabs(q3));
+double kf_robust_spread(const kf_stats *stats, double q1, double q3, double divisor) {
+    double std = kf_std(stats), iqr = q3 - q1, size = KF_MAX(fabs(q1), fabs(q3));
     /* A few units in the last place are noise only if the rest of the data is far wider: at a
      * large offset they may be all the spread there is. */
     bool noise = iqr <= 0 || (iqr <= 16 * DBL_EPSILON * size && iqr < 1e-6 * std);
-    return noise ? std : KF_MIN(std, iqr / divisor);
+    return noise || stats->concentration > 0.6 ? std : KF_MIN(std, iqr / divisor);
 }
 
 double kf_rule(int rule, int dim, const kf_stats *stats, double q1, double q3, int *kind) {
@@ -118,5 +118,5 @@ double kf_rule(int rule, int dim, const kf_stats *stats, double q1, double q3, i
     double std = kf_std(stats),
            shrink = pow(stats->concentration, rule == KF_NRD ? 0.2 : 1.0 / (dim + 4));
     if (rule == KF_SCOTT) return std * shrink;
-    return (rule == KF_NRD ? 1.06 : 0.9) * kf_robust_spread(std, q1, q3, 1.34) * shrink;
+    return (rule == KF_NRD ? 1.06 : 0.9) * kf_robust_spread(stats, q1, q3, 1.34) * shrink;
 }

@@ -153,3 +153,13 @@ def test_leaving_each_sample_out(shape, dim, simd):
             -w[i] / w.sum()
         )
         assert logs[i] == pytest.approx(float(exact), rel=1e-10, abs=1e-10)
+
+
+@pytest.mark.parametrize("tol", [1e-12, 1e-10, 1e-5])
+def test_many_points_far_from_a_sharp_edge(tol, simd):
+    rng = np.random.default_rng(0)
+    x, w, points = rng.random(30_000), rng.random(30_000), -0.05 * rng.uniform(4, 34, 30_000)
+    kde = kdefast.KDE(x, bandwidth=0.05, weights=w, tol=tol)
+    with taking("moments"):
+        assert_pdf(kde.pdf(points)[:12], oracle.pdf(x, points[:12], 0.05, weights=w), tol)
+        assert_pdf(kde.cdf(points)[:6], oracle.cdf(x, points[:6], 0.05, weights=w), tol)

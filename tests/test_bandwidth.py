@@ -125,3 +125,10 @@ def test_bandwidth_from_stats():
         assert kdefast.bandwidth_from_stats(n=9, std=0, q1=4, q3=4, mean=4) == pytest.approx(0.4)
     with pytest.warns(KDEWarning, match="one sample"):
         assert kdefast.bandwidth_from_stats(n=1, std=None, q1=4, q3=4) == 1
+
+
+def test_one_dominant_weight_leaves_no_iqr_to_go_by():
+    x, w = np.random.default_rng(0).normal(size=300), np.append(1e9, np.ones(299))
+    assert select_bandwidth(x, weights=w) == pytest.approx(
+        0.9 * select_bandwidth(x, "scott", weights=w)
+    )

@@ -195,3 +195,44 @@ def test_factors_leave_with_their_rows():
     options = {"weights": [1, 1, 0, 1], "adaptive": [0.1, np.nan, -1, 2], "nan_policy": "omit"}
     kde = KDE([0, np.nan, 5, 10], bandwidth=1, **options)
     assert kde.pdf(0) == KDE([0, 10], bandwidth=1, adaptive=[0.1, 2]).pdf(0)
+
+
+@pytest.mark.parametrize("boundary", ["reflect", "linear", "truncate", "periodic", None])
+@pytest.mark.parametrize("offset", [2.0**31 - 8, -1.7e15])
+def test_an_offset_changes_nothing(boundary, offset):
+    x, points = np.array([0, 0.25, 1, 3, 7, 15.75, 16]), np.arange(0, 16, 0.75)
+
+    def results(shift):
+        options = {"bounds": (shift, shift + 16), "boundary": boundary} if boundary else {}
+        kde, at = KDE(x + shift, bandwidth=5.3, **options), points + shift
+        curve = density(x + shift, 17, limits=(shift, shift + 16), bandwidth=5.3, **options)
+        return np.concatenate(
+            [kde.pdf(at), kde.cdf(at), kde.integrate(at, at + 0.25), curve.values]
+        )
+
+    assert_pdf(results(offset), results(0))
+
+
+@pytest.mark.parametrize("boundary", ["reflect", "periodic"])
+def test_images_of_many_points_need_few_digits(boundary):
+    x = np.random.default_rng(0).beta(1, 2, 100_000)
+    kde = KDE(x, bandwidth=0.02, bounds=(0, 1), boundary=boundary)
+    rows = np.argsort(x)[[0, 50, 3000, 20_000, 70_000, -30, -1]]
+    many, _ = mirrored(x[:, None], [(0, 1)], boundary == "periodic", 1)
+    many = many[np.abs(many - 0.5) < 0.8]
+    scale = len(many) / len(x)
+    assert_pdf(kde.pdf(x)[rows], oracle.pdf(many, x[rows], 0.02) * scale)
+    below = oracle.cdf(many, np.append(0, x[rows[2:]]), 0.02) * scale
+    assert_pdf(kde.cdf(x)[rows[2:]], below[1:] - below[0])
+
+
+def test_an_interval_wraps_round():
+    x = np.random.default_rng(0).random((50, 2)) * 360
+    line = KDE(x[:, 0], bandwidth=20, bounds=(0, 360), boundary="periodic")
+    across = line.sf(350) + line.cdf(10)
+    masses = line.integrate([350, -10, 370, 100, None], [370, 10, 380, 500, 10])
+    assert masses == pytest.approx([across, across, line.integrate(10, 20), 1, line.cdf(10)])
+    plane = KDE(x, bandwidth=20, bounds=(0, 360), boundary="periodic")
+    turned = KDE(x, bandwidth=20, bounds=(-180, 180), boundary="periodic")
+    low, high = [[-10, -50], [20, -50]], [[30, 60], [30, 60]]
+    assert plane.integrate(low, high) == pytest.approx(turned.integrate(low, high), rel=1e-10)

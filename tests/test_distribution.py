@@ -163,3 +163,18 @@ def test_sample_shapes_and_seeds():
     kde = KDE([0, 1, 2])
     assert kde.sample(0).shape == (0,) and KDE(np.eye(3)).sample(5).shape == (5, 3)
     assert np.array_equal(kde.sample(5, rng=3), kde.sample(5, rng=np.random.default_rng(3)))
+
+
+def test_a_quantile_in_a_gap_is_its_lower_end():
+    assert KDE([0, 1, 2, 3, 50], bandwidth=1, kernel="epa").quantile(0.8) == pytest.approx(4)
+
+
+def test_a_mode_at_a_bound_after_a_short_rise():
+    x = [1.8827, 1.0229, 1.0191, 1.0078, 1.0, 1.0627, 1.1829, 1.2721]
+    assert KDE(x, kernel="tri", bandwidth=0.416, bounds=(1, 2), boundary="linear").modes()[-1] == 2
+
+
+def test_the_probabilities_of_many_narrow_bins():
+    x, edges = np.random.default_rng(0).normal(size=3000), np.linspace(-3, 3, 301)
+    masses = KDE(x, bandwidth=0.03).integrate(edges[:-1], edges[1:])
+    assert_pdf(masses, np.diff(oracle.cdf(x, edges, 0.03)))

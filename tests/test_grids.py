@@ -60,3 +60,8 @@ def test_levels_weigh_the_cells_of_a_geometric_grid():
     curve = kde.grid(20_001, cut=7)
     above = curve.x[curve.values >= curve.levels(0.8)]
     assert kde.integrate(above[0], above[-1]) == pytest.approx(0.8, abs=1e-3)
+
+
+def test_the_default_grid_resolves_a_thin_covariance():
+    image = density([[0, 0]], bandwidth=[[1, 0.9997], [0.9997, 1]])
+    assert image.values.sum() * (image.x[1] - image.x[0]) ** 2 == pytest.approx(1, abs=0.01)

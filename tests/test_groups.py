@@ -135,3 +135,22 @@ def test_the_result_is_a_mapping_that_pickles():
 def test_bad_input(data, groups, size, words):
     with pytest.raises((ValueError, TypeError), match=words):
         density_by(data, groups, size)
+
+
+@pytest.mark.parametrize("options", [{}, {"bounds": (0, 1e-5), "kernel": "epa"}])
+def test_a_stand_in_bandwidth_does_not_stretch_the_grid(options):
+    x = np.array([1, 2, 3, 4, 2, 1e-11, 1e-11]) * 1e-6
+    with pytest.warns(KDEWarning, match="one sample"):
+        curves = density_by(x, list("aaaabcc"), **options)
+    assert len(curves.x) == 512
+    assert curves["a"].values.sum() * (curves.x[1] - curves.x[0]) == pytest.approx(1, abs=0.01)
+
+
+def test_more_groups_than_16_bits_count():
+    labels = np.random.default_rng(0).permutation(np.arange(140_000) // 2)
+    curves = density_by(labels % 7, labels, 7, limits=(0, 6), bandwidth=0.1)
+    assert np.array_equal(curves.values.argmax(axis=1), np.arange(70_000) % 7)
+
+
+def test_zero_is_one_label():
+    assert density_by([1, 2, 3, 4], pa.array([0.0, -0.0, 1, 1])).n.tolist() == [2, 2]

@@ -24,3 +24,8 @@ def test_against_all_distances(shape, dim, k):
 def test_units_and_odd_points(unit):
     values = knn_density(np.array([0, 1, 3]) * unit, np.array([2, np.nan, np.inf]) * unit, 3)
     np.testing.assert_allclose(values * unit, [0.25, np.nan, 0], 1e-12)
+
+
+def test_a_far_point_does_not_disturb_the_others():
+    values = knn_density([0, 1e-10, 2e-10], [0.4e-10, 1e300, 1], 1)
+    np.testing.assert_allclose(values, 1 / (6 * np.array([0.4e-10, 1e300, 1 - 2e-10])), 1e-12)

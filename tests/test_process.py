@@ -14,7 +14,7 @@ import pytest
 import kdefast
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-# Sanitizers map terabytes of their own, and slow every loop down.
+# A sanitizer maps terabytes of its own, and its allocator is not safe across fork.
 unsanitized = pytest.mark.skipif("san" in os.environ.get("LD_PRELOAD", ""), reason="a sanitizer")
 
 PRELUDE = """
@@ -54,6 +54,7 @@ def test_threads_share_an_estimator(kernel, dim):
     assert all(np.array_equal(result, expected) for result in results)
 
 
+@unsanitized
 def test_calls_work_after_a_fork_in_the_middle_of_one():
     code = """
         import threading

@@ -148,3 +148,36 @@ def test_ties_never_give_a_spike_in_silence(method):
 def test_a_tiny_sample_defeats_isj():
     with pytest.warns(KDEWarning, match="small"):
         assert select_bandwidth([0, 1], "isj") == select_bandwidth([0, 1])
+
+
+@pytest.mark.parametrize("method", ["lscv", "mlcv"])
+@pytest.mark.parametrize(
+    "data",
+    [
+        [0, 1, 2] * 4 + [1.1],
+        np.random.default_rng(0).poisson(5, 1000),
+        np.round(sample("normal", 30_000), 1),
+    ],
+)
+def test_a_few_untied_values_do_not_hide_the_ties(data, method):
+    with pytest.warns(KDEWarning, match="ties"):
+        assert select_bandwidth(data, method) == select_bandwidth(data)
+
+
+@pytest.mark.parametrize("method", ["isj", "lscv"])
+def test_a_spike_of_zeros_in_continuous_data(method):
+    x = sample("lognormal", 100_000)
+    x[::3] = 0
+    with pytest.warns(KDEWarning, match="ties"):
+        select_bandwidth(x, method)
+
+
+def test_isj_follows_skewed_data_down():
+    x = np.exp(2 * sample("normal", 300_000))
+    assert 0.5 < select_bandwidth(x, "isj") / select_bandwidth(x[:100_000], "isj") < 1
+
+
+def test_mlcv_with_an_outlier_in_large_data():
+    """The outlier's term is -d^2 / (2 h^2 n), and the others' about -ln h."""
+    x = np.append(sample("normal", 40_000), 1e4)
+    assert select_bandwidth(x, "mlcv") == pytest.approx(1e4 / 200, rel=0.01)
