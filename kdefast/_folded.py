@@ -181,16 +181,18 @@ class Folded(Estimate):
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             room, widths = np.log(totals).clip(UNDERFLOW / 2), np.where(low < high, high - low, 0)
         for batch in self._batches(3 * low.size):
-            ends = [
-                np.sort([axis.of(low[:, k], j), axis.of(high[:, k], j)], axis=0)
-                for k, (axis, j) in enumerate(zip(self.images, batch, strict=True))
-            ]
+            ends = []
+            for k, (axis, j) in enumerate(zip(self.images, batch, strict=True)):
+                one, other = axis.of(low[:, k], j), axis.of(high[:, k], j)
+                ends.append((np.minimum(one, other), np.maximum(one, other)))
             nearest = [
                 np.clip(s.min, *pair) for s, pair in zip(self.plain.data.stats, ends, strict=True)
             ]
             with np.errstate(invalid="ignore"):
                 image, box = self._matters(nearest, room)
-            boxes = [[*pair[:, image, box], widths[box, k]] for k, pair in enumerate(ends)]
+            boxes = [
+                [a[image, box], b[image, box], widths[box, k]] for k, (a, b) in enumerate(ends)
+            ]
             if len(box):
                 np.add.at(
                     totals,
