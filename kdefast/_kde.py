@@ -18,6 +18,7 @@ from ._options import FINEST_TOL, Arguments, Options, check_options
 from ._pickles import check_format, pack
 from ._records import CDF, SF, Floats
 from ._runtime import thread_count
+from ._small import small_curve
 from ._sources import Whole
 
 
@@ -109,8 +110,8 @@ class KDE:
         self._samples = data.samples
         if options.log or domain.shift is not None:
             data = domain.working_data(data).copied()
-        # Nothing of the caller's is held on to.
-        options = options._replace(weights=None, bounds=None, adaptive=options.adaptive is True)
+        if arguments:  # nothing of the caller's is held on to
+            options = options._replace(weights=None, bounds=None, adaptive=options.adaptive is True)
         self._fit = fit(data, domain, options, factors)
 
     @cached_property
@@ -292,6 +293,8 @@ def density(
     >>> curve.values.round(4)
     array([0.2347, 0.2137, 0.1608, 0.1001])
     """
+    if curve := small_curve(data, size, limits, cut, options):
+        return curve
     checked = check_options(options)
     samples = _read(data, checked, checked.threads or 1)
     request = check_grid(samples.dim, size, limits, cut)

@@ -11,17 +11,28 @@ from libc.string cimport memcpy, memset
 
 from kdefast_h cimport *
 
-from threading import get_ident, main_thread
+from os import register_at_fork
+from threading import main_thread
 
 from numpy import ascontiguousarray, empty, float64, int64, intc
 
 cdef extern from "Python.h":
     int PyErr_CheckSignals()
+    unsigned long PyThread_get_thread_ident()
 
 cdef enum:
     STATS = 9  # doubles in a kf_stats
 
 cdef int paths_taken = 0
+cdef unsigned long signalled = main_thread().ident  # the one thread that sees signals
+
+
+def _after_fork():
+    global signalled
+    signalled = PyThread_get_thread_ident()
+
+
+register_at_fork(after_in_child=_after_fork)
 
 
 cdef int interrupted() noexcept nogil:
@@ -45,7 +56,7 @@ cdef class Call:
 
     def __cinit__(self, int threads):
         self.views = []
-        if get_ident() == main_thread().ident:  # only that thread sees signals
+        if PyThread_get_thread_ident() == signalled:
             kf_run_start(&self.run, threads, interrupted)
         else:
             kf_run_start(&self.run, threads, NULL)

@@ -183,8 +183,12 @@ bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double *out, kf_ar
                   kf_rows *needed) {
     kf_arena arena = {p->run, NULL};
     double h = p->model->bandwidth[0], tol = p->model->tol, width;
-    /* The error grows as (width u)^8, so cells for the far tails are narrower. */
-    width = kf_line_width(p->far ? h / 8 : 1.6 * h, tol);
+    /* The error grows as (width u)^8. So cells for the far tails are narrow; and they are wide if
+     * the targets are so few that redoing some costs little. */
+    width = kf_line_width(h * (p->far                              ? 0.125
+                               : p->targets.n < p->sources.n / 256 ? 2.3
+                                                                   : 1.6),
+                          tol);
     /* What lies out of reach is tol / 1000 of an average sample's own term. */
     double far = p->far ? 1e-285 : 1e-3 * tol / (double)p->sources.n;
     expansion e = {.h = h,

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from kdefast import KDE, KDEWarning, density
+from kdefast._small import small_curve
 
 from . import oracle
 
@@ -65,3 +66,32 @@ def test_levels_weigh_the_cells_of_a_geometric_grid():
 def test_the_default_grid_resolves_a_thin_covariance():
     image = density([[0, 0]], bandwidth=[[1, 0.9997], [0.9997, 1]])
     assert image.values.sum() * (image.x[1] - image.x[0]) ** 2 == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "parzen", "exponential"])
+@pytest.mark.parametrize("bandwidth", ["silverman", "scott", "nrd", 2, np.float64(0.3)])
+@pytest.mark.parametrize("grid", [{}, {"limits": (-1, 0.5)}, {"cut": 0}])
+def test_the_short_cut_gives_the_same_bits(kernel, bandwidth, grid):
+    x = np.random.default_rng(0).normal(size=100).astype("f4")
+    options = {"kernel": kernel, "bandwidth": bandwidth}
+    quick = small_curve(x, 50, grid.get("limits"), grid.get("cut", 3.0), options)
+    general = KDE(x, **options).grid(50, **grid)
+    assert np.array_equal(quick.x, general.x) and np.array_equal(quick.values, general.values)
+    assert (quick.n, quick.bandwidth) == (general.n, general.bandwidth)
+
+
+def test_the_short_cut_leaves_faults_to_the_general_route():
+    x = np.array([0.0, 1, 3])
+    for data, size, options in [
+        (x * [1, 1, np.nan], 5, {}),
+        (x[:0], 5, {}),
+        (x, -5, {}),
+        (x, 5, {"bandwidth": -1.0}),
+        (x, 5, {"bandwidth": True}),
+        (x, 5, {"limits": (1, 1)}),
+        (x, 5, {"cut": np.nan}),
+    ]:
+        with pytest.raises((ValueError, TypeError)):
+            density(data, size, **options)
+    with pytest.warns(KDEWarning, match="identical"):
+        density(0 * x, 5)
