@@ -87,7 +87,7 @@ def _scan(
     step = 0.25 if thorough else 0.5 if least_squares else 1.0
     top = math.ceil(-math.log2(data.stats[0].concentration) / (data.dim + 4))  # h is about sigma
     points: list[tuple[float, float]] = []
-    for at in np.arange(top, DEEPEST, -step).tolist():
+    for at in np.arange(top if thorough else min(top, 1), DEEPEST, -step).tolist():
         if not math.isfinite(value := score(at)):
             break
         points.append((value, at))
@@ -124,7 +124,7 @@ def cross_validate(data: Data, scott: Floats, least_squares: bool) -> float | No
         return None
     dips.sort(key=points.__getitem__)
     value, at = min(
-        find_minimum(score, points[i - 1 : i + 2], 1e-6 if thorough else 1e-4)
+        find_minimum(score, points[i - 1 : i + 2], 1e-6 if thorough else 1e-3)
         for i in dips[: 3 if thorough else 1]
     )
     # Rounded data falls without end below its step. A minimum far above that still stands.
