@@ -126,7 +126,7 @@ def weight_scale(largest: float) -> float:
     return 2.0 ** min(-math.frexp(largest)[1], 1023) if 0 < largest < 2.0**-20 else 1.0
 
 
-def check_weights(data: Data, nan_policy: str) -> tuple[Stats, bool]:
+def _check_weights(data: Data, nan_policy: str) -> tuple[Stats, bool]:
     """The statistics of the finite weights, and whether there are others."""
     source = data.source
     if isinstance(source, Whole):
@@ -157,7 +157,7 @@ def check_values(data: Data, nan_policy: str, omit: bool = False) -> Data:
 
 
 def _check_weighted(data: Data, nan_policy: str, keep_scale: bool) -> Data:
-    weights, missing = check_weights(data, nan_policy)
+    weights, missing = _check_weights(data, nan_policy)
     if weights.max <= 0 and not keep_scale:
         if weights.n:
             raise ValueError("weights are all zero; at least one must be positive")

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ._arrays import as_column, as_floats
+from ._axes import make_axes, values_inside
 from ._bandwidth import Bandwidth, checked_widths, choose_bandwidth
 from ._data import Data, rows_that_count
-from ._domain import LARGEST, Domain, find_domain, make_axes, values_inside
+from ._domain import LARGEST, Domain, find_domain
 from ._errors import unsupported
 from ._estimates import Estimate, Truncated
 from ._folded import Folded
@@ -65,9 +66,9 @@ class Fit:
 
     def _apply(self, factors: Floats) -> None:
         ends = float(factors.min()), float(factors.max())
-        if max(abs(math.log10(end)) for end in ends) * max(self.data.dim, 2) > FACTOR_DIGITS or (
-            math.log10(self.data.total) - self.data.dim * math.log10(ends[0]) > 305
-        ):
+        lowest, highest = map(math.log10, ends)
+        spread = max(-lowest, highest) * max(self.data.dim, 2)
+        if spread > FACTOR_DIGITS or math.log10(self.data.total) - self.data.dim * lowest > 305:
             raise ValueError(
                 f"adaptive factors from {ends[0]:g} to {ends[1]:g} are too far from 1 for float64 "
                 f"in {self.data.dim} dimensions; clip them, or scale huge weights down"
@@ -126,16 +127,13 @@ class Fit:
         if self.factors is None:
             return ranges
         for k, (x, pad) in enumerate(zip(self.data.samples.x.T, pads, strict=True)):
-            ends = []
-            for side, plain in zip((-1, 1), ranges[k], strict=True):
-                with np.errstate(over="ignore"):
-                    inward = -pad * self.factors
-                    (np.add if side < 0 else np.subtract)(inward, x, out=inward)
-                inward.partition(spare)
-                ends.append(
-                    -side * float(min(inward[spare], -side * plain) if spare else inward[0])
-                )
-            ranges[k] = ends[0], ends[1]
+            with np.errstate(over="ignore"):
+                reach = pad * self.factors
+                starts, ends = x - reach, x + reach
+            starts.partition(spare)
+            ends.partition(-1 - spare)
+            low, high = float(starts[spare]), float(ends[-1 - spare])
+            ranges[k] = (min(low, ranges[k][0]), max(high, ranges[k][1])) if spare else (low, high)
         return ranges
 
     def default_range(self, cut: float) -> list[tuple[float, float]]:

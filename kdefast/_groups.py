@@ -8,18 +8,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._arrays import as_flag
+from ._axes import make_axes, values_inside
 from ._bandwidth import Bandwidth, checked_widths, given_bandwidth, rule_bandwidth
-from ._data import Data, as_samples, check_samples, rows_that_count
-from ._domain import find_domain, make_axes, values_inside
-from ._errors import unsupported, warn
-from ._fit import Fit, fit, given_factors, make_model
+from ._errors import warn
+from ._fit import Fit, fit, make_model
 from ._folded import Folded, fold_grid
 from ._grids import Density, check_cells, check_grid
-from ._labels import MISSING, encode_labels
+from ._grouped import Groups
 from ._options import RULES, Arguments, Options, check_options
-from ._records import DEFEATED, EMPTY, IDENTICAL, ONE_SAMPLE, REGULAR, Floats, Samples, Stats
-from ._runtime import thread_count
-from ._sources import Whole
+from ._records import DEFEATED, EMPTY, IDENTICAL, ONE_SAMPLE, REGULAR, Floats, Stats
 from ._sum import finer
 
 MOST_DEFAULT_CELLS = 1 << 24  # one narrow group must not make the grid of thousands huge
@@ -69,55 +66,7 @@ class Densities(Mapping[Any, Density]):
         return type(self), (self.labels, self.x, self.values, self.bandwidth, self.n)
 
 
-class _Groups:
-    """The rows that count, in working coordinates and in the order of their groups."""
-
-    def __init__(self, values: ArrayLike, groups: Any, options: Options) -> None:
-        samples = as_samples(values, options.weights, options.bandwidth)
-        if samples.x.shape[1] > 1:
-            raise unsupported("density_by", "more than one dimension", "call density on each group")
-        codes, self.labels = encode_labels(groups, len(samples.x))
-        if len(missing := np.flatnonzero(codes == MISSING)):
-            if options.nan_policy == "raise":
-                raise ValueError(
-                    f"groups has {len(missing)} missing label(s), the first at index {missing[0]}; "
-                    "pass nan_policy='omit' to drop such rows"
-                )
-            samples = samples._replace(x=np.where((codes == MISSING)[:, None], np.nan, samples.x))
-        self.threads = thread_count(options.threads)
-        data = check_samples(samples, options.nan_policy, self.threads, False)
-        self.factors = None
-        if not isinstance(options.adaptive, bool):
-            self.factors = given_factors(options.adaptive, data.samples)
-        codes = codes[rows_that_count(data.samples)]
-        data, self.domain = find_domain(data, options)
-        self.data = self.domain.working_data(data).copied()
-        self._sort(codes)
-
-    def _sort(self, codes: NDArray[np.intp]) -> None:
-        self.n = np.bincount(codes, minlength=len(self.labels))
-        self.offsets = np.append(0, np.cumsum(self.n))
-        # NumPy sorts 16-bit numbers by counting, so longer ones go a part at a time.
-        order = np.argsort(codes.astype(np.uint16), kind="stable")
-        for shift in range(16, len(self.labels).bit_length(), 16):
-            order = order[np.argsort((codes[order] >> shift).astype(np.uint16), kind="stable")]
-        x, weights, *_ = self.data.samples
-        if weights is not None:  # each group's weights have a scale of their own
-            weights, sizes = weights[order], self.n[self.n > 0]
-            largest = np.maximum.reduceat(weights, self.offsets[:-1][self.n > 0])
-            weights = np.ldexp(weights, np.repeat(np.maximum(-np.frexp(largest)[1], 0), sizes))
-        self.samples = Samples(x[:, 0][order][:, None], weights)
-        if self.factors is not None:
-            self.factors = self.factors[order]
-
-    def rows(self, group: int) -> slice:
-        return slice(self.offsets[group], self.offsets[group + 1])
-
-    def data_of(self, group: int) -> Data:
-        return self.data.scanned(Whole(self.samples.rows(self.rows(group))), False)
-
-
-def _bandwidths(groups: _Groups, options: Options) -> tuple[Floats, Floats, NDArray[np.intc]]:
+def _bandwidths(groups: Groups, options: Options) -> tuple[Floats, Floats, NDArray[np.intc]]:
     """Per group: its statistics, its bandwidth, and whether it is regular."""
     name = options.bandwidth
     rule = RULES.index(name) if isinstance(name, str) and name in RULES else -1
@@ -148,7 +97,7 @@ def _warn_of(kinds: NDArray[np.intc], labels: list[Any]) -> None:
 
 
 def _in_the_core(
-    groups: _Groups, options: Options, widths: Floats, totals: Floats, x: Floats
+    groups: Groups, options: Options, widths: Floats, totals: Floats, x: Floats
 ) -> Floats:
     widest = Bandwidth(np.nanmax(widths, keepdims=True))
     model = make_model(options, widest, 1.0, groups.threads)
@@ -168,7 +117,7 @@ def _in_the_core(
     return values_inside(groups.domain, [x], corrected, (len(widths),))
 
 
-def _fits(groups: _Groups, options: Options, widths: Floats) -> dict[int, Fit]:
+def _fits(groups: Groups, options: Options, widths: Floats) -> dict[int, Fit]:
     return {
         group: fit(
             groups.data_of(group),
@@ -180,12 +129,10 @@ def _fits(groups: _Groups, options: Options, widths: Floats) -> dict[int, Fit]:
     }
 
 
-def _shared_range(groups: _Groups, ends: Floats, telling: NDArray[np.bool_]) -> tuple[float, float]:
+def _shared_range(groups: Groups, ends: Floats, telling: NDArray[np.bool_]) -> tuple[float, float]:
     """A stand-in bandwidth may add only as much on each side as the other groups span."""
-    stats, span = (
-        groups.data.stats[0],
-        float(ends[1, telling].max()) - float(ends[0, telling].min()),
-    )
+    stats = groups.data.stats[0]
+    span = float(ends[1, telling].max()) - float(ends[0, telling].min())
     low, high = float(ends[0, groups.n > 0].min()), float(ends[1, groups.n > 0].max())
     return max(low, stats.min - span), min(high, stats.max + span)
 
@@ -224,7 +171,7 @@ def density_by(
     (['a', 'b'], (2, 100), 3)
     """
     checked, request = check_options(options), check_grid(1, size, limits, cut)
-    rows = _Groups(data, groups, checked)
+    rows = Groups(data, groups, checked)
     stats, widths, kinds = _bandwidths(rows, checked)
     columns, filled = Stats._make(stats.T), rows.n > 0
     # The stand-in bandwidth of a group with no spread says nothing of the data's scale.
@@ -243,10 +190,8 @@ def density_by(
     if not plain or checked.log or rows.domain.shift is not None:
         fits = _fits(rows, checked, widths)
         for group, one in fits.items():
-            ends[:, group], narrowest[group] = (
-                one.default_range(request.cut)[0],
-                one.plain.narrowest()[0],
-            )
+            ends[:, group] = one.default_range(request.cut)[0]
+            narrowest[group] = one.plain.narrowest()[0]
     request.most = max(MOST_DEFAULT_CELLS // len(widths), 512)
     stds = [float(narrowest[telling].min()) * checked.kernel.std]
     (x,) = make_axes(request, rows.domain, [_shared_range(rows, ends, telling)], stds)

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._arrays import as_column, as_rows
+from ._axes import make_axes
 from ._bandwidth import checked_widths
 from ._data import check_samples
-from ._domain import Domain, make_axes
+from ._domain import Domain
 from ._files import write_atomically
 from ._grids import Density, check_grid
 from ._options import check_bandwidth
