@@ -95,32 +95,22 @@ static void put_back(const selection *s, double *out) {
     for (int64_t i = 0; i < s->problem.targets.n; i++) out[s->rows[i]] = s->values[i];
 }
 
-/* Returns whether some sum may be tiny. May leave the problem with only the sources that its small
- * sums need, and the spare tree. */
-static bool find_sums(kf_arena *arena, kf_problem *p, kf_tree *spare, double *out) {
-    kf_plan plan = p->own ? (kf_plan){KF_PATH_DIRECT, KF_NO_LIMITS} : kf_plan_points(p);
-    kf_rows needed = {0};
+static void find_sums(kf_arena *arena, const kf_problem *p, kf_plan plan, double *out) {
+    kf_rows unused;
     selection redo;
     if (plan.path == KF_PATH_PIECES) {
         kf_pieces_sums(p, out);
     } else if (plan.path == KF_PATH_LATTICE) {
         kf_lattice_sums(p, out);
-    } else if (plan.path != KF_PATH_MOMENTS || !kf_line_sums(p, plan.limits, out, arena, &needed)) {
+    } else if (!(p->far && plan.path == KF_PATH_MOMENTS &&
+                 kf_line_sums(p, plan.limits, 1, out, arena, &unused))) {
         memset(out, 0, p->targets.n * 8);
         if (!kf_failed(p->run)) kf_exact_sums(p, out);
-        return true;
+        return;
     }
-    if (needed.count && kf_subset(arena, &p->sources, needed.rows, needed.count, &p->sources))
-        p->source_rows = needed.rows, p->tree = spare;
-    if (!needed.none && select_targets(arena, p, out, 0, &redo)) {
-        redo.problem.far = true;
-        if (plan.path == KF_PATH_MOMENTS && !p->far)
-            find_sums(arena, &redo.problem, NULL, redo.values);
-        else
-            kf_exact_sums(&redo.problem, redo.values);
-        put_back(&redo, out);
-    }
-    return !needed.none;
+    if (!select_targets(arena, p, out, 0, &redo)) return;
+    kf_exact_sums(&redo.problem, redo.values);
+    put_back(&redo, out);
 }
 
 typedef struct {
@@ -153,19 +143,51 @@ static void finish_task(void *context, kf_task *task) {
     }
 }
 
-static void evaluate(const kf_problem *whole, int quantity, kf_scale scale, double *out) {
-    kf_problem problem = *whole, *p = &problem;
+static void finish(const kf_problem *p, int quantity, kf_scale scale, double *out) {
+    int64_t tasks = kf_ceil_div(p->targets.n, FINISH_CHUNK);
+    int workers =
+        kf_workers(p->run, tasks, (quantity == KF_PDF ? 0.3 : 1.5) * (double)p->targets.n);
+    kf_parallel(p->run, workers, tasks, finish_task, &(finish_job){p, quantity, scale, out});
+}
+
+static void evaluate(const kf_problem *p, int quantity, kf_scale scale, double *out);
+
+/* The 1-D Gaussian. What it cannot vouch for becomes a problem of its own, with only the sources
+ * that matter there. Returns false if it gives up. */
+static bool evaluate_by_moments(kf_problem p, kf_cell_limits limits, int quantity, kf_scale scale,
+                                double *out) {
+    kf_arena arena = {p.run, NULL};
+    kf_tree tree = {.arena = {p.run, NULL}};
+    kf_rows needed = {0};
+    selection redo;
+    /* Scaling the cells' polynomials spares a pass over the results. */
+    bool scaled = quantity == KF_PDF && !p.leave_out && abs(scale.exponent) < 300;
+    bool done = kf_line_sums(&p, limits, scaled ? ldexp(scale.mantissa, scale.exponent) : 1, out,
+                             &arena, &needed);
+    if (needed.count && kf_subset(&arena, &p.sources, needed.rows, needed.count, &p.sources))
+        p.source_rows = needed.rows, p.tree = &tree;
+    p.far = true;
+    bool again = done && !needed.none && select_targets(&arena, &p, out, 0, &redo);
+    for (int64_t i = 0; again && i < redo.problem.targets.n; i++) out[redo.rows[i]] = 1;
+    if (done && !scaled) finish(&p, quantity, scale, out);
+    if (again) evaluate(&redo.problem, quantity, scale, redo.values), put_back(&redo, out);
+    kf_release(&tree.arena);
+    kf_release(&arena);
+    return done;
+}
+
+static void evaluate(const kf_problem *p, int quantity, kf_scale scale, double *out) {
+    kf_plan plan = p->own ? (kf_plan){KF_PATH_DIRECT, KF_NO_LIMITS} : kf_plan_points(p);
+    if (plan.path == KF_PATH_MOMENTS && !p->far &&
+        evaluate_by_moments(*p, plan.limits, quantity, scale, out))
+        return;
     kf_arena arena = {p->run, NULL};
-    kf_tree spare = {.arena = {p->run, NULL}};
     double log_scale = kf_log_scale(scale);
     selection tiny;
-    bool in_logs = find_sums(&arena, p, &spare, out) && p->model->slack < SMALLEST_SUM &&
-                   !p->terms.side && !kf_is_compact(&p->terms) &&
+    find_sums(&arena, p, plan, out);
+    bool in_logs = p->model->slack < SMALLEST_SUM && !p->terms.side && !kf_is_compact(&p->terms) &&
                    select_targets(&arena, p, out, SMALLEST_SUM * KF_MAX(p->sources.mass, 1), &tiny);
-    int64_t tasks = kf_ceil_div(p->targets.n, FINISH_CHUNK);
-    kf_parallel(p->run,
-                kf_workers(p->run, tasks, (quantity == KF_PDF ? 0.3 : 1.5) * (double)p->targets.n),
-                tasks, finish_task, &(finish_job){p, quantity, scale, out});
+    finish(p, quantity, scale, out);
     if (in_logs && !kf_failed(p->run)) {
         /* A density below 2^-1080 is 0, however it is made up. */
         double floor = quantity == KF_PDF ? -1080 - log_scale / KF_LN2 : -INFINITY;
@@ -175,7 +197,6 @@ static void evaluate(const kf_problem *whole, int quantity, kf_scale scale, doub
                 quantity == KF_PDF ? exp(tiny.values[i] + log_scale) : tiny.values[i] + log_scale;
         put_back(&tiny, out);
     }
-    kf_release(&spare.arena);
     kf_release(&arena);
 }
 

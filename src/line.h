@@ -28,9 +28,10 @@ kf_rows kf_line_needed(kf_arena *arena, const kf_problem *problem, const double 
                        int64_t cells, const double *keys, const double *moments);
 
 /* These two return false, with `out` undefined, if they give up. */
-/* Sets each target's sum, or KF_REDO; and the sources that redoing needs, in the arena. */
-bool kf_line_sums(const kf_problem *problem, kf_cell_limits limits, double *out, kf_arena *arena,
-                  kf_rows *needed);
+/* Sets each target's sum times `factor`, or KF_REDO; and the sources that redoing needs, in the
+ * arena. */
+bool kf_line_sums(const kf_problem *problem, kf_cell_limits limits, double factor, double *out,
+                  kf_arena *arena, kf_rows *needed);
 /* Sets each node's sum over the cells within `reach` bandwidths; *error bounds their errors. */
 bool kf_line_grid(kf_run *run, const kf_table *table, double h, double reach, double rounding,
                   const kf_axes *axes, double *out, double *error);

@@ -179,16 +179,14 @@ static bool find_cells(kf_run *run, const kf_points *targets, double limit, kf_t
                             DBL_MAX * KF_MIN(cells->width[0], 1), limit, 1);
 }
 
-bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double *out, kf_arena *kept,
-                  kf_rows *needed) {
+bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double factor, double *out,
+                  kf_arena *kept, kf_rows *needed) {
     kf_arena arena = {p->run, NULL};
-    double h = p->model->bandwidth[0], tol = p->model->tol, width;
+    double h = p->model->bandwidth[0], tol = p->model->tol;
     /* The error grows as (width u)^8. So cells for the far tails are narrow; and they are wide if
      * the targets are so few that redoing some costs little. */
-    width = kf_line_width(h * (p->far                              ? 0.125
-                               : p->targets.n < p->sources.n / 256 ? 2.3
-                                                                   : 1.6),
-                          tol);
+    bool few = p->targets.n < p->sources.n / 256;
+    double width = kf_line_width(h * (p->far ? 0.125 : few ? 2.3 : 1.6), tol);
     /* What lies out of reach is tol / 1000 of an average sample's own term. */
     double far = p->far ? 1e-285 : 1e-3 * tol / (double)p->sources.n;
     expansion e = {.h = h,
@@ -211,6 +209,7 @@ bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double *out, kf_ar
     for (int64_t i = 0; done && i < job.cells->count; i++) {
         double *least = job.rows + i * ROW + ORDER, error = *least + far * p->sources.mass;
         *least = error <= p->model->slack * p->model->total ? 0 : error * (1.5 / tol);
+        for (int k = 0; k < ROW; k++) job.rows[i * ROW + k] *= factor;
     }
     if (done) interpolate_all(&arena, &job);
     needed->none = done && !job.doubted;
