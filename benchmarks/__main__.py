@@ -21,7 +21,7 @@ def main() -> int:
     if not chosen:
         parser.error(f"no such target; there are {', '.join(t.name for t in all_targets())}")
     print(f"{kdefast.info()}\n")
-    print("| target | work | peer | its time | ours | ratio | floor | its error | ours |")
+    print("| target | work | peer | its time | ours | ratio | floor | its error | our error |")
     print("|" + " --- |" * 9)
     missed = 0
     for target in chosen:
