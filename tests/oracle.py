@@ -45,7 +45,7 @@ def volume(kernel, dim):
     if kernel == "gaussian":
         return (2 * PI) ** (L(dim) / 2)
     if kernel == "exponential":
-        return sphere * math.factorial(dim - 1)
+        return sphere * np.arange(1, dim, dtype=L).prod()
     r = NODES * radius
     return sphere * radius * (WEIGHTS * profile(r) * r ** (dim - 1)).sum()
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import need
 from .._labels import MISSING, CodedLabels
 from .._records import Reals
 
@@ -50,12 +51,7 @@ class Table(NamedTuple):
 
 
 def need_pyarrow(purpose: str) -> None:
-    try:
-        import pyarrow  # noqa: F401
-    except ImportError:
-        raise ImportError(
-            f'{purpose} needs pyarrow; run pip install ".[cli]" in kdefast\'s checkout'
-        ) from None
+    need("pyarrow", purpose, 'pip install ".[cli]" in kdefast\'s checkout')
 
 
 def plain_name(name: str) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from .. import _core
 from .._bandwidth import Bandwidth, checked_widths
 from .._data import check_samples
+from .._errors import need
 from .._kernels import KERNELS
 from .._masses import interval_masses
 from .._records import CDF, LOGPDF, PDF, Floats, Model, Reals, Samples
@@ -89,12 +90,9 @@ class Mixture:
     def _sampled_box(
         self, low: Floats, high: Floats, widths: Floats, covariance: Floats, sampling: Any
     ) -> float:
-        try:
-            from scipy.stats import multivariate_normal
-        except ImportError as error:
-            raise ImportError(
-                "integrate_box needs scipy in three or more dimensions; run `pip install scipy`"
-            ) from error
+        need("scipy", "integrate_box in three or more dimensions", "`pip install scipy`")
+        from scipy.stats import multivariate_normal
+
         x, weights = _core.gather(self.data.samples)
         # In standard deviations, because scipy takes very unlike units for a singular covariance.
         masses = multivariate_normal.cdf(

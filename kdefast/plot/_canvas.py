@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from .._errors import need
 from .._records import Floats
 from ._text import printable
 from ._view import hidden_tails, is_geometric, visible_part
@@ -21,12 +22,7 @@ INK = "0.25"
 
 
 def need_matplotlib() -> None:
-    try:
-        import matplotlib  # noqa: F401
-    except ImportError:
-        raise ImportError(
-            'plots need matplotlib; run pip install ".[plot]" in kdefast\'s checkout'
-        ) from None
+    need("matplotlib", "a plot", 'pip install ".[plot]" in kdefast\'s checkout')
 
 
 def get_axes(ax: Axes | None) -> Axes:

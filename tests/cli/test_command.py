@@ -224,3 +224,20 @@ def test_a_missing_extra_says_what_to_install(run_without, tmp_path):
     run_without(EXTRAS, GEYSER_CSV).assert_refused('pip install ".[cli]"')
     outcome = run_without(EXTRAS, array, "--plot", tmp_path / "out.png")
     outcome.assert_refused('pip install ".[plot]"')
+
+
+@pytest.mark.parametrize("package", ["pyarrow", "matplotlib"])
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("raise ImportError('wants another\\nNumPy')", "wants another NumPy"),
+        ("import its_own_dependency", "No module named 'its_own_dependency'"),
+    ],
+)
+def test_a_broken_extra_is_not_called_missing(
+    run_without, tmp_path, monkeypatch, package, source, cause
+):
+    (tmp_path / f"{package}.py").write_text(source)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    outcome = run_without([], GEYSER_CSV, *BOTH, "--plot", tmp_path / "out.png")
+    outcome.assert_refused(f"{package}, which fails to import", cause)

@@ -59,8 +59,10 @@ def test_attributes(bw_method, dim, weighted):
 )
 def test_shapes_of_points(dim, points):
     ours, theirs = pair(dim, 20)
-    assert_allclose(ours(points), theirs(points), rtol=1e-13, strict=True)
-    assert_allclose(ours.logpdf(points), theirs.logpdf(points), rtol=1e-13, strict=True)
+    for method in "pdf", "logpdf":
+        found, expected = getattr(ours, method)(points), getattr(theirs, method)(points)
+        assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
+        assert_allclose(found, expected, rtol=1e-13)
     assert ours(points).flags.writeable
 
 
