@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import kdefast
+from kdefast import _core
+from kdefast._records import PDF
 
 from . import oracle
 from .datasets import flights
@@ -47,6 +49,31 @@ def test_covariance(dim, method, simd):
         for seed in seeds("gaussian", simd, 1):
             problem = tilted(Problem.random(seed, 700, dim, "gaussian", (-1, 0.5)))
             problem.check_points(method, [5, 200][seed % 2], 10)
+
+
+@pytest.mark.parametrize(("dim", "n"), [(2, 33_001), (3, 517), (8, 2051), (32, 17_003), (120, 600)])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_large_direct_sums(dim, n, weighted, simd):
+    """Ragged tiles, spans and teams of targets, with some targets too far out to be expanded."""
+    rng = np.random.default_rng(dim)
+    x, points = rng.normal(size=(n, dim)), rng.normal(size=(135, dim))
+    x[-3:] += 1e4
+    points[[1, -6]] += 1e4
+    weights = rng.lognormal(size=n) if weighted else None
+    with taking("whitened", "direct"):
+        values = kdefast.KDE(x, bandwidth=1.5, weights=weights, method="direct").pdf(points)
+    rows = np.r_[:8, -8:0]
+    assert_pdf(values[rows], oracle.pdf(x, points[rows], 1.5, weights=weights))
+
+
+def test_large_direct_sums_that_leave_one_out(simd):
+    x = np.random.default_rng(0).normal(size=(2503, 5))
+    kde = kdefast.KDE(x, bandwidth=0.5, method="direct")._fit.plain
+    with taking("whitened", "direct"):
+        values = _core.evaluate(kde.model, kde.data.samples, None, PDF)
+    rows = [0, 3, 1022, 1023, 1024, 1500, 2499, 2502]
+    exact = [oracle.pdf(np.delete(x, row, axis=0), x[row], 0.5)[0] for row in rows]
+    assert_pdf(values[rows], np.array(exact) * (len(x) - 1) / len(x))
 
 
 @kernels

@@ -15,6 +15,7 @@ const kf_simd_table TABLE = {
     .decay = decay,
     .tail = tail,
     .sum = sum,
+    .team_sums = team_sums,
     .log_sum = log_sum,
     .kernel_rows = kernel_rows,
     .scatter = scatter,

@@ -6,6 +6,7 @@
 #include "../samples.h"
 
 #define KF_MOST_LANES 8
+#define KF_TEAM 4 /* targets that pass over whitened sources together */
 
 /* How one source and one target make a term of a sum. */
 typedef struct {
@@ -81,9 +82,13 @@ typedef struct {
     /* x = the standard normal's upper tail at |x|. */
     void (*tail)(double *x, int64_t n);
 
-    /* sums.h: one target against a run of sources */
+    /* sums.h: targets against a run of sources */
     double (*sum)(const kf_terms *terms, const kf_points *sources, int64_t begin, int64_t end,
                   const double *target);
+    /* Adds to the sums of KF_TEAM targets, given row by row. Returns the first source not done:
+     * the last few are left to `sum`, and all of them if a target is too far to be expanded. */
+    int64_t (*team_sums)(const kf_terms *terms, const kf_points *sources, int64_t begin,
+                         int64_t end, const double *targets, double *sums);
     /* Adds up to KF_BLOCK terms to the total *sum 2^*shift; `log_w` is in base 2, or NULL. */
     void (*log_sum)(const kf_terms *terms, const kf_points *sources, const double *log_w,
                     int64_t begin, int64_t end, const double *target, double *shift, double *sum);

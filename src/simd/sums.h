@@ -1,4 +1,4 @@
-/* One target against a run of sources, MOST_CHAINS vectors of them at a step. */
+/* Targets against a run of sources, MOST_CHAINS vectors of them at a step. */
 #include "vector.h"
 
 #define U MOST_CHAINS
@@ -135,39 +135,64 @@ INLINE double sum_as(const kf_terms *terms, const kf_points *p, int64_t begin, i
     return add_lanes(sums);
 }
 
-/* The round Gaussian 2^-|t - x|^2 as 2^(2 y - |t|^2), y = t . x - |x|^2 / 2: one fused step per
+/* The round Gaussian 2^-|t - x|^2 is 2^(2 y - |t|^2), y = t . x - |x|^2 / 2: one fused step per
  * axis. With y = k / 2 + r and |r| <= 1/4, 2^(2 y) is 2^k P(r)^2, and P, a minimax fit to 2^r,
  * makes that err by 2.9e-11. The whole part of |t|^2 joins k, and its fraction scales the total. */
-INLINE double expanded_sum(const kf_points *p, int64_t begin, int64_t end, const double *target,
-                           double square, int dim, bool weighted) {
+typedef struct {
+    double whole, square;
+    vec sums[2];
+} expansion;
+
+/* False if the target may not use the expansion. */
+INLINE bool start_expansion(const kf_terms *terms, const kf_points *p, const double *target,
+                            expansion *e) {
+    if (!p->half_squares || p->inverse || terms->precise) return false;
+    double square = 0;
+    for (int k = 0; k < p->dim; k++) square += target[k] * target[k];
+    *e = (expansion){.whole = floor(square), .square = square};
+    return square <= terms->expand_within;
+}
+
+/* Adds the step of sources from i on, given their y; of those, only the ones in [begin, end). */
+INLINE void add_expanded(expansion *e, const vec *y, const kf_points *p, int64_t i, int64_t begin,
+                         int64_t end, bool weighted) {
     static const double c[] = {1.0000000000021954,   0.693147180963745,    0.24022650636051882,
                                0.05550405673886185,  0.009618151669254843, 0.0013350218438070306,
                                0.0001538908193551266};
-    const double whole = floor(square), rounder = (ROUNDER - whole) / 2, least = (whole - 1020) / 2;
-    vec sums[2] = {{0}};
-    for (; begin < end; begin += STEP) {
-        int64_t i = step_start(p, begin);
-        vec r[U], k[U], root[U];
-        EACH(u, U) r[u] = AT(p->half_squares);
-        for (int axis = 0; axis < dim; axis++)
-            EACH(u, U) r[u] += target[axis] * AT(kf_axis(p, axis));
-        EACH(u, U) {
-            r[u] = larger(r[u], splat(least));
-            k[u] = r[u] + rounder, r[u] -= k[u] - rounder, root[u] = splat(c[6]);
-        }
-        EACH(j, 6) EACH(u, U) root[u] = root[u] * r[u] + c[5 - j];
-        EACH(u, U) k[u] = (vec)((bits)root[u] + ((bits)k[u] << 52));
-        if (weighted) EACH(u, U) root[u] *= AT(p->w);
-        if (__builtin_expect(begin + STEP > end, 0))
-            EACH(u, U) root[u] = keep(within(i + u * LANES, begin, end), root[u]);
-        EACH(u, U) sums[u % 2] += root[u] * k[u];
+    const double rounder = (ROUNDER - e->whole) / 2, least = (e->whole - 1020) / 2;
+    vec r[U], k[U], root[U];
+    EACH(u, U) {
+        r[u] = larger(y[u], splat(least));
+        k[u] = r[u] + rounder, r[u] -= k[u] - rounder, root[u] = splat(c[6]);
     }
-    return add_lanes(sums[0] + sums[1]) * exp2(whole - square);
+    EACH(j, 6) EACH(u, U) root[u] = root[u] * r[u] + c[5 - j];
+    EACH(u, U) k[u] = (vec)((bits)root[u] + ((bits)k[u] << 52));
+    if (weighted) EACH(u, U) root[u] *= AT(p->w);
+    if (__builtin_expect(begin + STEP > end, 0))
+        EACH(u, U) root[u] = keep(within(i + u * LANES, begin, end), root[u]);
+    EACH(u, U) e->sums[u % 2] += root[u] * k[u];
 }
 
-#define EXPANDED_SUM(dim)                                          \
-    (p->w ? expanded_sum(p, begin, end, target, square, dim, true) \
-          : expanded_sum(p, begin, end, target, square, dim, false))
+INLINE double expansion_total(const expansion *e) {
+    return add_lanes(e->sums[0] + e->sums[1]) * exp2(e->whole - e->square);
+}
+
+INLINE double expanded_sum(expansion e, const kf_points *p, int64_t begin, int64_t end,
+                           const double *target, int dim, bool weighted) {
+    for (; begin < end; begin += STEP) {
+        int64_t i = step_start(p, begin);
+        vec y[U];
+        EACH(u, U) y[u] = AT(p->half_squares);
+        for (int axis = 0; axis < dim; axis++)
+            EACH(u, U) y[u] += target[axis] * AT(kf_axis(p, axis));
+        add_expanded(&e, y, p, i, begin, end, weighted);
+    }
+    return expansion_total(&e);
+}
+
+#define EXPANDED_SUM(dim)                                     \
+    (p->w ? expanded_sum(e, p, begin, end, target, dim, true) \
+          : expanded_sum(e, p, begin, end, target, dim, false))
 #define GAUSSIAN_SUM(dim, unit, adaptive)                                             \
     (terms->precise ? sum_as(terms, p, begin, end, target, dim, unit, adaptive, true) \
                     : sum_as(terms, p, begin, end, target, dim, unit, adaptive, false))
@@ -179,15 +204,55 @@ static double sum(const kf_terms *terms, const kf_points *p, int64_t begin, int6
         return sum_as(terms, p, begin, end, target, 0, false, false, true);
     if (p->inverse)
         return p->dim == 1 ? GAUSSIAN_SUM(1, false, true) : GAUSSIAN_SUM(p->dim, false, true);
-    if (p->half_squares && !terms->precise) {
-        double square = 0;
-        for (int k = 0; k < p->dim; k++) square += target[k] * target[k];
-        if (square <= terms->expand_within)
-            return p->dim == 1 ? EXPANDED_SUM(1) : EXPANDED_SUM(p->dim);
-    }
+    expansion e;
+    if (start_expansion(terms, p, target, &e))
+        return p->dim == 1 ? EXPANDED_SUM(1) : EXPANDED_SUM(p->dim);
     if (p->dim == 1) return GAUSSIAN_SUM(1, false, false);
     if (p->dim == 2) return GAUSSIAN_SUM(2, false, false);
     return terms->unit ? GAUSSIAN_SUM(p->dim, true, false) : GAUSSIAN_SUM(p->dim, false, false);
+}
+
+#define TEAM_RUN 256 /* sources whose y are kept at a time */
+
+/* The y of n sources, a multiple of STEP, for a team: each load serves all of its targets. */
+INLINE void team_products(const kf_points *p, int64_t begin, int64_t n, const double *targets,
+                          vec y[KF_TEAM][TEAM_RUN / LANES]) {
+    const int64_t dim = p->dim;
+    for (int64_t v = 0, i = begin; v < n / LANES; v += 2, i += 2 * LANES) {
+        vec x[2], products[KF_TEAM][2];
+        EACH(t, KF_TEAM) EACH(u, 2) products[t][u] = AT(p->half_squares);
+        for (int axis = 0; axis < dim; axis++) {
+            EACH(u, 2) x[u] = AT(kf_axis(p, axis));
+            EACH(t, KF_TEAM) EACH(u, 2) products[t][u] += targets[t * dim + axis] * x[u];
+        }
+        EACH(t, KF_TEAM) EACH(u, 2) y[t][v + u] = products[t][u];
+    }
+}
+
+INLINE void add_products(expansion *total, const vec *y, const kf_points *p, int64_t begin,
+                         int64_t n, bool weighted) {
+    expansion e = *total;
+    for (int64_t i = begin; i < begin + n; i += STEP, y += U)
+        add_expanded(&e, y, p, i, 0, STEP, weighted);
+    *total = e;
+}
+
+static int64_t team_sums(const kf_terms *terms, const kf_points *p, int64_t begin, int64_t end,
+                         const double *targets, double *sums) {
+    expansion e[KF_TEAM];
+    vec y[KF_TEAM][TEAM_RUN / LANES];
+    for (int64_t t = 0; t < KF_TEAM; t++)
+        if (!start_expansion(terms, p, targets + t * p->dim, e + t)) return begin;
+    for (int64_t n; (n = KF_MIN(TEAM_RUN, (end - begin) / STEP * STEP)) > 0; begin += n) {
+        team_products(p, begin, n, targets, y);
+        for (int t = 0; t < KF_TEAM; t++)
+            if (p->w)
+                add_products(e + t, y[t], p, begin, n, true);
+            else
+                add_products(e + t, y[t], p, begin, n, false);
+    }
+    for (int t = 0; t < KF_TEAM; t++) sums[t] += expansion_total(e + t);
+    return begin;
 }
 
 /* The radial exponential's exponents again, in a larger unit, if their squares overflowed. */
