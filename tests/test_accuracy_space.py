@@ -51,7 +51,7 @@ def test_covariance(dim, method, simd):
             problem.check_points(method, [5, 200][seed % 2], 10)
 
 
-@pytest.mark.parametrize(("dim", "n"), [(2, 33_001), (3, 517), (8, 2051), (32, 17_003), (120, 600)])
+@pytest.mark.parametrize(("dim", "n"), [(2, 33_001), (3, 517), (8, 2051), (32, 17_003), (99, 2100)])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_large_direct_sums(dim, n, weighted, simd):
     """Ragged tiles, spans and teams of targets, with some targets too far out to be expanded."""
