@@ -3,7 +3,8 @@
 #include "line.h"
 #include "search.h"
 
-#define NEIGHBOURS 4 /* cells on each side of a target that bound its sum from below */
+#define WORTH_A_COPY 0.5 /* the largest share of the mass that is picked out */
+#define NEIGHBOURS 4     /* cells on each side of a target that bound its sum from below */
 
 typedef struct {
     const kf_problem *problem;
@@ -60,17 +61,16 @@ kf_rows kf_line_needed(kf_arena *arena, const kf_problem *p, const double *sums,
             if (key != previous) mark_cells(&l, previous = key, marks), failed++;
         }
     }
-    if (!failed || failed >= p->sources.n / 16 || !find_gap(&l, marks, &first, &last)) return all;
-    /* The gap is skipped a vector at a time; what is left is looked up. */
+    if (!failed || failed >= p->sources.n / 16 ||
+        find_gap(&l, marks, &first, &last) < (1 - WORTH_A_COPY) * p->sources.mass)
+        return all;
+    /* The gap is skipped a vector at a time. Sorting out the rest would cost more than it saves. */
     kf_rows needed = {.rows = KF_NEW(arena, p->sources.n / 2 + KF_BLOCK, int64_t)};
     for (int64_t begin = 0; needed.rows && begin < p->sources.n; begin += KF_BLOCK) {
-        const double *x = p->sources.x + begin;
-        int64_t count = kf_simd->sift(x, NULL, KF_MIN(KF_BLOCK, p->sources.n - begin),
-                                      first * width, last * width, false, &unused, found);
-        for (int64_t i = 0; i < count; i++) {
-            int64_t cell = kf_count_to(keys, cells, kf_key(x[found[i]] / width)) - 1;
-            needed.rows[needed.count] = begin + found[i], needed.count += cell < 0 || marks[cell];
-        }
+        int64_t count =
+            kf_simd->sift(p->sources.x + begin, NULL, KF_MIN(KF_BLOCK, p->sources.n - begin),
+                          first * width, last * width, false, &unused, found);
+        for (int64_t i = 0; i < count; i++) needed.rows[needed.count++] = begin + found[i];
         if (needed.count > p->sources.n / 2 || (begin % (64 * KF_BLOCK) == 0 && kf_stopped(p->run)))
             return all;
     }

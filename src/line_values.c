@@ -183,12 +183,11 @@ bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double factor, dou
                   kf_arena *kept, kf_rows *needed) {
     kf_arena arena = {p->run, NULL};
     double h = p->model->bandwidth[0], tol = p->model->tol;
-    /* The error grows as (width u)^8. So cells for the far tails are narrow; and they are wide if
-     * the targets are so few that redoing some costs little. */
-    bool few = p->targets.n < p->sources.n / 256;
-    double width = kf_line_width(h * (p->far ? 0.125 : few ? 2.3 : 1.6), tol);
-    /* What lies out of reach is tol / 1000 of an average sample's own term. */
-    double far = p->far ? 1e-285 : 1e-3 * tol / (double)p->sources.n;
+    /* The error grows as (width u)^8, so cells for the far tails are narrow. */
+    double width = kf_line_width(h * (p->far ? 0.125 : 1.6), tol);
+    /* What lies out of reach is a millionth of tol times an average sample's own term: sums are
+     * then trusted to five bandwidths from a lone sample, as far as the cells' width allows. */
+    double far = p->far ? 1e-285 : 1e-6 * tol / (double)p->sources.n;
     expansion e = {.h = h,
                    .reach = kf_reach(&p->terms.kernel, far),
                    .side = p->terms.side,
