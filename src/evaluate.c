@@ -244,7 +244,10 @@ void kf_evaluate(kf_run *run, const kf_model *model, const kf_samples *sources,
     if (kf_load(&arena, sources, &p.sources) &&
         (!targets || kf_load(&arena, targets, &p.targets)) &&
         (side || !p.sources.factor || weigh_by_factors(&arena, &p.sources))) {
-        if (!targets || kf_same_places(run, &p.sources, &p.targets)) p.targets = p.sources;
+        /* The 1-D Gaussian's moments need no proof that the targets are the sources. */
+        bool line = sources->dim == 1 && kf_kernels[model->kernel].profile == KF_GAUSSIAN;
+        if (!targets || (!line && kf_same_places(run, &p.sources, &p.targets)))
+            p.targets = p.sources;
         kf_scale scale = kf_normalisation(model, sources->dim);
         if (!p.sources.n)
             for (int64_t j = 0; j < p.targets.n; j++)

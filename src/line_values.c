@@ -13,7 +13,7 @@
 #define ROW (ORDER + 1)
 #define WIDE_ROW 16 /* in a strip */
 #define CELL_GROUP 32
-#define TARGET_CHUNK (16 * KF_BLOCK)
+#define PROBES 128
 
 typedef struct {
     double h, reach, rounding;
@@ -135,8 +135,8 @@ static void interpolate_task(void *context, kf_task *task) {
     _Alignas(64) double offsets[KF_BLOCK], ones[KF_BLOCK];
     int32_t strays[KF_BLOCK];
     for (int i = 0; job->leave_out && i < KF_BLOCK; i++) ones[i] = 1;
-    int64_t end = KF_MIN((task->index + 1) * TARGET_CHUNK, targets->n);
-    for (int64_t begin = task->index * TARGET_CHUNK; begin < end; begin += KF_BLOCK) {
+    int64_t chunk = kf_fill_chunk(targets->n), end = KF_MIN((task->index + 1) * chunk, targets->n);
+    for (int64_t begin = task->index * chunk; begin < end; begin += KF_BLOCK) {
         int64_t n = KF_MIN(KF_BLOCK, end - begin);
         int64_t count = kf_simd->place(&job->strip, targets->x + begin, n, rows, offsets, strays);
         for (int64_t i = 0; i < count; i++) {
@@ -167,7 +167,7 @@ static void interpolate_all(kf_arena *arena, values_job *job) {
         if (place >= 0 && place < (double)strip->count)
             memcpy(strip->rows + (int64_t)place * WIDE_ROW, job->rows + i * ROW, ROW * 8);
     }
-    int64_t tasks = kf_ceil_div(targets.n, TARGET_CHUNK);
+    int64_t tasks = kf_ceil_div(targets.n, kf_fill_chunk(targets.n));
     kf_parallel(arena->run, kf_workers(arena->run, tasks, 3.0 * (double)targets.n), tasks,
                 interpolate_task, job);
 }
@@ -177,6 +177,15 @@ static bool find_cells(kf_run *run, const kf_points *targets, double limit, kf_t
     bare.weights.data = NULL;
     return kf_line_compress(run, cells, &bare, -DBL_MAX * KF_MIN(cells->width[0], 1),
                             DBL_MAX * KF_MIN(cells->width[0], 1), limit, 1);
+}
+
+/* Whether the sources' cells will do for the targets. A guess is enough, and spares reading both
+ * arrays: a target in any other cell is redone. */
+static bool look_alike(const kf_points *sources, const kf_points *targets) {
+    bool alike = sources->n == targets->n;
+    for (int i = 0; alike && i < PROBES; i++)
+        alike = sources->x[kf_probe(i, sources->n)] == targets->x[kf_probe(i, sources->n)];
+    return alike;
 }
 
 bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double factor, double *out,
@@ -195,7 +204,7 @@ bool kf_line_sums(const kf_problem *p, kf_cell_limits limits, double factor, dou
     kf_samples sources = kf_as_samples(&p->sources);
     kf_table table, cells;
     kf_table_start(&table, 1, ORDER, &width), kf_table_start(&cells, 1, ORDER, &width);
-    bool same = p->targets.x == p->sources.x && p->targets.n == p->sources.n;
+    bool same = look_alike(&p->sources, &p->targets);
     values_job job = {.expansion = &e,
                       .cells = same ? &table : &cells,
                       .targets = &p->targets,

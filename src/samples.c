@@ -116,8 +116,8 @@ typedef struct {
 static void gather_chunk(void *context, kf_task *task) {
     gather_job *job = context;
     const kf_samples *s = job->samples;
-    int64_t begin = task->index * CHUNK, end = KF_MIN(begin + CHUNK, s->n),
-            at = s->omit ? job->kept : begin;
+    int64_t chunk = kf_fill_chunk(s->n), begin = task->index * chunk,
+            end = KF_MIN(begin + chunk, s->n), at = s->omit ? job->kept : begin;
     for (; begin < end && !(s->dim > 8 && kf_stopped(task->run)); begin += KF_BLOCK) {
         kf_points block = kf_read(s, begin, end, job->space + task->worker * kf_read_space(s));
         for (int k = 0; k < s->dim; k++)
@@ -130,7 +130,7 @@ static void gather_chunk(void *context, kf_task *task) {
 
 static int64_t gather(kf_run *run, const kf_samples *s, double *x, int64_t stride, double *w) {
     kf_arena arena = {run, NULL};
-    int64_t chunks = kf_ceil_div(s->n, CHUNK);
+    int64_t chunks = kf_ceil_div(s->n, kf_fill_chunk(s->n));
     int workers = s->omit ? 1 : kf_workers(run, chunks, (double)s->n * s->dim);
     gather_job job = {s, x, w, KF_NEW(&arena, workers * kf_read_space(s), double), stride, 0};
     kf_parallel(run, workers, chunks, gather_chunk, &job);

@@ -22,6 +22,12 @@ typedef struct {
 
 static inline const double *kf_axis(const kf_points *p, int k) { return p->x + k * p->stride; }
 
+/* Rows to a task that fills a fresh array of n. Threads that first touch the same huge page each
+ * clear one, so the tasks of a long array lie further apart than that. */
+static inline int64_t kf_fill_chunk(int64_t n) {
+    return kf_clamp((double)n / (24 * KF_BLOCK), 16, 512) * KF_BLOCK;
+}
+
 /* The doubles of scratch space that kf_read needs. */
 static inline int64_t kf_read_space(const kf_samples *s) {
     return (s->dim + 1) * (int64_t)KF_BLOCK;

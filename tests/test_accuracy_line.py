@@ -54,6 +54,30 @@ def test_tails(kernel, method, simd):
             Problem.random(seed, [30, 1200][seed % 2], 1, kernel).check_tails(method, 300)
 
 
+def test_points_that_are_the_samples_but_for_a_few(simd):
+    x = np.random.default_rng(0).normal(size=60_000)
+    x[-1] = 9
+    rows = [7, 1001, 20_002, 30_003, 40_004, 59_998, 59_999]
+    points = x.copy()
+    points[rows[:-1]] = [0.123, 7.0, -5.5, 8.7, 1e308, -1e20]
+    kde = kdefast.KDE(x, bandwidth=0.1)
+    with taking("moments"):
+        values, shares = kde.pdf(points), kde.cdf(points)
+    assert_pdf(values[rows], oracle.pdf(x, points[rows], 0.1))
+    assert_pdf(shares[rows], oracle.cdf(x, points[rows], 0.1))
+
+
+@pytest.mark.parametrize("shape", ["lognormal", "uniform"])
+def test_points_past_a_dense_edge(shape, simd):
+    x = getattr(np.random.default_rng(0), shape)(size=100_000)
+    h = kdefast.select_bandwidth(x)
+    points = np.linspace(x.min() - 12 * h, x.max() + 12 * h, 500)
+    with taking("moments"):
+        values = kdefast.KDE(x, bandwidth=h).pdf(points)
+    rows = np.r_[:6, 10:490:60, -6:0]
+    assert_pdf(values[rows], oracle.pdf(x, points[rows], h))
+
+
 @kernels
 def test_factors(kernel, simd):
     for seed in seeds(kernel, simd, 1):
