@@ -127,11 +127,9 @@ static void finish_task(void *context, kf_task *task) {
     int64_t begin = task->index * FINISH_CHUNK, n = KF_MIN(FINISH_CHUNK, p->targets.n - begin);
     double *values = job->out + begin, least = INFINITY, most = 0;
     if (p->terms.side) {
-        /* The exponentials that stopped at 2^-1020 add up to less than this. */
-        const double noise = kf_is_compact(&p->terms) ? 0 : 0x1p-1018, total = p->model->total;
         for (int64_t i = 0; i < n; i++) {
-            double share = values[i] / total;
-            values[i] = share <= noise ? 0 : KF_MIN(share, 1);
+            double share = values[i] / p->model->total;
+            values[i] = share <= 0 ? 0 : KF_MIN(share, 1);
         }
     } else if (job->quantity == KF_PDF) {
         kf_apply_scale(job->scale, values, n);

@@ -233,7 +233,8 @@ static void walk_all(walk_job *job, bool indexed, double cost) {
         job->log_w = log_w;
     }
     job->headroom = log2(p->sources.mass) + log2(4 / p->model->tol);
-    job->farthest = KF_MIN(log2(p->sources.mass / p->model->total) - log2(p->model->slack), 1020);
+    job->farthest = KF_MIN(log2(p->sources.mass / p->model->total) - log2(p->model->slack),
+                           p->terms.side ? KF_FADED : 1020);
     job->group = kf_clamp((double)p->targets.n / 64, 1, 64);
     int64_t tasks = kf_ceil_div(p->targets.n, job->group);
     int workers = kf_workers(p->run, tasks, cost);

@@ -62,7 +62,9 @@ void kf_sweep_exponential(const kf_sweep *s, const kf_samples *sources) {
         memcpy(s->sums, beyond + 1, s->count * 8);
         carry_along(s, &job, rows, 1, s->side ? -0.5 * s->side : 1);
         carry_along(s, &job, rows, -1, s->side ? 0.5 * s->side : 1);
-        for (int64_t j = 0; j < s->count; j++) s->errors[j] = 2e-13 * s->sums[j];
+        /* The decays stop at 2^-1020. A density that small is summed again in logarithms. */
+        double stopped = s->side ? 0x1p-1020 * s->model->total : 0;
+        for (int64_t j = 0; j < s->count; j++) s->errors[j] = 2e-13 * s->sums[j] + stopped;
     }
     kf_release(&arena);
 }

@@ -9,7 +9,17 @@ from kdefast._records import LOGPDF, Model, Samples
 
 from . import oracle
 from .datasets import flights
-from .promise import METHODS, TOLS, UNBOUNDED, Problem, assert_grid, assert_pdf, taking
+from .promise import (
+    METHODS,
+    TOLS,
+    UNBOUNDED,
+    Problem,
+    assert_grid,
+    assert_pdf,
+    assert_within,
+    forced,
+    taking,
+)
 from .shapes import SHAPES
 
 kernels = pytest.mark.parametrize("kernel", oracle.KERNELS)
@@ -52,6 +62,18 @@ def test_tails(kernel, method, simd):
     with taking(*paths(method, kernel, "tree")):
         for seed in seeds(kernel, simd, 2):
             Problem.random(seed, [30, 1200][seed % 2], 1, kernel).check_tails(method, 300)
+
+
+@pytest.mark.parametrize(("kernel", "reach"), [("gaussian", (36, 39)), ("exponential", (660, 750))])
+@pytest.mark.parametrize("method", ["direct", "windowed", "compressed"])
+@pytest.mark.parametrize("spread", [1, 3000])
+def test_tails_down_to_the_smallest_numbers(kernel, reach, method, spread, simd):
+    x = np.append(0, np.random.default_rng(0).random(499) * spread)
+    points = np.linspace(*reach, 60)
+    exact = oracle.cdf(x, -points, 1.0, kernel)
+    for sign, name in (1, "cdf"), (-1, "sf"):
+        kde = forced(kdefast.KDE(sign * x, bandwidth=1, kernel=kernel, tol=1e-12), method)
+        assert_within(getattr(kde, name)(-sign * points), exact, 1e-12 * exact + 1e-322)
 
 
 def test_points_that_are_the_samples_but_for_a_few(simd):

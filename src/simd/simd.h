@@ -6,7 +6,8 @@
 #include "../samples.h"
 
 #define KF_MOST_LANES 8
-#define KF_TEAM 4 /* targets that pass over whitened sources together */
+#define KF_FADED 1076 /* 2^-KF_FADED rounds to 0 */
+#define KF_TEAM 4     /* targets that pass over whitened sources together */
 
 /* How one source and one target make a term of a sum. */
 typedef struct {

@@ -77,8 +77,9 @@ INLINE void cumulative_terms(const kf_terms *terms, const kf_points *p, int64_t 
             EACH(u, U) out[u] *= 1 / KF_GAUSS_SCALE;
             normal_tail(out, U);
         } else {
-            half_to_the(out, U, true);
-            EACH(u, U) out[u] *= 0.5;
+            vec halves[U];
+            EACH(u, U) halves[u] = splat(0.5);
+            fading_power(out, halves, U);
         }
     }
     EACH(u, U) out[u] = choose(past[u], 1 - out[u], out[u]);

@@ -140,6 +140,18 @@ INLINE void half_to_the(vec *q, int count, bool precise) {
     EACH(u, count) q[u] = (vec)((bits)(p[u] * q[u] + 1) + ((bits)k[u] << 52));
 }
 
+/* q = factor 2^-q, for factors up to 1, fading through the denormal numbers to 0. */
+INLINE void fading_power(vec *q, const vec *factor, int count) {
+    vec last[MOST_CHAINS];
+    EACH(u, count) {
+        mask deep = (mask)(q[u] > 1000);
+        last[u] = choose(deep, keep((mask)(q[u] < KF_FADED), splat(0x1p-128)), splat(1));
+        q[u] = smaller(q[u], splat(KF_FADED)) - keep(deep, splat(128));
+    }
+    half_to_the(q, count, true);
+    EACH(u, count) q[u] = q[u] * factor[u] * last[u];
+}
+
 /* u = the standard normal's upper tail at u >= 0, to 1e-15 (1 + u^2) relative. With
  * t = 4 / (4 + u) it is exp(-u^2 / 2) t P(2 t - 1), P being a Chebyshev fit. */
 INLINE void normal_tail(vec *u, int count) {
@@ -160,8 +172,8 @@ INLINE void normal_tail(vec *u, int count) {
     }
     EACH(j, 21)
     EACH(i, count) p[i] = p[i] * y[i] + c[20 - j];
-    half_to_the(u, count, true);
-    EACH(i, count) u[i] *= t[i] * p[i];
+    EACH(i, count) p[i] *= t[i];
+    fading_power(u, p, count);
 }
 
 /* room = a compact kernel at v = room * scale, and 0 where room < 0. */
