@@ -206,6 +206,7 @@ static bool evaluate_whitened(kf_arena *arena, const kf_problem *p, int quantity
     kf_model model = *p->model;
     kf_problem round = *p;
     round.model = &model, round.tree = &tree;
+    if (kf_same_places(p->run, &p->sources, &p->targets)) round.targets = round.sources;
     double *margins = kf_whiten(arena, &model, &round.sources, &round.targets);
     if (!margins || !set_terms(arena, &round, 0)) return kf_failed(p->run);
     round.terms.expand_within = kf_expansion_limit(model.tol, round.sources.dim);
@@ -242,10 +243,7 @@ void kf_evaluate(kf_run *run, const kf_model *model, const kf_samples *sources,
     if (kf_load(&arena, sources, &p.sources) &&
         (!targets || kf_load(&arena, targets, &p.targets)) &&
         (side || !p.sources.factor || weigh_by_factors(&arena, &p.sources))) {
-        /* The 1-D Gaussian's moments need no proof that the targets are the sources. */
-        bool line = sources->dim == 1 && kf_kernels[model->kernel].profile == KF_GAUSSIAN;
-        if (!targets || (!line && kf_same_places(run, &p.sources, &p.targets)))
-            p.targets = p.sources;
+        if (!targets) p.targets = p.sources;
         kf_scale scale = kf_normalisation(model, sources->dim);
         if (!p.sources.n)
             for (int64_t j = 0; j < p.targets.n; j++)

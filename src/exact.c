@@ -72,7 +72,7 @@ static void direct_sums(const kf_problem *p, double cost, double *out) {
     kf_arena arena = {p->run, NULL};
     int64_t dim = p->sources.dim, m = p->targets.n;
     direct_job job = {.problem = p, .out = out};
-    job.teams = dim > 1 && p->sources.half_squares && !p->sources.inverse && !p->terms.precise;
+    job.teams = dim > 1 && kf_may_expand(&p->terms, &p->sources);
     int64_t rows = (job.teams ? TEAM_TILE_BYTES : TILE_BYTES) / 8 / dim;
     job.tile = KF_MAX(1, KF_MIN(KF_BLOCK, rows) / KF_LEAST_STRIDE) * KF_LEAST_STRIDE;
     job.spans = kf_ceil_div(p->sources.n, job.tile * DIRECT_TILES);

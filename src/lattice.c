@@ -190,7 +190,7 @@ void kf_lattice_sums(const kf_problem *p, double *out) {
     kf_arena arena = {p->run, NULL};
     lattice l = {.problem = p};
     double width[KF_GRID_DIM];
-    bool same = p->targets.x == p->sources.x && p->targets.n == p->sources.n;
+    bool same = kf_same_places(p->run, &p->sources, &p->targets);
     for (int k = 0; k < p->sources.dim; k++)
         width[k] = (l.axes[k].spacing = kf_lattice_axis(p, k)).width;
     if (kf_cells_build(&arena, &p->sources, width, NULL, NULL, true, &l.sources.cells) &&

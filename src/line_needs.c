@@ -33,13 +33,13 @@ static void mark_cells(const line *l, double key, int64_t *marks) {
                                                  : kf_count_to(l->keys, l->count, key + span)]--;
 }
 
-/* Turns the marks into 0 or more per cell. Returns the heaviest run of unmarked cells' mass. */
-static double find_gap(const line *l, int64_t *marks, double *first, double *last) {
+/* The heaviest run of cells that no target needs: its keys, and its mass. */
+static double find_gap(const line *l, const int64_t *marks, double *first, double *last) {
     double heaviest = 0, mass = 0;
-    for (int64_t i = 0, begin = 0; i < l->count; i++) {
-        if (i) marks[i] += marks[i - 1];
-        if (marks[i]) mass = 0, begin = i + 1;
-        if (!marks[i] && (mass += l->moments[i * KF_LINE_ORDER]) > heaviest)
+    for (int64_t i = 0, begin = 0, needs = 0; i < l->count; i++) {
+        if ((needs += marks[i]))
+            mass = 0, begin = i + 1;
+        else if ((mass += l->moments[i * KF_LINE_ORDER]) > heaviest)
             heaviest = mass, *first = l->keys[begin], *last = l->keys[i];
     }
     return heaviest;

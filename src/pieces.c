@@ -72,7 +72,7 @@ void kf_pieces_sums(const kf_problem *p, double *out) {
     batch_job job = {.sources = p->sources,
                      .batch = compact ? KF_MAX(LEAST_BATCH, kf_ceil_div(m, MOST_BATCHES)) : m};
     if (order && kf_subset(&arena, &p->targets, order, m, &targets) && job.batch < m) {
-        bool same = p->sources.x == p->targets.x && p->sources.n == m;
+        bool same = kf_same_places(p->run, &p->sources, &p->targets);
         const int64_t *rows = same ? order : kf_sort_order(&arena, p->sources.x, p->sources.n);
         if (rows) kf_subset(&arena, &p->sources, rows, p->sources.n, &job.sources);
     }

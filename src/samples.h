@@ -41,6 +41,7 @@ bool kf_load(kf_arena *arena, const kf_samples *samples, kf_points *points);
 bool kf_subset(kf_arena *arena, const kf_points *points, const int64_t *rows, int64_t count,
                kf_points *subset);
 
+/* This may read both sets whole, so it is for paths that save more than that by knowing. */
 bool kf_same_places(kf_run *run, const kf_points *a, const kf_points *b);
 
 kf_samples kf_slice(const kf_samples *samples, int64_t begin, int64_t end);

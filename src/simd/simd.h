@@ -23,6 +23,11 @@ typedef struct {
     const double *whitening; /* applied to differences in place of `scale` */
 } kf_terms;
 
+/* Whether sums may use the sources' half_squares, at targets within `expand_within`. */
+static inline bool kf_may_expand(const kf_terms *terms, const kf_points *sources) {
+    return sources->half_squares && !sources->inverse && !terms->precise;
+}
+
 /* Rows for the 1-D cells with keys from `first` on, 2^shift bytes each, found by arithmetic. */
 typedef struct {
     double inverse_width, first;

@@ -147,7 +147,7 @@ typedef struct {
 /* False if the target may not use the expansion. */
 INLINE bool start_expansion(const kf_terms *terms, const kf_points *p, const double *target,
                             expansion *e) {
-    if (!p->half_squares || p->inverse || terms->precise) return false;
+    if (!kf_may_expand(terms, p)) return false;
     double square = 0;
     for (int k = 0; k < p->dim; k++) square += target[k] * target[k];
     *e = (expansion){.whole = floor(square), .square = square};
