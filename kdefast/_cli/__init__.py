@@ -18,7 +18,6 @@ from ._terminal import show, tell
 
 FAILED, MISUSED = 1, 2
 SIGNALLED = 128  # plus the signal's number, as shells report it
-SIGPIPE = 13  # which `signal` lacks on Windows
 
 
 def _run(arguments: Namespace) -> None:
@@ -60,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             _run(parse_arguments(sys.argv[1:] if argv is None else argv))
     except BrokenPipeError:  # the reader has what it wants, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
-        return SIGNALLED + SIGPIPE
+        return SIGNALLED + signal.SIGPIPE
     except KeyboardInterrupt:
         return SIGNALLED + signal.SIGINT
     except Exception as error:

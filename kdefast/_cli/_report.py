@@ -6,7 +6,6 @@ from argparse import Namespace
 import numpy as np
 
 from .._groups import Densities
-from .._labels import MISSING
 from .._records import Reals
 from .._summary import summary
 from ..plot._canvas import FEWEST
@@ -58,10 +57,7 @@ def _summary(table: Table, result: Result) -> list[str]:
         counts = np.isfinite(table.numbers).all(axis=1)
         if table.weights is not None:
             counts &= table.weights > 0
-        values, codes = (
-            values[counts],
-            None if codes is None else np.where(counts, codes, MISSING)[counts],
-        )
+        values, codes = values[counts], None if codes is None else codes[counts]
     if isinstance(result, Densities) and table.groups is not None:
         places = {label: place for place, label in enumerate(table.groups.labels)}
         rows = [
