@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 import kdefast
-from kdefast import _core
 from tests.oracle import KERNELS
-from tests.promise import PATHS, forced
+from tests.promise import forced, take_paths
 from tests.shapes import SHAPES
 
 from .harness import best_time
@@ -67,22 +66,18 @@ def measure(case: Case, budget: float, rivals: bool) -> Timing:
         some = points[:: round(1 / max(share, 8 / len(points)))] if share < 1 else points
         return best_time(lambda: kde.pdf(some), budget)[0] * len(points) / len(some)
 
-    _core.take_paths()
+    take_paths()
     best = auto = seconds("auto")
-    bits = _core.take_paths()
-    paths = "+".join(name for k, name in enumerate(PATHS) if bits >> k & 1)
+    paths = take_paths()
     targets = size**case.dim if case.work == "grid" else len(points)
     share = min(DIRECT_PAIRS / (case.n * targets), 1)
     direct = seconds("direct", share)
-    if share < 1 and set(paths.split("+")) <= {
-        "direct",
-        "log",
-        "whitened",
-    }:  # a long run cannot dodge noise as a short one can
+    if share < 1 and set(paths) <= {"direct", "log", "whitened"}:
+        # A long run cannot dodge noise as a short one can.
         auto = min(auto, seconds("auto", share))
     if rivals and case.n * targets <= 1e9:
         best = min(best, direct, seconds("windowed"), seconds("compressed"))
-    return Timing(case, paths, auto, direct, best)
+    return Timing(case, "+".join(paths), auto, direct, best)
 
 
 def chosen_cases(arguments: argparse.Namespace) -> Iterator[Case]:

@@ -17,11 +17,7 @@ from tests import oracle
 from .datasets import mixture, normal
 from .harness import Race, peak_error, relative_error, target
 from .line import SIZE, N, checked_nodes
-from .space import scattered_race
-
-
-def scott_covariance(x: Floats) -> Floats:
-    return np.atleast_2d(np.cov(x.T)) * len(x) ** (-2 / (x.shape[1] + 4))
+from .space import scattered_race, scott_covariance
 
 
 @target("S1 gaussian_kde", "S1 through gaussian_kde", "kdefast.density", 0.5)

@@ -7,6 +7,7 @@ from scipy.stats import gaussian_kde
 import kdefast
 from kdefast._records import Floats
 from tests import oracle
+from tests.promise import mesh
 
 from .datasets import delays, normal
 from .harness import Race, peak_error, relative_error, target
@@ -15,18 +16,19 @@ from .line import N, growth_race
 SIZE = 256
 
 
+def scott_covariance(x: Floats) -> Floats:
+    return np.atleast_2d(np.cov(x.T)) * len(x) ** (-2 / (x.shape[1] + 4))
+
+
 def scattered_race(x: Floats, points: Floats, timed: int, method: str = "auto") -> Race:
     """scipy's default estimate, which it evaluates at the first `timed` points only."""
 
-    def covariance() -> Floats:
-        return np.atleast_2d(np.cov(x.T)) * len(x) ** (-2 / (x.shape[1] + 4))
-
     def errors(ours: Floats, theirs: Floats) -> tuple[float, float]:
-        exact = oracle.pdf(x, points[:50], covariance())
+        exact = oracle.pdf(x, points[:50], scott_covariance(x))
         return relative_error(ours.ravel()[:50], exact), relative_error(theirs[:50], exact)
 
     return Race(
-        lambda: kdefast.KDE(x, bandwidth=covariance(), method=method).pdf(points),
+        lambda: kdefast.KDE(x, bandwidth=scott_covariance(x), method=method).pdf(points),
         lambda: gaussian_kde(x.T)(points[:timed].T),
         errors,
         len(points) / timed,
@@ -45,19 +47,18 @@ def s8_space() -> Race:
 
 def image_race(kernel: str, h: float) -> Race:
     xy = normal(N, 2)
-    axis = np.linspace(-6, 6, SIZE)
-    mesh = np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1).reshape(-1, 2)
+    nodes = mesh([np.linspace(-6, 6, SIZE)] * 2)
     name, std = ("gaussian", h) if kernel == "gaussian" else ("epa", h / 5**0.5)
 
     def errors(ours: Floats, theirs: Floats) -> tuple[float, float]:
         at = np.append(np.arange(64, 192, 8) * (SIZE + 1), ours.argmax())
-        exact = oracle.pdf(xy, mesh[at], h, kernel)
-        its = oracle.pdf(xy, mesh[at], h, kernel, radial=True)  # KDEpy's kernels are radial
+        exact = oracle.pdf(xy, nodes[at], h, kernel)
+        its = oracle.pdf(xy, nodes[at], h, kernel, radial=True)  # KDEpy's kernels are radial
         return peak_error(ours.ravel()[at], exact), peak_error(theirs[at], its)
 
     return Race(
         lambda: kdefast.density(xy, SIZE, limits=(-6, 6), bandwidth=h, kernel=kernel).values,
-        lambda: FFTKDE(kernel=name, bw=std).fit(xy).evaluate(mesh),
+        lambda: FFTKDE(kernel=name, bw=std).fit(xy).evaluate(nodes),
         errors,
     )
 

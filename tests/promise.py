@@ -22,13 +22,18 @@ TOLS = [1e-12, 1e-11, 1e-10, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2]
 UNBOUNDED = ("gaussian", "exponential")
 
 
+def take_paths():
+    """The names of the paths taken since the last call."""
+    bits = _core.take_paths()
+    return [name for k, name in enumerate(PATHS) if bits >> k & 1]
+
+
 @contextlib.contextmanager
 def taking(*paths):
     """Fails unless the sums inside take all of these paths."""
-    _core.take_paths()
+    take_paths()
     yield
-    bits = _core.take_paths()
-    taken = {name for k, name in enumerate(PATHS) if bits >> k & 1}
+    taken = set(take_paths())
     assert taken >= set(paths), taken
 
 
