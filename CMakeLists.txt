@@ -10,6 +10,7 @@ set(CMAKE_C_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 find_package(Threads REQUIRED)
 
+include_directories(src)
 add_compile_options(-fno-math-errno)
 if(KDEFAST_WERROR)
   add_compile_options(-Wall -Wextra -Werror)
@@ -23,9 +24,9 @@ if(KDEFAST_SANITIZE)
   add_link_options(-fsanitize=${KDEFAST_SANITIZE})
 endif()
 
-file(GLOB core_sources CONFIGURE_DEPENDS src/*.c)
+file(GLOB core_sources CONFIGURE_DEPENDS src/*/*.c)
+list(FILTER core_sources EXCLUDE REGEX "/src/simd/simd\\.c$")
 add_library(core STATIC ${core_sources})
-target_include_directories(core PUBLIC src)
 target_link_libraries(core PUBLIC Threads::Threads m)
 # Only the inner loops may fuse a multiply with an add: the rest must round as it is written.
 target_compile_options(core PRIVATE -ffp-contract=off)
@@ -56,9 +57,10 @@ if(SKBUILD)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
   add_custom_command(
     OUTPUT _core.c
-    DEPENDS src/_core.pyx src/kdefast_h.pxd
+    DEPENDS src/binding/_core.pyx src/binding/kdefast_h.pxd
     COMMAND Python::Interpreter -m cython -3 --module-name kdefast._core
-            -I ${CMAKE_CURRENT_SOURCE_DIR}/src ${CMAKE_CURRENT_SOURCE_DIR}/src/_core.pyx -o _core.c
+            -I ${CMAKE_CURRENT_SOURCE_DIR}/src/binding
+            ${CMAKE_CURRENT_SOURCE_DIR}/src/binding/_core.pyx -o _core.c
     VERBATIM)
   if(SKBUILD_SABI_COMPONENT)
     python_add_library(_core MODULE _core.c WITH_SOABI USE_SABI 3.11)

@@ -1,6 +1,6 @@
 """The sweep for cliffs: is "auto" ever much slower than "direct", or than a path it passed over?
 
-Prints the worst cases of each kind. The costs in src/plan.c are calibrated on it.
+Prints the worst cases of each kind. The costs in src/plan/plan.c are calibrated on it.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""What Python needs to know of each kernel. Their formulas are in src/kernels.c."""
+"""What Python needs to know of each kernel. Their formulas are in src/base/kernels.c."""
 
 import math
 from collections.abc import Callable

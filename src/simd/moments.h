@@ -1,5 +1,5 @@
 /* From samples to moments, and from moments to values. */
-#include "vector.h"
+#include "simd/vector.h"
 
 #define LINE_VECTORS (KF_LINE_ORDER / LANES)
 

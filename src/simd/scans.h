@@ -1,5 +1,5 @@
 /* Passes over one block of values. */
-#include "vector.h"
+#include "simd/vector.h"
 
 static double total(const double *x, int64_t n) {
     vec a = {0}, b = {0};

@@ -1,8 +1,8 @@
 /* One copy of the inner loops. The build sets LANES, TABLE and the instruction set. */
-#include "moments.h"
-#include "scans.h"
-#include "sums.h"
-#include "windows.h"
+#include "simd/moments.h"
+#include "simd/scans.h"
+#include "simd/sums.h"
+#include "simd/windows.h"
 
 const kf_simd_table TABLE = {
     .lanes = LANES,

@@ -2,8 +2,8 @@
 #ifndef KF_SIMD_H
 #define KF_SIMD_H
 
-#include "../kernels.h"
-#include "../samples.h"
+#include "base/kernels.h"
+#include "base/samples.h"
 
 #define KF_MOST_LANES 8
 #define KF_FADED 1076 /* 2^-KF_FADED rounds to 0 */

@@ -1,5 +1,5 @@
 /* Targets against a run of sources, MOST_CHAINS vectors of them at a step. */
-#include "vector.h"
+#include "simd/vector.h"
 
 #define U MOST_CHAINS
 #define STEP (U * LANES)

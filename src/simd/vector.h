@@ -2,7 +2,7 @@
 #ifndef KF_VECTOR_H
 #define KF_VECTOR_H
 
-#include "simd.h"
+#include "simd/simd.h"
 
 #if LANES == 8 && defined(__AVX512F__)
 #define X86(name) _mm512_##name##_pd

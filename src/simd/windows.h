@@ -1,6 +1,6 @@
 /* Sources against the grid nodes near them. */
-#include "../search.h"
-#include "vector.h"
+#include "base/search.h"
+#include "simd/vector.h"
 
 /* Forms of a window with loops of their own; the others are compact kernels of any degree. */
 enum { QUICK_GAUSSIAN, PRECISE_GAUSSIAN, EXPONENTIAL, PARABOLA, ANY_COMPACT };

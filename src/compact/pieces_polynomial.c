@@ -1,0 +1,257 @@
+/* Compact kernels. Each target cuts the line at itself and at both ends of its support, so on any
+ * piece every target's kernel is one polynomial, and a piece's moments give its exact share.
+ *
+ * Neighbouring pieces form blocks at most half a reach wide, and moments are taken about the
+ * block's centre: running sums within a block then cost few digits, and a target needs only the
+ * handful of blocks that its window meets. */
+#include "base/search.h"
+#include "base/stream.h"
+#include "base/table.h"
+#include "compact/pieces.h"
+
+#define MOST_ORDER 16 /* only the cosine's series is cut, and offsets are small enough for that */
+#define TARGET_GROUP 256
+
+typedef struct {
+    const kf_sweep *sweep;
+    double reach;
+    kf_kernel edge, centre; /* the polynomial in v = 1 - |u|, and in |u| */
+    int order, stride;
+    kf_locator edges; /* piece p lies below edge p */
+    int64_t *cuts;    /* per target: the first piece in its window, above it, and past it */
+    int64_t *block_end, *occupied;
+    kf_slots slots; /* if they have cells, their rows follow the pieces' own */
+    double *origins, *radii, *rows, *beyond;
+} pieces;
+
+/* A kernel that vanishes at its edge leaves the edge out, so that its zeros are exact. */
+static bool inside(const pieces *p, double target, double x) {
+    return p->edge.coefficients[0] ? target - x <= p->reach : target - x < p->reach;
+}
+
+/* The least double inside the target's window, as the subtraction rounds. */
+static double window_start(const pieces *p, double target) {
+    uint64_t low = kf_rank(-INFINITY), high = kf_rank(target), at = kf_rank(target - p->reach);
+    for (uint64_t step = 1; high - low > 1; step += step < 64 ? step : 0) {
+        if (step == 64 || at <= low || at >= high) at = low + (high - low) / 2;
+        if (inside(p, target, kf_unrank(at)))
+            high = at, at -= step;
+        else
+            low = at, at += step;
+    }
+    return kf_unrank(high);
+}
+
+static bool cut_line(kf_arena *arena, pieces *p) {
+    int64_t m = p->sweep->count, count = 0, next[3] = {0};
+    double *ends = KF_NEW(arena, 3 * m, double), *edges = KF_NEW(arena, 3 * m, double);
+    p->cuts = KF_NEW(arena, 3 * m, int64_t);
+    if (kf_failed(arena->run)) return false;
+    for (int64_t j = 0; j < m; j++) {
+        double target = ends[3 * j + 1] = p->sweep->targets[j];
+        if (j % 65536 == 65535 && kf_stopped(arena->run)) return false;
+        if (!isfinite(target)) target = ends[3 * j + 1] = 0; /* changed by another thread */
+        ends[3 * j] = window_start(p, target);
+        ends[3 * j + 2] = kf_unrank(kf_rank(-window_start(p, -target)) + 1);
+    }
+    for (int64_t i = 0; i < 3 * m; i++) { /* merge the three ascending lists */
+        int list = -1;
+        for (int l = 0; l < 3; l++)
+            if (next[l] < m && (list < 0 || ends[3 * next[l] + l] < ends[3 * next[list] + list]))
+                list = l;
+        int64_t at = 3 * next[list]++ + list;
+        if (!count || ends[at] > edges[count - 1]) edges[count++] = ends[at];
+        p->cuts[at] = count;
+    }
+    return kf_locator_build(arena, edges, count, &p->edges);
+}
+
+static bool form_blocks(kf_arena *arena, pieces *p) {
+    int64_t count = p->edges.count;
+    const double *edges = p->edges.edges;
+    p->origins = KF_ZEROS(arena, count + 1, double), p->radii = KF_ZEROS(arena, count + 1, double);
+    p->block_end = KF_NEW(arena, count + 1, int64_t),
+    p->occupied = KF_NEW(arena, count + 2, int64_t);
+    if (kf_failed(arena->run)) return false;
+    p->block_end[0] = 1, p->block_end[count] = count + 1;
+    for (int64_t begin = 1, end; begin < count; begin = end) {
+        double low = edges[begin - 1];
+        for (end = begin + 1; end < count && edges[end] - low <= p->reach / 2;) end++;
+        double half = 0.5 * (kf_unrank(kf_rank(edges[end - 1]) - 1) - low), origin = low + half;
+        double radius = (fabs(origin - low - half) + half) / p->reach;
+        for (int64_t i = begin; i < end; i++)
+            p->origins[i] = origin, p->radii[i] = radius, p->block_end[i] = end;
+    }
+    return true;
+}
+
+/* On an even grid, arithmetic finds a sample's slot in a third of the time that a search takes to
+ * find its piece. Returns the rounding that this adds, as a share of a sample's weight. */
+static double plan_slots(pieces *p, int64_t samples) {
+    const kf_sweep *s = p->sweep;
+    if (s->pointwise || s->count < 2) return 0;
+    double first = s->targets[0], last = s->targets[s->count - 1],
+           spacing = (last - first) / (double)(s->count - 1);
+    double steps = p->reach / spacing, beyond = ceil(steps) + 2,
+           cells = (double)s->count + 2 * beyond;
+    double size = KF_MAX(fabs(first), fabs(last)) + p->reach + 3 * spacing;
+    /* Positions are rounded at the data's size, and no kernel's slope is above 4. */
+    double rounding = 4 * 4 * DBL_EPSILON * size / p->reach;
+    if (!(steps >= 4 && cells < (double)samples / (12 * p->order) &&
+          rounding < s->model->tol / 100))
+        return 0;
+    double margin = (kf_unevenness(s->targets, s->count) + 8 * DBL_EPSILON * size) / spacing;
+    if (!(margin < 1e-3)) return 0;
+    p->slots = (kf_slots){first - (beyond - 0.5) * spacing,
+                          spacing,
+                          fabs(steps - floor(steps) - 0.5),
+                          margin,
+                          (int64_t)cells,
+                          p->edges.count + 1};
+    return rounding;
+}
+
+static void add_moments(const void *context, const kf_points *block, double *rows) {
+    const pieces *p = context;
+    const double scale = 1 / p->reach, *x = block->x;
+    _Alignas(64) int64_t places[KF_BLOCK];
+    _Alignas(64) double offsets[KF_BLOCK];
+    if (p->slots.cells) {
+        int32_t strays[KF_BLOCK + KF_MOST_LANES];
+        for (int64_t k = kf_simd->find_slots(&p->slots, x, block->n, places, offsets, strays);
+             k--;) {
+            int32_t i = strays[k];
+            places[i] = kf_locate(&p->edges, x[i]),
+            offsets[i] = (x[i] - p->origins[places[i]]) * scale;
+        }
+    } else {
+        kf_simd->locate(&p->edges, x, block->n, places);
+        for (int64_t i = 0; i < block->n; i++) offsets[i] = (x[i] - p->origins[places[i]]) * scale;
+    }
+    kf_simd->piece_moments(places, offsets, block->w, block->n, p->order, p->sweep->pointwise,
+                           rows);
+}
+
+/* Adds each slot's moments to its piece, about that piece's origin. */
+static void empty_slots(pieces *p) {
+    const kf_slots *s = &p->slots;
+    for (int64_t slot = 0; slot < 3 * s->cells; slot++) {
+        double *row = p->rows + (s->first_row + slot) * p->stride, power = 1;
+        if (row[0] == 0) continue;
+        double middle = s->origin + (double)(slot / 3) * s->spacing;
+        int64_t piece = kf_locate(
+            &p->edges, middle + (double)(slot % 3 - 1) * (0.25 + s->cut / 2) * s->spacing);
+        for (int k = 0; k < p->order; k++, power *= s->spacing / p->reach) row[k] *= power;
+        kf_shift_moments(row, p->order, (middle - p->origins[piece]) / p->reach);
+        for (int k = 0; k < p->order; k++) p->rows[piece * p->stride + k] += row[k];
+    }
+}
+
+/* Turns each row into the sum from its block's start through itself. */
+static void run_through_blocks(pieces *p) {
+    double sums[MOST_ORDER] = {0}, carries[MOST_ORDER] = {0};
+    p->occupied[0] = 0;
+    for (int64_t i = 0; i <= p->edges.count; i++) {
+        double *row = p->rows + i * p->stride;
+        bool occupied = row[0] > 0;
+        p->occupied[i + 1] = p->occupied[i] + occupied;
+        for (int k = 0; k < p->order; k++) {
+            if (i && p->block_end[i - 1] == i) sums[k] = carries[k] = 0;
+            if (occupied) kf_add(sums + k, carries + k, row[k]);
+            row[k] = sums[k];
+        }
+    }
+}
+
+typedef struct {
+    double sum, size; /* size is the sum of the magnitudes that went into `sum` */
+    double touched;   /* the mass of the running sums that were used */
+} share;
+
+/* What the pieces from `begin` to `end`, all on one side of the target, add to its sum. */
+static share side_share(const pieces *p, double target, int direction, int64_t begin, int64_t end) {
+    share total = {0};
+    const int degree = p->edge.degree, terms = KF_MIN(degree + 1, p->order);
+    for (int64_t stop; begin < end; begin = stop) {
+        stop = KF_MIN(p->block_end[begin], end);
+        if (p->occupied[stop] == p->occupied[begin]) continue;
+        const double *through = p->rows + (stop - 1) * p->stride;
+        const double *before =
+            p->block_end[begin - 1] == begin ? NULL : p->rows + (begin - 1) * p->stride;
+        /* Expand about the block's centre, from whichever end of the kernel is nearer to it. */
+        double distance = (p->origins[begin] - target) * direction;
+        bool central = distance < p->reach / 2;
+        const double *from = (central ? &p->centre : &p->edge)->coefficients;
+        double at = (central ? distance : p->reach - distance) / p->reach;
+        double flip = central ? direction : -direction, sign = 1, size = 0, c[KF_MOST_TERMS];
+        for (int k = degree; k >= 0; k--)
+            c[k] = from[k], size = size * (fabs(at) + p->radii[begin]) + fabs(from[k]);
+        for (int k = 0; k < terms; k++, sign *= flip) {
+            for (int j = degree - 1; j >= k; j--) c[j] += at * c[j + 1];
+            total.sum += sign * c[k] * (through[k] - (before ? before[k] : 0));
+        }
+        total.size += size * through[0], total.touched += through[0];
+    }
+    return total;
+}
+
+typedef struct {
+    const pieces *pieces;
+    double rounding;
+} value_job;
+
+static void value_task(void *context, kf_task *task) {
+    const value_job *job = context;
+    const pieces *p = job->pieces;
+    const kf_sweep *s = p->sweep;
+    for (int64_t j = task->index * TARGET_GROUP;
+         j < KF_MIN((task->index + 1) * TARGET_GROUP, s->count); j++) {
+        const int64_t *cuts = p->cuts + 3 * j;
+        share below = side_share(p, s->targets[j], -1, cuts[0], cuts[1]);
+        share above = side_share(p, s->targets[j], 1, cuts[1], cuts[2]);
+        s->sums[j] = s->side ? p->beyond[cuts[1]] + s->side * (above.sum - below.sum)
+                             : above.sum + below.sum;
+        s->errors[j] = 4 * DBL_EPSILON * (above.size + below.size) +
+                       job->rounding * (above.touched + below.touched);
+    }
+}
+
+static void set_polynomials(pieces *p, const kf_kernel *kernel) {
+    p->centre = p->edge = p->sweep->side ? kf_kernel_tail(kernel) : *kernel;
+    long double c[KF_MOST_TERMS];
+    int degree = p->edge.degree;
+    for (int k = 0; k <= degree; k++) c[k] = p->edge.coefficients[k];
+    for (int k = 0; k <= degree; k++) { /* substitute v = 1 - |u| */
+        for (int j = degree - 1; j >= k; j--) c[j] += c[j + 1];
+        p->centre.coefficients[k] = (double)(k % 2 ? -c[k] : c[k]);
+    }
+    p->order = (int)KF_MIN(kf_ceil_div(degree + 1, kf_simd->lanes) * kf_simd->lanes, MOST_ORDER);
+    p->stride = p->order * (p->sweep->pointwise ? 2 : 1);
+}
+
+void kf_sweep_polynomial(const kf_sweep *sweep, const kf_samples *sources) {
+    kf_arena arena = {sweep->run, NULL};
+    const kf_kernel *kernel = &kf_kernels[sweep->model->kernel];
+    pieces p = {.sweep = sweep, .reach = sweep->model->bandwidth[0] * kernel->radius};
+    set_polynomials(&p, kernel);
+    if (cut_line(&arena, &p) && form_blocks(&arena, &p)) {
+        int64_t count = p.edges.count + 1, tasks = kf_ceil_div(sweep->count, TARGET_GROUP);
+        double rounding = plan_slots(&p, sources->n);
+        kf_stream stream = {(count + 3 * p.slots.cells) * p.stride, 0, 3, add_moments, &p};
+        stream.chunk =
+            kf_chunk(sources->n, (double)stream.size / 2 + 1000,
+                     sweep->pointwise ? INT64_MAX / 2 : kf_plain_terms(sweep->model->tol));
+        p.rows = kf_stream_sums(&arena, sources, &stream);
+        if (sweep->side) p.beyond = KF_NEW(&arena, count + 1, double);
+        if (!kf_failed(sweep->run)) {
+            if (sweep->side) kf_running_mass(p.rows, p.stride, count, sweep->side, p.beyond);
+            empty_slots(&p);
+            run_through_blocks(&p);
+        }
+        value_job job = {&p, sweep->pointwise ? 0 : rounding + kf_plain_rounding(stream.chunk)};
+        double cost = (double)sweep->count * (100 + 3 * kernel->degree * kernel->degree);
+        kf_parallel(sweep->run, kf_workers(sweep->run, tasks, cost), tasks, value_task, &job);
+    }
+    if (p.slots.cells) sweep->run->paths |= KF_PATH_EVEN;
+    kf_release(&arena);
+}

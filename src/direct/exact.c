@@ -1,0 +1,261 @@
+#include "direct/exact.h"
+
+#include "direct/tree.h"
+#include "plan/plan.h"
+
+#define TILE_BYTES 16384       /* of sources, kept in L1 while the targets pass over them */
+#define TEAM_TILE_BYTES 131072 /* a team shares each load, so L2 will do */
+#define DIRECT_TARGETS 64      /* to a task */
+#define DIRECT_TILES 32        /* to a task, at most */
+#define WHOLE_RUN 512          /* a node up to this size that lies in reach is summed unopened */
+
+static void copy_target(const kf_points *targets, int64_t j, double *target) {
+    for (int k = 0; k < targets->dim; k++) target[k] = kf_axis(targets, k)[j];
+}
+
+static int64_t own_row(const kf_problem *p, int64_t j) {
+    return !p->leave_out ? -1 : p->own ? p->own[j] : j;
+}
+
+/* ---- The direct sum --------------------------------------------------------------------- */
+
+typedef struct {
+    const kf_problem *problem;
+    bool teams;
+    int64_t tile, group, span, spans;
+    double *targets, *out, *carry;
+} direct_job;
+
+static double sum_around(const kf_terms *terms, const kf_points *sources, int64_t begin,
+                         int64_t end, int64_t own, const double *target) {
+    if (own < begin || own >= end) return kf_simd->sum(terms, sources, begin, end, target);
+    return kf_simd->sum(terms, sources, begin, own, target) +
+           kf_simd->sum(terms, sources, own + 1, end, target);
+}
+
+/* Adds a tile to the sums of up to KF_TEAM targets, from number `first` on. */
+static void add_tile(const direct_job *job, int64_t begin, int64_t end, int64_t first,
+                     int64_t count, const double *targets, double *sums) {
+    const kf_problem *p = job->problem;
+    bool together = job->teams && count == KF_TEAM;
+    for (int64_t j = first; j < first + count; j++)
+        together &= own_row(p, j) < begin || own_row(p, j) >= end;
+    if (together) begin = kf_simd->team_sums(&p->terms, &p->sources, begin, end, targets, sums);
+    for (int64_t j = 0; j < count && begin < end; j++)
+        sums[j] += sum_around(&p->terms, &p->sources, begin, end, own_row(p, first + j),
+                              targets + j * p->sources.dim);
+}
+
+static void direct_task(void *context, kf_task *task) {
+    const direct_job *job = context;
+    const kf_problem *p = job->problem;
+    int64_t dim = p->sources.dim, first = task->index / job->spans * job->group;
+    int64_t count = KF_MIN(job->group, p->targets.n - first);
+    int64_t begin = task->index % job->spans * job->span;
+    int64_t end = KF_MIN(begin + job->span, p->sources.n);
+    double *targets = job->targets + task->worker * (job->group * dim + 8),
+           sums[DIRECT_TARGETS] = {0};
+    for (int64_t j = 0; j < count; j++) copy_target(&p->targets, first + j, targets + j * dim);
+    for (; begin < end; begin += job->tile)
+        for (int64_t j = 0; j < count; j += KF_TEAM)
+            add_tile(job, begin, KF_MIN(begin + job->tile, end), first + j,
+                     KF_MIN(KF_TEAM, count - j), targets + j * dim, sums + j);
+    if (job->spans > 1 && !kf_take_turn(task)) return;
+    for (int64_t j = 0; j < count; j++)
+        if (job->carry)
+            kf_add(&job->out[first + j], &job->carry[first + j], sums[j]);
+        else
+            job->out[first + j] += sums[j];
+}
+
+static void direct_sums(const kf_problem *p, double cost, double *out) {
+    kf_arena arena = {p->run, NULL};
+    int64_t dim = p->sources.dim, m = p->targets.n;
+    direct_job job = {.problem = p, .out = out};
+    job.teams = dim > 1 && kf_may_expand(&p->terms, &p->sources);
+    int64_t rows = (job.teams ? TEAM_TILE_BYTES : TILE_BYTES) / 8 / dim;
+    job.tile = KF_MAX(1, KF_MIN(KF_BLOCK, rows) / KF_LEAST_STRIDE) * KF_LEAST_STRIDE;
+    job.spans = kf_ceil_div(p->sources.n, job.tile * DIRECT_TILES);
+    /* Tasks add their sums in turn, so a short span would only wait for a long one. */
+    job.span = kf_ceil_div(p->sources.n, job.spans * KF_LEAST_STRIDE) * KF_LEAST_STRIDE;
+    double per_target = kf_pair_cost(&p->terms, (int)dim) * (double)job.tile * DIRECT_TILES;
+    job.group = kf_clamp(KF_MIN(2e7 / per_target, (double)m / 4 + 8), 1, DIRECT_TARGETS);
+    if (job.teams) job.group = kf_ceil_div(job.group, KF_TEAM) * KF_TEAM;
+    int64_t tasks = kf_ceil_div(m, job.group) * job.spans;
+    int workers = kf_workers(p->run, tasks, cost);
+    job.targets = KF_NEW(&arena, workers * (job.group * dim + 8), double);
+    if (job.spans > 1) job.carry = KF_ZEROS(&arena, m, double);
+    p->run->paths |= KF_PATH_DIRECT;
+    kf_parallel(p->run, workers, tasks, direct_task, &job);
+    kf_release(&arena);
+}
+
+/* ---- The walk down a tree, nearer child first ------------------------------------------- */
+
+typedef struct {
+    const kf_problem *problem;
+    const kf_tree *tree;
+    const int64_t *order; /* of the targets, or NULL */
+    int64_t group;
+    double *targets, *out;
+    bool in_logs;
+    const double *log_w;
+    double floor, headroom, farthest;
+} walk_job;
+
+/* One target's total: sum + carry, or in logs sum 2^shift. */
+typedef struct {
+    const double *target;
+    int64_t own, unpolled;
+    double sum, carry, shift;
+    double limit; /* nodes with a larger gap cannot change the total by tol / 4, all together */
+} walk;
+
+static void update_limit(const walk_job *job, walk *w) {
+    if (kf_is_compact(&job->problem->terms)) {
+        w->limit = 1 + 1e-12;
+    } else if (job->in_logs) {
+        w->limit = job->headroom - w->shift;
+    } else {
+        uint64_t raw;
+        memcpy(&raw, &w->sum, 8);
+        w->limit = KF_MIN(job->headroom - (double)((int64_t)(raw >> 52) - 1023), job->farthest);
+    }
+}
+
+static double node_gap(const walk_job *job, const kf_node *node, const double *target,
+                       bool farthest) {
+    const kf_terms *terms = &job->problem->terms;
+    const double *box = kf_node_box(job->tree, node);
+    double norm = 0;
+    for (int k = 0; k < job->tree->points.dim; k++) {
+        double below = box[2 * k] - target[k], above = target[k] - box[2 * k + 1];
+        double d = farthest ? -KF_MIN(below, above) : KF_MAX(below, above);
+        norm = kf_norm_add(terms->metric, norm, KF_MAX(d, 0) * terms->scale[k]);
+    }
+    return kf_gap(terms, norm, node->factor);
+}
+
+static void add_run(const walk_job *job, walk *w, int64_t begin, int64_t end) {
+    const kf_terms *terms = &job->problem->terms;
+    const kf_points *points = &job->tree->points;
+    for (int64_t stop; begin < end; begin = stop) {
+        stop = KF_MIN(begin + KF_BLOCK, end);
+        if (job->in_logs)
+            kf_simd->log_sum(terms, points, job->log_w, begin, stop, w->target, &w->shift, &w->sum);
+        else
+            kf_add(&w->sum, &w->carry, kf_simd->sum(terms, points, begin, stop, w->target));
+        if ((w->unpolled += (stop - begin) * points->dim) < 1 << 16) continue;
+        w->unpolled = 0;
+        if (kf_stopped(job->problem->run)) return;
+    }
+}
+
+/* Identical sources make one term. */
+static void add_tie(const walk_job *job, walk *w, int64_t row, double mass) {
+    const kf_terms *terms = &job->problem->terms;
+    kf_points bare = job->tree->points;
+    bare.w = NULL;
+    if (job->in_logs) {
+        double shift = w->shift - log2(mass), before = shift;
+        kf_simd->log_sum(terms, &bare, NULL, row, row + 1, w->target, &shift, &w->sum);
+        if (shift != before) w->shift = shift + log2(mass);
+    } else {
+        kf_add(&w->sum, &w->carry, mass * kf_simd->sum(terms, &bare, row, row + 1, w->target));
+    }
+}
+
+static void add_node(const walk_job *job, walk *w, const kf_node *node) {
+    bool has_own = w->own >= node->begin && w->own < node->end;
+    double own = !has_own ? 0 : job->tree->points.w ? job->tree->points.w[w->own] : 1;
+    if (node->tied && 2 * own < node->mass) {
+        add_tie(job, w, node->begin, node->mass - own);
+    } else {
+        add_run(job, w, node->begin, has_own ? w->own : node->end);
+        if (has_own) add_run(job, w, w->own + 1, node->end);
+    }
+    update_limit(job, w);
+}
+
+static void descend(const walk_job *job, walk *w, const kf_node *node, double gap) {
+    int side = job->problem->terms.side;
+    if (gap > w->limit) {
+        if (side && (w->target[0] - kf_node_box(job->tree, node)[0]) * side > 0)
+            kf_add(&w->sum, &w->carry, node->mass), update_limit(job, w);
+    } else if (!node->children || (node->end - node->begin <= WHOLE_RUN &&
+                                   node_gap(job, node, w->target, true) <= KF_MIN(w->limit, 64))) {
+        add_node(job, w, node);
+    } else if (!kf_failed(job->problem->run)) {
+        const kf_node *children = job->tree->nodes + node->children;
+        double gaps[2] = {node_gap(job, children, w->target, false),
+                          node_gap(job, children + 1, w->target, false)};
+        int first = side ? side < 0 : gaps[1] < gaps[0]; /* a cdf's mass lies on one side */
+        descend(job, w, children + first, gaps[first]);
+        descend(job, w, children + !first, gaps[!first]);
+    }
+}
+
+static void walk_task(void *context, kf_task *task) {
+    const walk_job *job = context;
+    const kf_problem *p = job->problem;
+    double *target = job->targets + task->worker * (p->targets.dim + 8);
+    for (int64_t i = task->index * job->group;
+         i < KF_MIN((task->index + 1) * job->group, p->targets.n); i++) {
+        int64_t j = job->order ? job->order[i] : i;
+        walk w = {.target = target, .own = own_row(p, j), .shift = job->floor};
+        if (w.own >= 0 && job->tree->places) w.own = job->tree->places[w.own];
+        if (!job->in_logs) w.sum = job->out[j];
+        copy_target(&p->targets, j, target);
+        update_limit(job, &w);
+        descend(job, &w, job->tree->nodes, 0);
+        job->out[j] = job->in_logs ? (w.shift + log2(w.sum)) * KF_LN2 : w.sum;
+    }
+}
+
+/* Without `indexed`, the "tree" is a single leaf: the direct sum. */
+static void walk_all(walk_job *job, bool indexed, double cost) {
+    const kf_problem *p = job->problem;
+    kf_arena arena = {p->run, NULL};
+    kf_node root = {.end = p->sources.n, .mass = p->sources.mass, .factor = 1};
+    kf_tree leaf = {.points = p->sources, .nodes = &root};
+    job->tree = indexed ? p->tree : &leaf;
+    if (indexed && !p->tree->nodes)
+        kf_tree_build(p->tree, &p->sources, p->terms.scale, p->leave_out);
+    if (indexed && p->targets.n >= 4096 && p->sources.n >= 4096)
+        job->order = kf_spatial_order(&arena, &p->targets, p->terms.scale);
+    if (job->in_logs && p->sources.w && !kf_failed(p->run)) {
+        const kf_points *points = &job->tree->points;
+        double *log_w = KF_ZEROS(&arena, points->readable, double);
+        for (int64_t i = 0; log_w && i < points->n; i++) {
+            if (i % (1 << 20) == 0 && kf_stopped(p->run)) break;
+            log_w[i] = log2(points->w[i]);
+        }
+        job->log_w = log_w;
+    }
+    job->headroom = log2(p->sources.mass) + log2(4 / p->model->tol);
+    job->farthest = KF_MIN(log2(p->sources.mass / p->model->total) - log2(p->model->slack),
+                           p->terms.side ? KF_FADED : 1020);
+    job->group = kf_clamp((double)p->targets.n / 64, 1, 64);
+    int64_t tasks = kf_ceil_div(p->targets.n, job->group);
+    int workers = kf_workers(p->run, tasks, cost);
+    job->targets = KF_NEW(&arena, workers * (p->targets.dim + 8LL), double);
+    p->run->paths |= (indexed ? KF_PATH_TREE : KF_PATH_DIRECT) | (job->in_logs ? KF_PATH_LOG : 0);
+    kf_parallel(p->run, workers, tasks, walk_task, job);
+    kf_release(&arena);
+}
+
+void kf_exact_sums(const kf_problem *problem, double *out) {
+    double cost;
+    if (!problem->sources.n || !problem->targets.n) return;
+    if (kf_plan_tree(problem, &cost))
+        walk_all(&(walk_job){.problem = problem, .out = out}, true, cost);
+    else
+        direct_sums(problem, cost, out);
+}
+
+void kf_exact_logs(const kf_problem *problem, double floor, double *out) {
+    double cost;
+    bool indexed = kf_plan_tree(problem, &cost);
+    walk_all(&(walk_job){.problem = problem, .out = out, .in_logs = true, .floor = floor}, indexed,
+             cost);
+}

@@ -1,0 +1,34 @@
+/* Product kernels between cells of points and the nodes of a 2-D or 3-D grid. The points of a cell
+ * share one patch of nodes, so their outer products add up as a matrix product. */
+#ifndef KF_PATCHES_H
+#define KF_PATCHES_H
+
+#include "base/cells.h"
+#include "simd/simd.h"
+
+typedef struct {
+    int dim;
+    kf_window windows[KF_GRID_DIM];
+    int64_t size[KF_GRID_DIM];
+    const double *nodes[KF_GRID_DIM]; /* readable one vector past the end */
+    bool local; /* points and nodes are measured from the cell: `nodes` starts at each patch */
+    double *values;
+} kf_canvas;
+
+/* A count of 0 on any axis leaves the cell out. */
+typedef struct {
+    int32_t first[KF_GRID_DIM], count[KF_GRID_DIM];
+    int16_t skip[KF_GRID_DIM]; /* local nodes that come before `first` */
+} kf_patch;
+
+typedef struct {
+    kf_cells cells;
+    kf_patch *patches;
+} kf_batch;
+
+/* Adds the points' weighted kernels to the canvas. */
+void kf_spread(kf_run *run, const kf_canvas *canvas, const kf_batch *batches, int count);
+/* The transpose: out[row] = the canvas summed under each traced point's kernel. */
+void kf_collect(kf_run *run, const kf_canvas *canvas, const kf_batch *batch, double *out);
+
+#endif
