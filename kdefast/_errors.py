@@ -27,12 +27,12 @@ def unsupported(first: str, second: str, way_out: str) -> ValueError:
     return ValueError(f"{first} is not supported with {second}; {way_out}")
 
 
-def need(module: str, purpose: str, remedy: str) -> None:
+def need(module: str, purpose: str) -> None:
     """Import an optional library, or say how to get it. One that is there but broken says why."""
     try:
         importlib.import_module(module)
     except ImportError as error:
         if isinstance(error, ModuleNotFoundError) and error.name == module:
-            raise ImportError(f"{purpose} needs {module}; run {remedy}") from None
+            raise ImportError(f"{purpose} needs {module}; run `pip install {module}`") from None
         cause = " ".join(str(error).split())
         raise ImportError(f"{purpose} needs {module}, which fails to import: {cause}") from error

@@ -1,20 +1,45 @@
 """Writing a file so that nothing is lost."""
 
+import contextlib
+import errno
 import os
+import stat
 from pathlib import Path
+
+
+def replaced_file(path: str | os.PathLike[str]) -> os.stat_result | None:
+    """The file that a write would replace, if any. A folder, pipe or device is refused."""
+    try:
+        old = os.stat(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    if not stat.S_ISREG(old.st_mode):
+        code = errno.EISDIR if stat.S_ISDIR(old.st_mode) else errno.EEXIST
+        raise OSError(code, "it exists and is not a file; choose another name", os.fspath(path))
+    return old
+
+
+def _inherit(descriptor: int, old: os.stat_result) -> None:
+    """Any member may keep the group, but only root may give a file to another owner."""
+    with contextlib.suppress(OSError):
+        os.fchown(descriptor, -1, old.st_gid)
+    os.fchmod(descriptor, old.st_mode & 0o777)
+    with contextlib.suppress(OSError):
+        os.fchown(descriptor, old.st_uid, -1)
 
 
 def write_atomically(path: str | os.PathLike[str], raw: bytes) -> None:
     """The file holds either what it did before or all of `raw`, whatever happens."""
+    old = replaced_file(path)
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".kdefast-{os.urandom(8).hex()}.tmp")
     try:
         with temporary.open("xb") as file:
+            if old is not None:
+                _inherit(file.fileno(), old)
             file.write(raw)
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            temporary.chmod(target.stat().st_mode & 0o777)
         os.replace(temporary, target)
     except OSError as error:
         raise type(error)(error.errno, error.strerror or str(error), os.fspath(path)) from None

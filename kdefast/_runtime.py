@@ -3,7 +3,8 @@
 import functools
 import math
 import os
-from pathlib import Path
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from . import _core
@@ -25,18 +26,39 @@ def _select_simd() -> str:
 SIMD = _select_simd()
 
 
-@functools.cache
-def _container_cpus() -> int:
-    """The CPU quota of the process's control group, of either version."""
-    root = Path("/sys/fs/cgroup")
-    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+def _control_groups(root: Path) -> Iterator[Path]:
+    """The folders of the process's CPU control group and of all above it, in either version."""
+    mount = root / "sys/fs/cgroup"
+    yield from (mount, mount / "cpu")  # a container may see its own group as the top one
+    try:
+        memberships = os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines()
+    except OSError:
+        return
+    for membership in memberships:  # number:controllers:path, with no controllers in version 2
+        controllers, _, path = membership.partition(":")[2].partition(":")
+        group = PurePosixPath(path.lstrip("/"))
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        for top in {mount / controllers, mount / "cpu"} if controllers else {mount}:
+            yield from (top / level for level in (group, *group.parents))
+
+
+def _quota(group: Path) -> int:
+    """How many CPUs one control group allows."""
+    for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
         try:
-            quota, period = map(int, " ".join((root / name).read_text() for name in names).split())
+            quota, period = map(int, " ".join((group / name).read_text() for name in names).split())
         except (OSError, ValueError):  # no such file, or "max"
             continue
         if quota > 0 and period > 0:
             return math.ceil(quota / period)
     return MOST_THREADS
+
+
+@functools.cache
+def _container_cpus(root: Path = Path("/")) -> int:
+    """The tightest CPU quota on the process: that of a group binds all groups within it."""
+    return min(map(_quota, _control_groups(root)))
 
 
 def _default_threads() -> int:

@@ -131,6 +131,28 @@ def test_damaged_files(tmp_path):
             Sketch.load(path)
 
 
+@pytest.mark.parametrize("make", [os.mkfifo, os.mkdir])
+@pytest.mark.parametrize("name", ["special", "link"])
+def test_only_a_file_is_replaced(tmp_path, make, name):
+    make(tmp_path / "special")
+    os.symlink("special", tmp_path / "link")
+    with pytest.raises(OSError, match="not a file"):
+        Sketch(1).update([0]).save(tmp_path / name)
+    assert not (tmp_path / name).is_file()
+    assert sorted(os.listdir(tmp_path)) == ["link", "special"]
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can write as another user")
+def test_a_replaced_file_keeps_its_owner_and_mode(tmp_path):
+    path = tmp_path / "sketch"
+    path.touch(0o600)
+    os.chown(path, 1234, 5678)
+    Sketch(1).update([0]).save(path)
+    found = path.stat()
+    assert (found.st_uid, found.st_gid, found.st_mode & 0o777) == (1234, 5678, 0o600)
+    assert Sketch.load(path).n == 1
+
+
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     path = tmp_path / "sketch"
     Sketch(1).update([0]).save(path)

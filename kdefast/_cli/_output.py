@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Collection
 from pathlib import Path
 
-from .._files import write_atomically
+from .._files import replaced_file, write_atomically
 from ..plot._canvas import need_matplotlib
 from ._arguments import UsageError
 from ._estimate import Result
@@ -37,8 +37,10 @@ def _check_target(flag: str, path: str, kinds: Collection[str], source: str) -> 
         raise UsageError(f"{flag} {path} would overwrite the input; choose another name")
     if _kind(path) not in kinds:
         raise UsageError(f"{flag} {path} must end in one of .{', .'.join(kinds)}")
-    if os.path.exists(path) and not os.path.isfile(path):
-        raise UsageError(f"{flag} {path} exists and is not a file; choose another name")
+    try:
+        replaced_file(path)
+    except OSError as error:
+        raise UsageError(f"{flag} {path}: {error.strerror}") from None
     if not (folder := Path(path).parent).is_dir():
         raise UsageError(f"{flag} {path}: there is no folder {folder}")
 

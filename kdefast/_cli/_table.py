@@ -51,7 +51,7 @@ class Table(NamedTuple):
 
 
 def need_pyarrow(purpose: str) -> None:
-    need("pyarrow", purpose, 'pip install ".[cli]" in kdefast\'s checkout')
+    need("pyarrow", purpose)
 
 
 def plain_name(name: str) -> str:

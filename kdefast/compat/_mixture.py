@@ -90,7 +90,7 @@ class Mixture:
     def _sampled_box(
         self, low: Floats, high: Floats, widths: Floats, covariance: Floats, sampling: Any
     ) -> float:
-        need("scipy", "integrate_box in three or more dimensions", "`pip install scipy`")
+        need("scipy", "integrate_box in three or more dimensions")
         from scipy.stats import multivariate_normal
 
         x, weights = _core.gather(self.data.samples)

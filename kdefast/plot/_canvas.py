@@ -22,7 +22,7 @@ INK = "0.25"
 
 
 def need_matplotlib() -> None:
-    need("matplotlib", "a plot", 'pip install ".[plot]" in kdefast\'s checkout')
+    need("matplotlib", "a plot")
 
 
 def get_axes(ax: Axes | None) -> Axes:

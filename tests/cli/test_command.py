@@ -113,6 +113,13 @@ def test_the_input_is_never_overwritten(read):
     assert Path("in.csv").read_text() == "1\n2\n"
 
 
+def test_a_pipe_is_not_replaced(read):
+    os.mkfifo("out.csv")
+    outcome = read("1\n2\n", "--output", "out.csv")
+    outcome.assert_refused("--output out.csv", "not a file")
+    assert outcome.status == 2 and Path("out.csv").is_fifo()
+
+
 def test_a_failed_write_leaves_the_old_file(read, monkeypatch):
     def full(descriptor):
         raise OSError(28, "No space left on device")
@@ -221,9 +228,9 @@ def test_the_demo_needs_only_numpy_and_ascii(run_without, monkeypatch):
 def test_a_missing_extra_says_what_to_install(run_without, tmp_path):
     np.save(array := tmp_path / "in.npy", WAITING)
     run_without(EXTRAS, array).assert_density_of(WAITING)
-    run_without(EXTRAS, GEYSER_CSV).assert_refused('pip install ".[cli]"')
+    run_without(EXTRAS, GEYSER_CSV).assert_refused("`pip install pyarrow`")
     outcome = run_without(EXTRAS, array, "--plot", tmp_path / "out.png")
-    outcome.assert_refused('pip install ".[plot]"')
+    outcome.assert_refused("`pip install matplotlib`")
 
 
 @pytest.mark.parametrize("package", ["pyarrow", "matplotlib"])

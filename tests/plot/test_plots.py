@@ -84,7 +84,7 @@ def test_log_gives_a_logarithmic_axis(draw, ax):
 
 def test_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ImportError, match=r'pip install ".\[plot\]"'):
+    with pytest.raises(ImportError, match="pip install matplotlib"):
         plot.density(X)
 
 
