@@ -22,6 +22,10 @@ typedef struct {
 
 static inline const double *kf_axis(const kf_points *p, int k) { return p->x + k * p->stride; }
 
+static inline void kf_copy_point(const kf_points *p, int64_t row, double *point) {
+    for (int k = 0; k < p->dim; k++) point[k] = kf_axis(p, k)[row];
+}
+
 /* Rows to a task that fills a fresh array of n. Threads that first touch the same huge page each
  * clear one, so the tasks of a long array lie further apart than that. */
 static inline int64_t kf_fill_chunk(int64_t n) {

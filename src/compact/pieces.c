@@ -1,6 +1,6 @@
 #include "compact/pieces.h"
 
-#include "base/search.h"
+#include "base/sort.h"
 
 #define LEAST_BATCH 16384
 #define MOST_BATCHES 32

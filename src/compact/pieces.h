@@ -3,7 +3,7 @@
 #ifndef KF_PIECES_H
 #define KF_PIECES_H
 
-#include "direct/exact.h"
+#include "direct/problem.h"
 
 /* Sets each target's sum, or KF_REDO. */
 void kf_pieces_sums(const kf_problem *problem, double *out);

@@ -1,6 +1,6 @@
 /* The exponential kernel. A source's weight decays to the targets on either side of it, and from
  * there on from target to target; every term is positive. */
-#include "base/search.h"
+#include "base/sort.h"
 #include "base/stream.h"
 #include "compact/pieces.h"
 

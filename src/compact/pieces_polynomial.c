@@ -4,7 +4,7 @@
  * Neighbouring pieces form blocks at most half a reach wide, and moments are taken about the
  * block's centre: running sums within a block then cost few digits, and a target needs only the
  * handful of blocks that its window meets. */
-#include "base/search.h"
+#include "base/sort.h"
 #include "base/stream.h"
 #include "base/table.h"
 #include "compact/pieces.h"

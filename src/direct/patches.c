@@ -1,7 +1,5 @@
 #include "direct/patches.h"
 
-#include "plan/plan.h"
-
 #define DEPTH 64 /* points to a matrix product */
 #define TILE 128 /* nodes of an axis to a matrix product */
 #define BINS 256
@@ -16,6 +14,13 @@ typedef struct {
 typedef struct {
     int64_t first[KF_GRID_DIM], count[KF_GRID_DIM], stride;
 } tile;
+
+double kf_window_cost(const kf_kernel *kernel, int dim, const double *counts) {
+    double nodes = 0, cells = 1;
+    for (int k = 0; k < dim; k++) nodes += counts[k] + 2, cells *= counts[k];
+    return 8 * dim +
+           kf_vector_cost(nodes * (kf_kernel_cost(kernel) + 0.2) + (dim > 1) * 0.15 * cells);
+}
 
 static double tile_cost(const kf_canvas *canvas, const kf_patch *patch) {
     double counts[KF_GRID_DIM];

@@ -26,6 +26,8 @@ typedef struct {
     kf_patch *patches;
 } kf_batch;
 
+/* A product of windows of `counts` nodes, for one source. */
+double kf_window_cost(const kf_kernel *kernel, int dim, const double *counts);
 /* Adds the points' weighted kernels to the canvas. */
 void kf_spread(kf_run *run, const kf_canvas *canvas, const kf_batch *batches, int count);
 /* The transpose: out[row] = the canvas summed under each traced point's kernel. */

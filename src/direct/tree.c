@@ -1,6 +1,6 @@
 #include "direct/tree.h"
 
-#include "base/search.h"
+#include "base/sort.h"
 
 #define LEAST_LEAF (KF_LEAF / 4)
 #define PIVOT_PROBES 15

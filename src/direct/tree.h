@@ -2,7 +2,7 @@
 #ifndef KF_TREE_H
 #define KF_TREE_H
 
-#include "direct/exact.h"
+#include "direct/problem.h"
 
 #define KF_LEAF 64
 

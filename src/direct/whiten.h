@@ -3,7 +3,7 @@
 #ifndef KF_WHITEN_H
 #define KF_WHITEN_H
 
-#include "direct/exact.h"
+#include "direct/problem.h"
 
 /* Replaces the points and the model's bandwidth. Returns, per target, the size in bandwidths of
  * the numbers that were rounded for it; or NULL on failure or overflow. */

@@ -8,7 +8,7 @@
  * emptiest cells stay off it and are summed exactly. */
 #include "gaussian/lattice.h"
 
-#include "base/search.h"
+#include "base/sort.h"
 #include "base/table.h"
 #include "direct/patches.h"
 #include "direct/tree.h"

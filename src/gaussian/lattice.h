@@ -2,7 +2,7 @@
 #ifndef KF_LATTICE_H
 #define KF_LATTICE_H
 
-#include "direct/exact.h"
+#include "direct/sums.h"
 
 typedef struct {
     double width;            /* of a cell: a power of two */

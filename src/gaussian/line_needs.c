@@ -1,6 +1,6 @@
 /* Targets that moments cannot vouch for lie in tails and gaps, where few sources count. Finding
  * those takes one quick pass, where a tree of all sources would cost ten times the sum itself. */
-#include "base/search.h"
+#include "base/sort.h"
 #include "gaussian/line.h"
 
 #define WORTH_A_COPY 0.5 /* the largest share of the mass that is picked out */

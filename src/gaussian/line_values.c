@@ -4,7 +4,7 @@
  * u = a (d + t - s) bandwidths apart, a being width / h. The Gaussian G, or its
  * integral, is there the sum of G^(j + k)(a d) a^(j + k) t^j (-s)^k / (j! k!). Folded to degree 7
  * in both, that is one 8 x 8 matrix per d, from a cell's moments to a polynomial in t. */
-#include "base/search.h"
+#include "base/sort.h"
 #include "base/stream.h"
 #include "gaussian/line.h"
 

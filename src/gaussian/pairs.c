@@ -4,7 +4,7 @@
  * So the sum of G over such pairs is that of G^(k)(a d) a^k D(d, k) over k, where D(d, k) sums
  * w w' (t - s)^k / k!. These "lags" come from products of the cells' moments, and serve every
  * bandwidth and derivative at a cost that does not depend on the data. */
-#include "base/search.h"
+#include "base/sort.h"
 
 #define ORDER KF_LINE_ORDER
 #define MOST_DERIVATIVE 14

@@ -1,6 +1,6 @@
 #include "gaussian/plane.h"
 
-#include "base/search.h"
+#include "base/sort.h"
 #include "base/table.h"
 
 #define MOST_ORDER 16

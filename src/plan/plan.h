@@ -2,7 +2,7 @@
 #ifndef KF_PLAN_H
 #define KF_PLAN_H
 
-#include "direct/exact.h"
+#include "direct/sums.h"
 
 /* The most cells that compression may occupy before it is given up for the next best way. */
 typedef struct {
@@ -16,14 +16,8 @@ typedef struct {
     kf_cell_limits limits;
 } kf_plan;
 
-double kf_pair_cost(const kf_terms *terms, int dim);
-/* A product of windows of `counts` nodes, for one source. */
-double kf_window_cost(const kf_kernel *kernel, int dim, const double *counts);
-
 double kf_comb_cost(double count);
 
-/* Whether the problem's exact sums are quicker by tree than directly; *cost is the winner's. */
-bool kf_plan_tree(const kf_problem *problem, double *cost);
 kf_plan kf_plan_points(const kf_problem *problem);
 /* `counts` is how many nodes of each axis a source reaches. */
 kf_plan kf_plan_grid(const kf_model *model, int64_t n, int dim, const kf_axes *axes,

@@ -1,6 +1,6 @@
 #include "plan/windows.h"
 
-#include "base/search.h"
+#include "base/sort.h"
 #include "base/stream.h"
 #include "direct/patches.h"
 #include "gaussian/line.h"

@@ -1,9 +1,29 @@
 /* Picks the vector code that this processor can run. */
 #include "simd/simd.h"
 
-extern const kf_simd_table kf_simd_baseline, kf_simd_avx2, kf_simd_avx512;
+static kf_simd_table loops;
+const kf_simd_table *const kf_simd = &loops;
 
-const kf_simd_table *kf_simd = &kf_simd_baseline;
+#define ENTER(file, set)                           \
+    do {                                           \
+        void KF_LOOPS(file, set)(kf_simd_table *); \
+        KF_LOOPS(file, set)(&loops);               \
+    } while (0)
+
+#define DEFINE_SET(set)                  \
+    static const char *use_##set(void) { \
+        ENTER(scans, set);               \
+        ENTER(sums, set);                \
+        ENTER(windows, set);             \
+        ENTER(moments, set);             \
+        return #set;                     \
+    }
+
+DEFINE_SET(baseline)
+#ifdef KF_X86
+DEFINE_SET(avx2)
+DEFINE_SET(avx512)
+#endif
 
 const char *kf_select_simd(int cap) {
 #ifdef KF_X86
@@ -14,10 +34,10 @@ const char *kf_select_simd(int cap) {
 #else
     bool wide = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
 #endif
-    if (cap >= 2 && avx2 && wide) return kf_simd = &kf_simd_avx512, "avx512";
-    if (cap >= 1 && avx2) return kf_simd = &kf_simd_avx2, "avx2";
+    if (cap >= 2 && avx2 && wide) return use_avx512();
+    if (cap >= 1 && avx2) return use_avx2();
 #else
     (void)cap;
 #endif
-    return kf_simd = &kf_simd_baseline, "baseline";
+    return use_baseline();
 }

@@ -1,4 +1,5 @@
-/* The inner loops. simd.c is compiled once per instruction set, and kf_simd is the copy in use. */
+/* The inner loops. Each file of them is compiled once per instruction set, and kf_simd holds the
+ * copies in use. */
 #ifndef KF_SIMD_H
 #define KF_SIMD_H
 
@@ -36,7 +37,7 @@ typedef struct {
     double *rows;
 } kf_strip;
 
-/* Finds a value's place among sorted edges; see search.h. */
+/* Finds a value's place among sorted edges; see sort.h. */
 typedef struct {
     int64_t count, buckets;
     const double *edges; /* followed by NaN */
@@ -69,7 +70,7 @@ typedef struct {
 typedef struct {
     int lanes;
 
-    /* scans.h: over one block of values */
+    /* scans.c: over one block of values */
     double (*total)(const double *x, int64_t n);
     /* kf_add for arrays. */
     void (*add_exactly)(double *sums, double *carries, const double *terms, int64_t n);
@@ -88,7 +89,7 @@ typedef struct {
     /* x = the standard normal's upper tail at |x|. */
     void (*tail)(double *x, int64_t n);
 
-    /* sums.h: targets against a run of sources */
+    /* sums.c: targets against a run of sources */
     double (*sum)(const kf_terms *terms, const kf_points *sources, int64_t begin, int64_t end,
                   const double *target);
     /* Adds to the sums of KF_TEAM targets, given row by row. Returns the first source not done:
@@ -99,7 +100,7 @@ typedef struct {
     void (*log_sum)(const kf_terms *terms, const kf_points *sources, const double *log_w,
                     int64_t begin, int64_t end, const double *target, double *shift, double *sum);
 
-    /* windows.h: sources against grid nodes, which may be read one vector past `count` */
+    /* windows.c: sources against grid nodes, which may be read one vector past `count` */
     /* out[i * stride + j] = w[i] K(nodes[j] - x[i]), filled up to whole vectors. */
     void (*kernel_rows)(const kf_window *window, const double *nodes, int64_t count,
                         const double *x, const double *w, int64_t n, double *out, int64_t stride);
@@ -116,7 +117,7 @@ typedef struct {
     void (*scale_rows)(const double *in, const double *factors, int64_t n, int64_t count,
                        int64_t stride, double *out);
 
-    /* moments.h */
+    /* moments.c */
     /* Keys and offsets of x / width; false, leaving them unusable, if a key reaches 2^51. */
     bool (*quantize)(const double *x, int64_t n, double inverse_width, int64_t *keys,
                      double *offsets);
@@ -155,6 +156,22 @@ typedef struct {
 #define KF_OPERATOR (KF_LINE_ORDER * KF_LINE_ORDER + KF_MOST_LANES)
 #define KF_FOLDED 12 /* how many powers past `order` are folded into the lower ones */
 
-extern const kf_simd_table *kf_simd;
+extern const kf_simd_table *const kf_simd;
+
+/* Costs are nanoseconds on one thread. Those of vector work are stated for four lanes. */
+
+/* Vector work scales with the lanes, though not fully on the widest. */
+static inline double kf_vector_cost(double nanoseconds) {
+    return nanoseconds * (kf_simd->lanes == 2 ? 2 : kf_simd->lanes == 4 ? 1 : 0.7);
+}
+
+static inline double kf_kernel_cost(const kf_kernel *kernel) {
+    return kernel->profile == KF_POLYNOMIAL ? 0.5 + 0.12 * kernel->degree : 1.2;
+}
+
+/* The function with which one file, as built for one instruction set, enters its loops in a table.
+ * The build defines SET, and LANES with it. */
+#define KF_LOOPS(file, set) KF_JOIN(file, set)
+#define KF_JOIN(file, set) kf_##file##_##set
 
 #endif

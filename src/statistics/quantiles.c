@@ -1,5 +1,5 @@
 /* Exact quantiles: of a copy for small data, and by passes that narrow a bracket for large. */
-#include "base/search.h"
+#include "base/sort.h"
 
 #define CHUNK (64 * KF_BLOCK)
 

@@ -1,5 +1,5 @@
 /* Sources against the grid nodes near them. */
-#include "base/search.h"
+#include "base/sort.h"
 #include "simd/vector.h"
 
 /* Forms of a window with loops of their own; the others are compact kernels of any degree. */
@@ -207,4 +207,14 @@ static void scale_rows(const double *in, const double *factors, int64_t n, int64
         double factor = factors[at];
         for (int64_t j = 0; j < count; j += LANES) store(out + at + j, load(in + at + j) * factor);
     }
+}
+
+void KF_LOOPS(windows, SET)(kf_simd_table *table) {
+    table->kernel_rows = kernel_rows;
+    table->scatter = scatter;
+    table->comb = comb;
+    table->adaptive_comb = adaptive_comb;
+    table->locate = locate;
+    table->multiply = multiply;
+    table->scale_rows = scale_rows;
 }

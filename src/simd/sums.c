@@ -302,6 +302,8 @@ static void log_sum(const kf_terms *terms, const kf_points *p, const double *log
     *sum += add_lanes(sums);
 }
 
-#undef U
-#undef STEP
-#undef AT
+void KF_LOOPS(sums, SET)(kf_simd_table *table) {
+    table->sum = sum;
+    table->team_sums = team_sums;
+    table->log_sum = log_sum;
+}

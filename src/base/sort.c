@@ -1,4 +1,4 @@
-#include "base/search.h"
+#include "base/sort.h"
 
 #define RADIX_BITS 11
 

@@ -1,7 +1,6 @@
-/* Sums over the true samples, at scattered targets: the base case, and every fast path's
- * fall-back. */
-#ifndef KF_EXACT_H
-#define KF_EXACT_H
+/* A sum to be done at scattered targets, as every method takes it. */
+#ifndef KF_PROBLEM_H
+#define KF_PROBLEM_H
 
 #include "simd/simd.h"
 
@@ -42,10 +41,9 @@ static inline double kf_gap(const kf_terms *terms, double norm, double factor) {
     return terms->radius ? norm / terms->radius : norm;
 }
 
-/* Adds the sum of w K(u), with K(0) = 1, to out[j] for each target. */
-void kf_exact_sums(const kf_problem *problem, double *out);
-/* The natural logarithms of such sums, for unbounded kernels. Those far below 2^floor may be
- * given as -infinity. */
-void kf_exact_logs(const kf_problem *problem, double floor, double *out);
+/* The source whose term target j leaves out, or -1. */
+static inline int64_t kf_own_row(const kf_problem *p, int64_t j) {
+    return !p->leave_out ? -1 : p->own ? p->own[j] : j;
+}
 
 #endif

@@ -126,3 +126,15 @@ INLINE void transform(double *x, int64_t n, bool normal) {
 
 static void decay(double *x, int64_t n) { transform(x, n, false); }
 static void tail(double *x, int64_t n) { transform(x, n, true); }
+
+void KF_LOOPS(scans, SET)(kf_simd_table *table) {
+    table->lanes = LANES;
+    table->total = total;
+    table->add_exactly = add_exactly;
+    table->extent = extent;
+    table->central_sums = central_sums;
+    table->sift = sift;
+    table->logarithm = logarithm;
+    table->decay = decay;
+    table->tail = tail;
+}

@@ -1,6 +1,6 @@
 /* Sorting doubles, and finding places among sorted ones. */
-#ifndef KF_SEARCH_H
-#define KF_SEARCH_H
+#ifndef KF_SORT_H
+#define KF_SORT_H
 
 #include "simd/simd.h"
 

@@ -218,3 +218,15 @@ static void gaussian_operator(const double *nodes, int64_t count, double centre,
         }
     }
 }
+
+void KF_LOOPS(moments, SET)(kf_simd_table *table) {
+    table->quantize = quantize;
+    table->place = place;
+    table->accumulate = accumulate;
+    table->interpolate = interpolate;
+    table->translate = translate;
+    table->power_rows = power_rows;
+    table->piece_moments = piece_moments;
+    table->find_slots = find_slots;
+    table->gaussian_operator = gaussian_operator;
+}
