@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterator
 from typing import IO
 
+from ._limits import LONGEST_LINE
+
 BLOCK = 1 << 22  # characters
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
@@ -45,7 +47,7 @@ def text_blocks(stream: IO[bytes], head: bytes, encoding: str | None) -> Iterato
     with io.TextIOWrapper(stream, encoding or "utf-8", errors) as text:
         while True:
             try:
-                block = text.read(BLOCK) + text.readline()
+                block = text.read(BLOCK) + text.readline(LONGEST_LINE + 1)
             except UnicodeError as error:
                 raise ValueError(
                     f"it is not valid {encoding} ({error}); name another with --encoding"
@@ -54,6 +56,12 @@ def text_blocks(stream: IO[bytes], head: bytes, encoding: str | None) -> Iterato
                 return
             if "\0" in block:
                 raise ValueError("it is neither text, Parquet nor .npy; if text, give --encoding")
+            last_line = block.rfind("\n", 0, -1) + 1  # only this one can outgrow a block
+            if len(block) - last_line - block.endswith("\n") > LONGEST_LINE:
+                raise ValueError(
+                    f"a line is longer than the limit of {LONGEST_LINE:,} characters; a table "
+                    "needs a line for each row"
+                )
             if not _is_unicode(block):
                 warnings.warn(
                     "the file is not UTF-8 and is read as Windows-1252; if names look wrong, "

@@ -3,21 +3,25 @@
 import array
 import itertools
 import re
-import shlex
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._labels import CodedLabels
-from ._layout import SAMPLE_LINES, Layout, find_layout
-from ._numbers import MISSING_LABELS, NumberColumn, readings
+from .._records import Floats
+from ._faults import wrong_cell, wrong_column
+from ._layout import Layout, find_layout, take_sample
+from ._numbers import MISSING_LABELS, NumberColumn
 from ._records import Cells, read_cells
 from ._table import LabelCoder, Table, choose_columns
 from ._terminal import counted
+
+NEAR_TOP = 3  # rows of data among which a header may have been missed
 
 
 def _clean_label(na: list[str] | None, cell: str) -> str | None:
@@ -39,60 +43,104 @@ def _typed(labels: list[str]) -> list[Any]:
 
 
 def _where(layout: Layout, cells: Cells, place: int, index: int) -> str:
-    return f"row {cells.rows[index]}, column {layout.names[place] or place + 1!r}"
+    return f"row {cells.rows[index]}, column {layout.shape.names[place] or place + 1!r}"
 
 
-def _not_a_number(layout: Layout, cells: Cells, place: int, index: int) -> ValueError:
-    where, text = _where(layout, cells, place, index), cells.columns[place][index].as_py().strip()
-    if marks := readings(text):
-        return ValueError(
-            f"{where}: {text!r} does not go with the decimal mark in use; give --decimal "
-            f"{marks[0]} if all cells are written so, or --drop-invalid to drop such rows"
+def _encode_labels(coder: LabelCoder, cells: Any, na: list[str] | None) -> NDArray[np.int32]:
+    encoded = cells.dictionary_encode()
+    labels = [_clean_label(na, cell) for cell in encoded.dictionary.to_pylist()]
+    return coder.encode(labels, encoded.indices)
+
+
+class _Column:
+    """A chosen column of numbers, which stops at other text unless such rows may be dropped."""
+
+    def __init__(self, place: int, layout: Layout, arguments: Namespace) -> None:
+        self._place, self._layout, self._may_drop = place, layout, arguments.drop_invalid
+        wary = layout.shape.delimiter == ";"  # the custom where a point groups thousands
+        self._reader = NumberColumn(arguments.decimal, layout.decimal, wary, arguments.na or [])
+        self._has_numbers = False
+        self._without_numbers: str | None = None  # what to say if it never has any
+
+    def read(self, cells: Cells) -> tuple[Floats, NDArray[np.bool_]]:
+        """The values, and which cells hold other text."""
+        where = partial(_where, self._layout, cells, self._place)
+        values, invalid = self._reader.read(cells.columns[self._place], where)
+        self._has_numbers = self._has_numbers or not np.isnan(values).all()
+        if invalid.any():
+            index = int(invalid.argmax())
+            row, text = cells.rows[index], cells.columns[self._place][index].as_py().strip()
+            if self._without_numbers is None:
+                self._without_numbers = f"{where(index)}: {wrong_column(text)}"
+            if not self._may_drop:
+                self.check_has_numbers()
+                header = row if row < self._layout.start + NEAR_TOP else None
+                raise ValueError(f"{where(index)}: {wrong_cell(text, header)}")
+        return values, invalid
+
+    def check_has_numbers(self) -> None:
+        if self._without_numbers and not self._has_numbers:
+            raise ValueError(self._without_numbers)
+
+
+class _Tally:
+    """Rows of one kind: how many, and the first."""
+
+    def __init__(self) -> None:
+        self.count = self.first = 0
+
+    def add(self, rows: Sequence[int]) -> None:
+        self.first = self.first or next(iter(rows), 0)
+        self.count += len(rows)
+
+    def __str__(self) -> str:
+        return f"{counted(self.count, 'row')} ({'first at ' * (self.count > 1)}row {self.first})"
+
+
+def _warn_of_comments(disabled: _Tally, doubtful: _Tally, rows: int) -> None:
+    if disabled.count:
+        warnings.warn(f"skipped {disabled} as commented out", stacklevel=1)
+    if 0 < doubtful.count < rows:  # if all start so, it is how the labels are written
+        warnings.warn(
+            f"kept {doubtful} with a leading # as data; a space after the # makes a comment",
+            stacklevel=1,
         )
-    text = text if len(text) <= 60 else f"{text[:60]}..."
-    header = f", --header {cells.rows[index]} if it is a name"
-    near_top = cells.rows[index] < layout.start + 3
-    return ValueError(
-        f"{where}: {text!r} is not a number; give --na={shlex.quote(text)} if it means no value"
-        f"{header * near_top}, or --drop-invalid to drop all such rows"
-    )
 
 
 def read_delimited(
     blocks: Iterator[str], arguments: Namespace, advance: Callable[[int], None]
 ) -> Table:
-    head = ""
-    while head.count("\n") < SAMPLE_LINES + (arguments.header or 0) and (more := next(blocks, "")):
-        head += more
-    layout = find_layout(head, arguments)
-    choice = choose_columns(arguments, layout.names, layout.numeric)
-    # Semicolons are the custom where a point groups thousands.
-    wary = layout.shape.delimiter == ";"
-    columns = [
-        (place, NumberColumn(arguments.decimal, layout.decimal, wary, arguments.na or []))
-        for place in choice.numbers
-    ]
-    coder = LabelCoder(partial(_clean_label, arguments.na))
+    sample = take_sample(blocks, arguments.header or 0)
+    layout = find_layout(sample, arguments)
+    choice = choose_columns(arguments, layout.shape.names, layout.numeric)
+    columns = [_Column(place, layout, arguments) for place in choice.numbers]
+    coder = LabelCoder(choice.by_name)
     # These grow in place, where joining pieces at the end would need twice the memory.
-    numbers, codes, dropped = array.array("d"), array.array("i"), 0
-    blocks = itertools.chain([head.split("\n", layout.start - 1)[-1]], blocks)
+    numbers, codes = array.array("d"), array.array("i")
+    dropped, disabled, doubtful = 0, _Tally(), _Tally()
+    blocks = itertools.chain([sample.text.split("\n", layout.start - 1)[-1]], blocks)
     for cells in read_cells(blocks, layout.start, layout.shape, choice.needed):
         if cells.faults and not arguments.drop_invalid:
             raise ValueError(cells.faults[0])
         piece, valid = np.empty((len(cells.rows), len(columns))), np.ones(len(cells.rows), bool)
-        for k, (place, column) in enumerate(columns):
-            where = partial(_where, layout, cells, place)
-            piece[:, k], invalid = column.read(cells.columns[place], where)
-            if invalid.any() and not arguments.drop_invalid:
-                raise _not_a_number(layout, cells, place, int(invalid.argmax()))
+        for k, column in enumerate(columns):
+            piece[:, k], invalid = column.read(cells)
             valid &= ~invalid
         dropped += len(cells.faults) + int(np.count_nonzero(~valid))
+        disabled.add(cells.disabled)
+        doubtful.add(cells.doubtful)
         numbers.frombytes(piece.compress(valid, axis=0).tobytes())
         if choice.by is not None:
-            codes.frombytes(coder.encode(cells.columns[choice.by])[valid].tobytes())
+            found = _encode_labels(coder, cells.columns[choice.by], arguments.na)
+            codes.frombytes(found[valid].tobytes())
         advance(len(numbers) // len(columns))
+    for column in columns:
+        column.check_has_numbers()
+    if dropped and not numbers:
+        raise ValueError("every row is invalid; without --drop-invalid, the first is named")
     if dropped:
         warnings.warn(f"dropped {counted(dropped, 'invalid row')}", stacklevel=1)
+    _warn_of_comments(disabled, doubtful, len(numbers) // len(columns))
     groups = None
     if choice.by is not None:
         groups = CodedLabels(np.frombuffer(codes, np.int32), _typed(coder.labels))

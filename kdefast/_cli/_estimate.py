@@ -64,6 +64,19 @@ def _complete_rows(table: Table) -> int:
     return int(np.count_nonzero(complete))
 
 
+def _why_no_data(table: Table) -> str:
+    choice, rows = table.choice, len(table.numbers)
+    if not rows:
+        return "the table has no rows"
+    names = [*choice.axis_names, choice.weights_name]
+    for name, column in zip(names, table.numbers.T, strict=False):
+        if not np.isfinite(column).any():
+            return f"every cell of column {name!r} is empty, NA or infinite"
+    if table.groups is not None and (table.groups.codes == MISSING).all():
+        return f"every cell of the --by column {choice.by_name!r} is empty or NA"
+    return f"each of {counted(rows, 'row')} has an empty, NA or infinite cell"
+
+
 def estimate(table: Table, options: dict[str, Any]) -> Result:
     rows = len(table.numbers)
     result: Result | None = None
@@ -77,8 +90,7 @@ def estimate(table: Table, options: dict[str, Any]) -> Result:
         if _complete_rows(table):
             raise ValueError(_reworded(error)) from None
     if result is None:
-        why = f"each of {counted(rows, 'row')} has an empty, NA or infinite cell"
-        raise ValueError(f"there is no data: {why if rows else 'the table has no rows'}")
+        raise ValueError(f"there is no data: {_why_no_data(table)}")
     # The result's count spares a pass over the data, but leaves out rows of weight 0 as well.
     complete = int(np.sum(result.n))
     if complete < rows and table.weights is not None:

@@ -1,7 +1,7 @@
 """From blocks of lines to the cells of some columns.
 
-pyarrow splits a block whose lines are all regular rows. Any other block goes through Python's
-csv module, which is slower but knows each row's line.
+pyarrow splits a block whose lines are all regular rows. Any other block is split line by
+line, which is slower but knows each row's line and can tell comments from rows.
 """
 
 import csv
@@ -9,10 +9,16 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-LONGEST_CELL = 1 << 24
+from ._comments import Comments, Verdict, declared_fields, is_marked, is_remark
+from ._limits import LONGEST_LINE, MOST_COLUMNS
+
+ARROW_BLOCK = 1 << 20  # bytes that one of Arrow's threads takes, which must hold a whole row
+ARROW_CELL = 64  # bytes allowed for a cell when that is made larger for a wide table
+ARROW_WIDEST = 1 << 15  # columns: Arrow sets aside kilobytes for each, chosen or not
 _TOTAL = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt|average|mean):?")
 
 
@@ -20,22 +26,55 @@ class Record(NamedTuple):
     row: int  # its first line in the file, from 1
     cells: list[str]  # trimmed
     line: str  # that line
+    span: int = 1  # lines, since a quoted cell may hold line ends
 
 
 class Shape(NamedTuple):
     delimiter: str
     width: int  # cells in a regular row
     used: int  # cells that a row must have; any more must be empty
+    names: list[str]  # "" for a column without one
+    comments: Comments
 
 
 class Cells(NamedTuple):
     rows: Sequence[int]
     columns: dict[int, Any]  # Arrow strings, by their place in the row
     faults: list[str]  # a message for each row that is left out
+    disabled: Sequence[int] = ()  # rows that are commented out
+    doubtful: Sequence[int] = ()  # rows that are kept, though they start with a comment's mark
 
 
 def _stray_quote(row: int) -> ValueError:
     return ValueError(f"row {row} opens a quote that is not closed properly; mend or remove it")
+
+
+def _check_width(line: str, row: int, delimiter: str) -> None:
+    """Before the line is split, which takes some 60 bytes a cell."""
+    if line.count(delimiter) < MOST_COLUMNS:
+        return
+    bare = re.sub('"[^"]*"', "q", line)
+    cells = bare.split(None if delimiter == " " else delimiter, MOST_COLUMNS)
+    if len(cells) > MOST_COLUMNS:
+        raise ValueError(
+            f"row {row} has more cells than the limit of {MOST_COLUMNS:,} columns; a table needs "
+            "a line for each row"
+        )
+
+
+def _split_quoted(lines: list[str], start: int, delimiter: str) -> tuple[list[str], int]:
+    """The cells of the record at `start`, and its span, which an open quote takes past the end."""
+
+    def reader(strict: bool) -> Any:
+        rest = (lines[k] if k < len(lines) else "" for k in range(start, len(lines) + 1))
+        fed = ((line.strip() if delimiter == " " else line) + "\n" for line in rest)
+        return csv.reader(fed, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+    lenient = reader(strict=False)
+    cells, span = next(lenient), lenient.line_num
+    if 1 < span <= len(lines) - start:  # two stray quotes would swallow the rows between them
+        next(reader(strict=True))
+    return cells, span
 
 
 def split_records(lines: list[str], first: int, delimiter: str) -> tuple[list[Record], int]:
@@ -43,27 +82,27 @@ def split_records(lines: list[str], first: int, delimiter: str) -> tuple[list[Re
 
     That is all of them, unless the last record ends inside a quote.
     """
-    csv.field_size_limit(max(csv.field_size_limit(), LONGEST_CELL))
-    # Only an open quote takes in the empty line that is added here.
-    fed = [(line.strip() if delimiter == " " else line) + "\n" for line in [*lines, ""]]
-    reader = csv.reader(fed, delimiter=delimiter, skipinitialspace=True)
+    csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
     records, start = [], 0
-    try:
-        for cells in reader:
-            if reader.line_num > len(lines):
-                break
-            if reader.line_num > start + 1:  # two stray quotes would swallow the rows between them
-                spanned = fed[start : reader.line_num]
-                next(csv.reader(spanned, delimiter=delimiter, skipinitialspace=True, strict=True))
-            records.append(Record(first + start, [cell.strip() for cell in cells], lines[start]))
-            start = reader.line_num
-    except csv.Error:
-        raise _stray_quote(first + start) from None
+    while start < len(lines):
+        line, row, span = lines[start], first + start, 1
+        if len(line) >= MOST_COLUMNS:
+            _check_width(line, row, delimiter)
+        if '"' not in line:
+            cells = line.split(delimiter)
+            cells = list(filter(str.strip, cells)) if delimiter == " " else cells
+        elif is_remark(line):  # its quotes end with the line
+            cells, _ = _split_quoted([line], 0, delimiter)
+        else:
+            try:
+                cells, span = _split_quoted(lines, start, delimiter)
+            except csv.Error:
+                raise _stray_quote(row) from None
+        if start + span > len(lines):
+            break
+        records.append(Record(row, list(map(str.strip, cells)), line, span))
+        start += span
     return records, start
-
-
-def is_comment(record: Record) -> bool:
-    return record.line.lstrip()[:2].rstrip() in ("#", "##")
 
 
 def _has_padded_quote(block: str, delimiter: str) -> bool:
@@ -71,17 +110,28 @@ def _has_padded_quote(block: str, delimiter: str) -> bool:
     return ' "' in block and (block.startswith(' "') or any(mark in block for mark in marks))
 
 
+def _single_spaced(raw: bytes) -> bytes:
+    """Aligned columns with one space between cells, and none at either end of a line."""
+    text = np.frombuffer(b"\n" + raw, np.uint8)
+    space, newline = ord(" "), ord("\n")
+    before, text = text[:-1], text[1:]
+    text = text[(text != space) | ((before != space) & (before != newline))]
+    return text.tobytes().replace(b" \n", b"\n")
+
+
 def _regular(block: str, lines: int, shape: Shape, needed: list[int]) -> dict[int, Any] | None:
-    delimiter, width, used = shape
+    delimiter, width, used = shape.delimiter, shape.width, shape.used
+    if width > ARROW_WIDEST or shape.comments.may_be_in(block):
+        return None
     quoted = '"' in block
     if quoted and " " in block and _has_padded_quote(block, delimiter):
         return None  # pyarrow sees no quote after a space
-    if delimiter == " " and ("  " in block or " \n" in block or "\n " in block):
+    aligned = delimiter == " " and any(gap in f"\n{block}" for gap in ("  ", " \n", "\n "))
+    if aligned and quoted:
         return None
-    if width == 1 and "#" in block:
-        return None
+    raw = _single_spaced(block.encode()) if aligned else block.encode()
     # An open quote would take in this last row, and the count would show it.
-    raw = (block + '""' + delimiter * (width - 1) + "\n").encode()
+    raw += ('""' + delimiter * (width - 1) + "\n").encode()
     # Arrow's threads may outlive the call, and must not hold an object of Python's at exit.
     buffer = pa.allocate_buffer(len(raw))
     memoryview(buffer).cast("B")[:] = raw
@@ -90,7 +140,9 @@ def _regular(block: str, lines: int, shape: Shape, needed: list[int]) -> dict[in
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(buffer),
-            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ReadOptions(
+                column_names=names, block_size=max(ARROW_BLOCK, ARROW_CELL * width)
+            ),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=width > 1
             ),
@@ -107,12 +159,20 @@ def _regular(block: str, lines: int, shape: Shape, needed: list[int]) -> dict[in
 
 
 def _irregular(records: list[Record], shape: Shape, needed: list[int]) -> Cells:
-    kept, faults = [], []
+    kept, faults, disabled, doubtful = [], [], [], []
     for record in records:
-        row, cells, line = record
+        row, cells, line, _ = record
+        if is_marked(line):
+            if any(shape.names) and declared_fields(line) not in (None, shape.names):
+                raise ValueError(f"row {row} names other columns: {line[:60]!r}; split the file")
+            verdict = shape.comments.judge(line, cells, shape.used)
+            if verdict is Verdict.DISABLED:
+                disabled.append(row)
+            if verdict is Verdict.DOUBTFUL:
+                doubtful.append(row)
+            if verdict in (Verdict.DISABLED, Verdict.COMMENT):
+                continue
         fits = len(cells) >= shape.used and not any(cells[shape.used :])
-        if is_comment(record) and (shape.width == 1 or not fits):
-            continue
         if fits and cells:
             kept.append(record)
         elif shape.width == 1 and not any(cells):  # here a blank line is an empty cell
@@ -123,7 +183,7 @@ def _irregular(records: list[Record], shape: Shape, needed: list[int]) -> Cells:
                 f"{line[:60]!r}; name another --delimiter or --header, or give --drop-invalid"
             )
     columns = {place: pa.array([one.cells[place] for one in kept], pa.string()) for place in needed}
-    return Cells([record.row for record in kept], columns, faults)
+    return Cells([record.row for record in kept], columns, faults, disabled, doubtful)
 
 
 def _without_total(block: str, first: int, shape: Shape) -> tuple[str, list[str]]:
@@ -157,5 +217,7 @@ def read_cells(
             unfinished = "".join(f"{line}\n" for line in lines[done:])
         yield cells._replace(faults=cells.faults + last_faults)
         block, first = following, first + done
+        if len(unfinished) > LONGEST_LINE:
+            break
     if unfinished:
         raise _stray_quote(first)

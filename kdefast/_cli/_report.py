@@ -2,6 +2,7 @@
 
 import unicodedata
 from argparse import Namespace
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,20 +20,22 @@ MOST_GROUPS = 20
 LONGEST_NAME = 24
 
 
-def _name(label: object) -> str:
-    text = printable(label)
-    return text if len(text) <= LONGEST_NAME else f"{text[: LONGEST_NAME - 3]}..."
+def _names(labels: Sequence[object]) -> list[str]:
+    """Shortened, unless that would make two alike."""
+    texts = list(map(printable, labels))
+    short = [t if len(t) <= LONGEST_NAME else f"{t[: LONGEST_NAME - 3]}..." for t in texts]
+    return short if len(set(short)) == len(set(texts)) else texts
 
 
-def _row(label: object, values: Reals, n: int, bandwidth: float) -> list[str]:
+def _row(name: str, values: Reals, n: int, bandwidth: float) -> list[str]:
     if not n:
-        return [_name(label), "0", *[""] * (len(STATISTICS) + 1)]
+        return [name, "0", *[""] * (len(STATISTICS) + 1)]
     found = summary(values, nan_policy="omit")
     # Far from 0, the digits that tell the values apart come late.
     offset = abs(found.median) / found.std if found.std else 1
     digits = min(4 + int(np.log10(max(offset, 1))), 16)
     numbers = [short_number(found[name], 4 if name == "std" else digits) for name in STATISTICS]
-    return [_name(label), f"{n:,}", *numbers, short_number(bandwidth)]
+    return [name, f"{n:,}", *numbers, short_number(bandwidth)]
 
 
 def _columns_of(text: str) -> int:
@@ -60,14 +63,18 @@ def _summary(table: Table, result: Result) -> list[str]:
         values, codes = values[counts], None if codes is None else codes[counts]
     if isinstance(result, Densities) and table.groups is not None:
         places = {label: place for place, label in enumerate(table.groups.labels)}
+        labels = result.labels[:MOST_GROUPS]
         rows = [
-            _row(label, values[codes == places[label]], result[label].n, result[label].bandwidth)
-            for label in result.labels[:MOST_GROUPS]
+            _row(name, values[codes == places[label]], result[label].n, result[label].bandwidth)
+            for name, label in zip(_names(labels), labels, strict=True)
         ]
     else:
         widths = np.atleast_1d(result.bandwidth)
-        rows = [_row(name, values[:, k], int(result.n), widths[k]) for k, name in enumerate(names)]
-    corner = "" if table.groups is None else _name(table.choice.by_name)
+        rows = [
+            _row(name, values[:, k], int(result.n), widths[k])
+            for k, name in enumerate(_names(names))
+        ]
+    corner = "" if table.groups is None else _names([table.choice.by_name])[0]
     return _aligned([[corner, "n", *STATISTICS, "bandwidth"], *rows])
 
 

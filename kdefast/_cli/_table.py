@@ -3,8 +3,8 @@
 import threading
 import unicodedata
 from argparse import Namespace
-from collections.abc import Callable, Collection, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .._errors import need
 from .._labels import MISSING, CodedLabels
 from .._records import Reals
+from ._limits import MOST_LABELS
 
 MOST_LISTED = 60
 
@@ -24,6 +25,7 @@ class Choice(NamedTuple):
     by: int | None
     axis_names: list[str]
     by_name: str
+    weights_name: str
 
     @property
     def numbers(self) -> list[int]:
@@ -67,7 +69,8 @@ def _listed(names: Sequence[str], places: Collection[int]) -> str:
 
 def _find(wanted: str, names: Sequence[str]) -> int:
     for form in (str.strip, plain_name):
-        places = [place for place, name in enumerate(names) if name and form(name) == form(wanted)]
+        sought = form(wanted)
+        places = [place for place, name in enumerate(names) if name and form(name) == sought]
         if len(places) > 1:
             positions = " and ".join(str(place + 1) for place in places)
             raise ValueError(f"{wanted!r} names the columns {positions}; give one of those numbers")
@@ -87,33 +90,60 @@ def choose_columns(arguments: Namespace, names: Sequence[str], numeric: Sequence
     )
     if not axes:
         others = [place for place in range(len(names)) if place not in (weights, by)]
-        axes = [place for place in numeric if place in others] or others
+        axes = [place for place in numeric if place not in (weights, by)] or others
         if not axes:
             raise ValueError("no column is left to estimate; choose one with --column")
         if len(axes) > 1:
             kind = "numeric columns" if axes[0] in numeric else "columns, none plainly numeric"
             raise ValueError(f"choose with --column among the {kind}: {_listed(names, axes)}")
     shown = [names[place].strip() or letter for place, letter in zip(axes, "xyz", strict=False)]
-    return Choice(axes, weights, by, shown, (by is not None and names[by].strip()) or "group")
+    by_name = (by is not None and names[by].strip()) or "group"
+    weights_name = (weights is not None and names[weights].strip()) or "weights"
+    return Choice(axes, weights, by, shown, by_name, weights_name)
+
+
+class RankedText(str):
+    """A label that sorts as the value it stands for, such as a time or an ordered category."""
+
+    rank: Any
+
+    def __new__(cls, text: str, rank: Any) -> Self:
+        label = super().__new__(cls, text)
+        label.rank = rank
+        return label
+
+    def __lt__(self, other: Any) -> bool:
+        return (self.rank, str(self)) < (other.rank, str(other))
 
 
 class LabelCoder:
-    """Gives each label one number through all the pieces of an Arrow column."""
+    """Gives each label one number through all the pieces of a column."""
 
-    def __init__(self, clean: Callable[[Any], Any]) -> None:
-        self._clean = clean  # returns None for a missing label
+    def __init__(self, name: str) -> None:
+        self._name = name
         self._codes: dict[Any, int] = {}
         self._lock = threading.Lock()
 
-    def encode(self, cells: Any) -> NDArray[np.int32]:
-        encoded = cells.dictionary_encode(null_encoding="encode")
+    def encode(self, labels: Sequence[Any], places: Any) -> NDArray[np.int32]:
+        """`places` is an Arrow array that points into `labels`. None and null are missing."""
         with self._lock:
             codes = [
                 MISSING if label is None else self._codes.setdefault(label, len(self._codes))
-                for label in map(self._clean, encoded.dictionary.to_pylist())
+                for label in labels
             ]
-        return np.array(codes, np.int32)[encoded.indices.to_numpy()]
+            check_label_count(self._name, len(self._codes))
+        if places.null_count:
+            places = places.cast("int64").fill_null(len(codes))
+        return np.array([*codes, MISSING], np.int32)[places.to_numpy()]
 
     @property
     def labels(self) -> list[Any]:
         return list(self._codes)
+
+
+def check_label_count(name: str, count: int) -> None:
+    if count > MOST_LABELS:
+        raise ValueError(
+            f"column {name!r} has more labels than the limit of {MOST_LABELS:,} groups; give "
+            "--by a column whose labels repeat"
+        )

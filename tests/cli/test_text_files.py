@@ -76,7 +76,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_result(read, monkeypatch, form, block):
     monkeypatch.setattr(_decoding, "BLOCK", block)
-    monkeypatch.setattr("kdefast._cli._delimited.SAMPLE_LINES", 6)
+    monkeypatch.setattr("kdefast._cli._layout.SAMPLE_LINES", 6)
     outcome = read(FORMS[form], "--column", "price", "--by", "city", "--size", 5)
     outcome.assert_groups_of(PRICES, CITIES, 5)
 
@@ -174,6 +174,37 @@ def test_missing_cells_are_dropped_and_counted(read):
     outcome = read("n,x\na,1\nb,\nc,NA\nd, n/a \ne,nan\nf,inf\ng,-999.0\nh,3\n", "--na", "-999")
     outcome.assert_density_of([1, 3])
     assert "dropped 6 of 8 rows" in outcome.err
+
+
+@pytest.mark.parametrize("flags", [[], ["--drop-invalid"]])
+@pytest.mark.parametrize(
+    ("cell", "kind"),
+    [
+        ("2024-01-0{}", "dates"),
+        ("{}/1/2024 10:00", "dates"),
+        ("{}-Jan-2024", "dates"),
+        ("10:0{}", "times"),
+        ("6.{}%", "percentages"),
+        ("$62{}", "amounts of money"),
+        ("62{} €", "amounts of money"),
+        ("{} kg", "numbers with a unit"),
+        ("item {}", "text"),
+    ],
+)
+def test_a_column_without_numbers_is_called_what_it_is(read, cell, kind, flags):
+    text = "n,v\n" + "".join(f"{k},{cell.format(k)}\n" for k in range(1, 5))
+    outcome = read(text, "--column", "v", *flags)
+    outcome.assert_refused("column 'v'", f"holds {kind}", repr(cell.format(1)))
+    assert "--drop-invalid" not in outcome.err
+
+
+def test_one_such_cell_may_be_dropped(read):
+    read("x\n1\n2\n6.2%\n").assert_refused("row 4", "a percentage", "--drop-invalid")
+
+
+@pytest.mark.parametrize("flag", ["--by", "--weights", "--column"])
+def test_an_empty_column_is_named(read, flag):
+    read("x,site\n1,\n2,\n", "--column", "x", flag, "site").assert_refused("'site' is empty")
 
 
 def test_a_label_na_can_be_kept(read):
