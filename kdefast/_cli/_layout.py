@@ -27,7 +27,7 @@ from ._table import plain_name
 SAMPLE_LINES = 300
 SAMPLE_SIZE = 1 << 21  # characters, past which FEWEST_LINES will do
 FEWEST_LINES = 5
-MOST_COMMENTS = 10_000  # lines that the sample may hold besides
+MOST_COMMENTS = 10_000  # lines, blank ones included, that the sample may hold besides
 PROBES = 64  # columns that stand for all when rows are told from names
 DELIMITERS = "\t;|,"  # a tie goes to the one that is less likely to be part of a cell
 YEARS = range(1800, 2200)
@@ -57,10 +57,10 @@ def take_sample(blocks: Iterator[str], header: int) -> Sample:
         read.append(block)
         for found in re.finditer("(.*)\n", block):
             lines.append(line := found[1])
-            if len(lines) <= header or not (line or size):
+            if len(lines) <= header:
                 continue
             size += len(line)
-            if is_marked(line):
+            if is_marked(line) or not line:
                 comments += 1
             else:
                 rows += 1

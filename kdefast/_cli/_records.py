@@ -62,19 +62,9 @@ def _check_width(line: str, row: int, delimiter: str) -> None:
         )
 
 
-def _split_quoted(lines: list[str], start: int, delimiter: str) -> tuple[list[str], int]:
-    """The cells of the record at `start`, and its span, which an open quote takes past the end."""
-
-    def reader(strict: bool) -> Any:
-        rest = (lines[k] if k < len(lines) else "" for k in range(start, len(lines) + 1))
-        fed = ((line.strip() if delimiter == " " else line) + "\n" for line in rest)
-        return csv.reader(fed, delimiter=delimiter, skipinitialspace=True, strict=strict)
-
-    lenient = reader(strict=False)
-    cells, span = next(lenient), lenient.line_num
-    if 1 < span <= len(lines) - start:  # two stray quotes would swallow the rows between them
-        next(reader(strict=True))
-    return cells, span
+def _csv_reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:
+    fed = ((line.strip() if delimiter == " " else line) + "\n" for line in lines)
+    return csv.reader(fed, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def split_records(lines: list[str], first: int, delimiter: str) -> tuple[list[Record], int]:
@@ -84,18 +74,25 @@ def split_records(lines: list[str], first: int, delimiter: str) -> tuple[list[Re
     """
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
     records, start = [], 0
+    # The reader shares this, and takes more lines while a quote is open, the added one at last.
+    rest = iter([*lines, ""])
+    reader = _csv_reader(rest, delimiter)
     while start < len(lines):
         line, row, span = lines[start], first + start, 1
         if len(line) >= MOST_COLUMNS:
             _check_width(line, row, delimiter)
         if '"' not in line:
-            cells = line.split(delimiter)
+            cells = next(rest).split(delimiter)
             cells = list(filter(str.strip, cells)) if delimiter == " " else cells
         elif is_remark(line):  # its quotes end with the line
-            cells, _ = _split_quoted([line], 0, delimiter)
+            cells = next(_csv_reader([next(rest)], delimiter))
         else:
+            before = reader.line_num
             try:
-                cells, span = _split_quoted(lines, start, delimiter)
+                cells = next(reader)
+                span = reader.line_num - before
+                if 1 < span <= len(lines) - start:  # two stray quotes would swallow rows
+                    next(_csv_reader(lines[start : start + span], delimiter, strict=True))
             except csv.Error:
                 raise _stray_quote(row) from None
         if start + span > len(lines):
