@@ -19,8 +19,11 @@ from ._quartiles import quartiles, rough_quartiles
 from ._records import DEFEATED, IDENTICAL, ONE_SAMPLE, REGULAR, Floats, Stats
 from ._runtime import thread_count
 from ._sources import Whole
+from ._ties import merged_repeats
 
 NARROWEST, WIDEST = 1e-305, 1e305
+SWAYED = 2 / 3  # repeated draws defeat a selector if they narrow its bandwidth to this share
+FOR_REPEATS = "if rows are repeated draws, pass each distinct value once with its count as weight"
 
 
 class Bandwidth(NamedTuple):
@@ -141,11 +144,31 @@ def _cross_validated(data: Data, name: str, scott: list[float], kinds: list[int]
     return factor and [h * factor if k in axes else h for k, h in enumerate(scott)]
 
 
+def _run_selector(data: Data, name: str) -> list[float] | None:
+    if name in ("lscv", "mlcv"):
+        return _cross_validated(data, name, *_rule_of_thumb(data, "scott"))
+    return _plug_in(data, name)
+
+
+def _is_too_wide(data: Data, widths: list[float], kinds: list[int]) -> bool:
+    """Whether the kernel is wider than the data. `mlcv` gives two samples just their distance."""
+    axes = zip(widths, data.stats, kinds, strict=True)
+    return all(h > 1.001 * (s.max - s.min) for h, s, kind in axes if kind == REGULAR)
+
+
+def _is_swayed_by_repeats(data: Data, name: str, widths: list[float]) -> bool:
+    """A selector takes a sample's copies for a sign of fine structure."""
+    if name in ("sj", "sj-dpi"):  # their pilots are too wide to collapse, and they are to match R
+        return False
+    merged = merged_repeats(data, np.array(widths))
+    others = merged and _run_selector(merged, name)
+    return bool(others and (np.array(widths) < SWAYED * np.array(others)).any())
+
+
 def _select(data: Data, name: str) -> tuple[list[float], list[int]]:
     if data.remote:
         raise unsupported(f"bandwidth={name!r}", "Dask data", f"use one of {', '.join(RULES)}")
-    plug_in = name not in ("lscv", "mlcv")
-    if plug_in and data.dim > 1:
+    if name not in ("lscv", "mlcv") and data.dim > 1:
         raise unsupported(f"bandwidth={name!r}", "more than one dimension", "use 'lscv' or 'mlcv'")
     scott, kinds = _rule_of_thumb(data, "scott")
     if REGULAR not in kinds:
@@ -154,14 +177,16 @@ def _select(data: Data, name: str) -> tuple[list[float], list[int]]:
     if not isinstance(data.source, Whole):
         data = data.copied()
     try:
-        widths = _plug_in(data, name) if plug_in else _cross_validated(data, name, scott, kinds)
+        widths = _run_selector(data, name)
+        if widths and not (
+            _is_too_wide(data, widths, kinds) or _is_swayed_by_repeats(data, name, widths)
+        ):
+            return widths, kinds
     except TooFineError:
         raise ValueError(
             f"bandwidth={name!r} cannot work on data whose values are over 1e300 times its spread; "
             "drop the outliers, or use 'silverman'"
         ) from None
-    if widths:
-        return widths, kinds
     return _rule_of_thumb(data, "silverman")[0], [kind or DEFEATED for kind in kinds]
 
 
@@ -178,7 +203,10 @@ def choose_bandwidth(data: Data, options: Options) -> Bandwidth:
     bandwidth = checked_widths([h / options.kernel.std * options.adjust for h in widths])
     if DEFEATED in kinds:
         small = ", or too small a sample," if data.stats[0].concentration > 1 / 30 else ""
-        warn(f"ties in the data{small} defeat bandwidth={name!r}; 'silverman' is used instead")
+        warn(
+            f"ties in the data{small} defeat bandwidth={name!r}, so 'silverman' is used instead; "
+            f"{FOR_REPEATS}"
+        )
     if any(kinds):
         _warn_if_degenerate(kinds, widths)
     return Bandwidth(bandwidth)
@@ -245,6 +273,8 @@ def bandwidth_from_stats(*, n: float, std: float, q1: float, q3: float, mean: fl
         raise ValueError(f"q1 and q3 must be finite with q1 <= q3, not {q1!r} and {q3!r}")
     if not math.isfinite(mean):
         raise ValueError(f"mean must be finite, not {mean!r}")
+    if 0 < std <= math.sqrt(2) * math.ulp(q1) and q3 - q1 <= 2 * math.ulp(q1):
+        std, mean = 0.0, q1  # identical but for rounding
     top = math.inf if std else mean
     stats = Stats(n, 0, mean, top, n, 1 / n, mean, 0, std * math.sqrt(1 - 1 / n))
     h, kind = _core.rule(RULES.index("silverman"), 1, stats, q1, q3)

@@ -60,6 +60,13 @@ class Domain:
         bounds = self.to_working(self.bounds.T).T
         return bounds if np.isfinite(bounds).any() else None
 
+    def limits_that_cut(self, limits: Floats, boundary: str) -> Floats:
+        """A grid's (d, 2) limits in working coordinates; infinite where no mass can pass them."""
+        working = self.to_working(limits.T).T
+        if self.bounds is None or boundary == "none":
+            return working
+        return np.where(limits == self.bounds, [-np.inf, np.inf], working)
+
     def contains(self, x: Floats) -> NDArray[np.bool_]:
         """Per coordinate of (m, d) points: whether it is finite and can have a density."""
         inside = np.isfinite(x)
@@ -135,15 +142,30 @@ def _check_bounds(data: Data, options: Options) -> tuple[Data, Floats]:
     raise ValueError(f"data has {found}; widen bounds={options.bounds!r} or drop those rows")
 
 
+def _offsets(data: Data, options: Options) -> list[float]:
+    """Mirror images and quadrature nodes are rounded where they lie, so a large offset is taken
+    off. That is exact for all values within a factor of two of it, but would cost the others their
+    digits. So it stays if the kernel is wide enough to reach those."""
+    h, offsets = options.bandwidth, []
+    if isinstance(h, str):  # a rule's is below the data's range, unless it is a stand-in
+        widths = [0.1 * abs(s.min) * (s.min == s.max) if s.n > 1 else 1.0 for s in data.stats]
+    else:
+        given = np.sqrt(np.abs(h.diagonal())) if h.ndim == 2 else h.ravel()
+        widths = np.resize(given, data.dim).tolist()
+    for stats, width in zip(data.stats, widths, strict=True):
+        size = abs(stats.min)
+        large = stats.max - stats.min < size / 1024 and width * options.adjust < size / 128
+        offsets.append(stats.min if large else 0.0)
+    return offsets
+
+
 def find_domain(data: Data, options: Options) -> tuple[Data, Domain]:
     """Check the data against its domain. It comes back wrapped if that is periodic."""
     domain = Domain()
     if options.bounds is not None:
         data, domain.bounds = _check_bounds(data, options)
         domain.periodic = options.boundary == "periodic"
-        # Mirror images and quadrature nodes are rounded where they lie, so a large offset is taken
-        # off. That is exact for all values within a factor of two of it.
-        shift = [s.min if s.max - s.min < abs(s.min) / 1024 else 0.0 for s in data.stats]
+        shift = _offsets(data, options)
         if any(shift) and not options.log and options.boundary != "none":
             domain.shift = np.array(shift)
     if options.log:

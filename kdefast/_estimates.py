@@ -24,6 +24,13 @@ def as_boxes(low: Floats, high: Floats) -> Floats:
         return np.stack([low, high, np.where(low < high, high - low, 0.0)], axis=-1)
 
 
+def _outreaches(plain: Sum, bounds: Floats) -> bool:
+    """Whether the kernel is wider than the bounds. A correction then scales small masses up, or
+    adds many of them, and their rounding with them."""
+    widths = zip(plain.widest().tolist(), bounds.tolist(), strict=True)
+    return any(h > high - low for h, (low, high) in widths)
+
+
 class Estimate:
     """The plain sum."""
 
@@ -41,7 +48,11 @@ class Estimate:
 
     def masses(self, low: Floats, high: Floats) -> Floats:
         """The integral over each box, from (count, d) corners with low <= high."""
-        return box_masses(self.plain, as_boxes(low, high), "integrate")
+        return self._plain_masses(as_boxes(low, high))
+
+    def _plain_masses(self, boxes: Floats, beside: Floats | float = 0.0) -> Floats:
+        wide = self.bounds is not None and _outreaches(self.plain, self.bounds)
+        return box_masses(self.plain, boxes, "integrate", beside, wide)
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats | None:
         """Samples, (size, d); or None if only the inverse of the cdf can give them."""
@@ -64,7 +75,8 @@ class Truncated(Estimate):
 
     def __init__(self, plain: Sum, bounds: Floats) -> None:
         plain = plain.finer(2)
-        inside = box_masses(plain.in_pieces(), as_boxes(*bounds.T[:, None]), "boundary='truncate'")
+        box, wide = as_boxes(*bounds.T[:, None]), _outreaches(plain, bounds)
+        inside = box_masses(plain.in_pieces(), box, "boundary='truncate'", wide=wide)
         self.mass = float(inside[0])
         if not self.mass > (1e-5 if plain.kernel.compact or not plain.separable else 1e-200):
             raise ValueError(

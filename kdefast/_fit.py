@@ -6,21 +6,26 @@ from typing import Any
 
 import numpy as np
 
+from ._area import area_under, is_checked, is_coarse, is_off, least_mass, warn_of_area
 from ._arrays import as_column, as_floats
 from ._axes import make_axes, values_inside
-from ._bandwidth import Bandwidth, checked_widths, choose_bandwidth
+from ._bandwidth import WIDEST, Bandwidth, checked_widths, choose_bandwidth
 from ._data import Data, rows_that_count
 from ._domain import LARGEST, Domain, find_domain
-from ._errors import unsupported
+from ._errors import unsupported, warn
 from ._estimates import Estimate, Truncated
-from ._folded import Folded
+from ._folded import FLAT, Folded, TooManyImagesError
+from ._followed import folded
 from ._grids import Density, GridRequest, pointwise_grid
 from ._linear import Linear
 from ._options import METHODS, Options
 from ._records import EUCLIDEAN, PRODUCT, Floats, Model, Samples
+from ._rule_data import data_for_rules
 from ._sum import Sum, finer
 
 FACTOR_DIGITS = 200  # factor^d may be this many powers of ten from 1
+SPARE = 10_000  # a default grid may cut short the kernels of one part in this many of the weight
+CAPPED_IMAGES = 2_000  # about how many a point has once Abramson's factors are capped for them
 
 
 def make_model(options: Options, bandwidth: Bandwidth, total: float, threads: int) -> Model:
@@ -43,6 +48,15 @@ def given_factors(factors: Any, samples: Samples) -> Floats:
     if len(wrong := factors[~((factors > 0) & (factors < np.inf))]):
         raise ValueError(f"adaptive factors must be positive and finite, but one is {wrong[0]}")
     return factors.copy()
+
+
+def _lowest_but_spare(values: Floats, weights: Floats | None) -> float:
+    """The least value, once the lowest with one part in SPARE of the weight are left out."""
+    if weights is None:
+        return float(np.partition(values, len(values) // SPARE)[len(values) // SPARE])
+    order = np.argsort(values)
+    passed = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(passed, passed[-1] / SPARE, side="right")]])
 
 
 class Fit:
@@ -82,7 +96,7 @@ class Fit:
         if bounds is None or boundary == "none":
             return Estimate(self.plain, bounds)
         if boundary in ("reflect", "periodic"):
-            return Folded(self.plain, bounds, self.domain.periodic)
+            return folded(self.plain, bounds, self.domain.periodic)
         return (Linear if boundary == "linear" else Truncated)(self.plain, bounds)
 
     def with_tol(self, tol: float) -> "Fit":
@@ -116,33 +130,31 @@ class Fit:
             totals += self.estimate.masses(*map(self.domain.to_working, box))
         return np.minimum(totals, 1)
 
-    def working_range(self, cut: float, spare: int = 0) -> list[tuple[float, float]]:
+    def working_range(self, cut: float, spare: bool = False) -> list[tuple[float, float]]:
         """Per axis: `cut` bandwidths past the data, but no further than the kernel reaches.
 
-        Where samples have factors, `spare` of them on each side may reach further.
+        With `spare`, a few samples with large factors may reach further.
         """
         cut = min(cut, self.options.kernel.radius)
         pads = [cut * h for h in self.bandwidth.widths.tolist()]
         ranges = [(s.min - p, s.max + p) for s, p in zip(self.data.stats, pads, strict=True)]
         if self.factors is None:
             return ranges
+        weights = self.data.samples.weights
         for k, (x, pad) in enumerate(zip(self.data.samples.x.T, pads, strict=True)):
             with np.errstate(over="ignore"):
                 reach = pad * self.factors
                 starts, ends = x - reach, x + reach
-            starts.partition(spare)
-            ends.partition(-1 - spare)
-            low, high = float(starts[spare]), float(ends[-1 - spare])
-            ranges[k] = (min(low, ranges[k][0]), max(high, ranges[k][1])) if spare else (low, high)
+            low, high = float(starts.min()), float(ends.max())
+            if spare:
+                low = max(low, min(_lowest_but_spare(starts, weights), ranges[k][0]))
+                high = min(high, max(-_lowest_but_spare(-ends, weights), ranges[k][1]))
+            ranges[k] = low, high
         return ranges
 
     def default_range(self, cut: float) -> list[tuple[float, float]]:
-        """A few isolated samples' kernels are so wide that a grid over them would miss the rest."""
-        if self.factors is None:
-            return self.working_range(cut)
-        weights = self.data.samples.weights
-        heaviest = 1 if weights is None else weights.max()
-        return self.working_range(cut, int(self.data.total / heaviest / 10_000))
+        """Isolated or light samples' kernels are so wide that a grid over them misses the rest."""
+        return self.working_range(cut, spare=True)
 
     def values_on(self, axes: Sequence[Floats]) -> Floats:
         """The density on any grid."""
@@ -166,26 +178,82 @@ class Fit:
     def grid(self, request: GridRequest) -> Density:
         std = self.options.kernel.std * self.plain.factor_range[0]
         stds = [h * std for h in self.bandwidth.thinnest()]
-        return self.density(make_axes(request, self.domain, self.default_range(request.cut), stds))
+        result = self.density(
+            make_axes(request, self.domain, self.default_range(request.cut), stds)
+        )
+        geometric = self.domain.origin is not None
+        coarse = (is_coarse(x, one, geometric) for x, one in zip(result.axes, stds, strict=True))
+        if is_checked(request) and any(coarse):
+            area = float(area_under(result.axes, result.values, geometric))
+            if is_off(area) and is_off(area, *self.mass_on(result.axes)):
+                warn_of_area(area)
+        return result
+
+    def mass_on(self, axes: Sequence[Floats]) -> tuple[float, float]:
+        """The least and the most that the mass between a grid's ends can be."""
+        corners = np.array([axis[[0, -1]] for axis in axes]).T
+        if self.plain.separable:
+            mass = float(self.masses(corners[:1], corners[1:])[0])
+            return mass, mass
+        limits = self.domain.limits_that_cut(corners.T, self.options.boundary)
+        kernel, widths = self.options.kernel, self.plain.widest()
+        if not (kernel.gaussian or kernel.compact):  # seen along one axis, it is this much wider
+            widths = widths * math.sqrt((self.data.dim + 1) / 2)
+        extremes = np.array([(s.min, s.max) for s in self.data.stats]).T
+        return 1 - float((1 - least_mass(kernel, widths, extremes, limits.T)).sum()), 1.0
 
 
 def _abramson(pilot: Fit) -> Floats:
     x, weights, *_ = pilot.data.samples
     logs = pilot.estimate.logpdf(x)
-    logs -= logs[0]  # keeps the mean's digits in extreme units
+    if weights is not None and pilot.options.kernel.compact:
+        # Rounding may have taken the whole of a light sample's own term.
+        own = np.log(weights) - math.log(pilot.data.total) + pilot.plain.log_peak()
+        logs = np.where(logs > -np.inf, logs, own)
+    logs -= logs.max()  # keeps the mean's digits in extreme units
     logs -= logs.mean() if weights is None else (logs * (weights / pilot.data.total)).sum()
     logs *= -0.5
     with np.errstate(over="ignore"):
-        return np.exp(logs, out=logs)
+        return np.minimum(np.exp(logs, out=logs), _largest_factor(pilot), out=logs)
+
+
+def _largest_factor(pilot: Fit) -> float:
+    """Past this, a factor leaves float64's range or changes nothing. Only a sample with next to no
+    weight gets a large one: its square is at most about the inverse of the sample's share."""
+    widths, estimate = pilot.bandwidth.widths, pilot.estimate
+    largest = min(10 ** (FACTOR_DIGITS / max(len(widths), 2)), WIDEST / float(widths.max())) / 2
+    if isinstance(estimate, Folded) and pilot.options.kernel.gaussian and pilot.plain.separable:
+        with np.errstate(over="ignore"):
+            largest = min(largest, FLAT * float((estimate.lengths / widths).max()))
+    return max(largest, 1)
+
+
+def _adaptive_fit(pilot: Fit, options: Options) -> Fit:
+    factors = _abramson(pilot)
+    try:
+        return Fit(pilot.data, pilot.domain, options, pilot.bandwidth, factors)
+    except TooManyImagesError:
+        assert isinstance(pilot.estimate, Folded)
+        lengths = pilot.estimate.lengths
+    shells = CAPPED_IMAGES ** (1 / max(np.isfinite(lengths).sum(), 1)) / 2
+    reach = options.kernel.reach(math.log(options.tol)) * pilot.bandwidth.widths
+    cap = max(shells * float((lengths / reach).min()), 1)
+    capped = Fit(pilot.data, pilot.domain, options, pilot.bandwidth, np.minimum(factors, cap))
+    warn(
+        f"{(factors > cap).sum()} light or isolated sample(s) would have kernels too wide to fold "
+        f"over the bounds, so their adaptive factors are capped at {cap:.3g}"
+    )
+    return capped
 
 
 def fit(data: Data, domain: Domain, options: Options, factors: Floats | None = None) -> Fit:
     """`data` is in working coordinates, and a plain copy if the estimate is adaptive."""
-    bandwidth = choose_bandwidth(data, options)
+    by_rule = isinstance(options.bandwidth, str)
+    bandwidth = choose_bandwidth(data_for_rules(data, domain) if by_rule else data, options)
     if options.adaptive is True:
         # A factor's error grows by u^2 / 2 at u bandwidths from its sample.
         fixed = options._replace(tol=finer(options.tol, 100))
-        factors = _abramson(Fit(data, domain, fixed, bandwidth))
+        return _adaptive_fit(Fit(data, domain, fixed, bandwidth), options)
     return Fit(data, domain, options, bandwidth, factors)
 
 

@@ -10,11 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._errors import unsupported
 from ._estimates import Estimate
 from ._grids import pointwise_grid
 from ._kernels import Kernel
-from ._masses import box_masses
 from ._records import LOGPDF, PDF, Floats
 from ._sum import Sum
 
@@ -22,6 +20,7 @@ MOST_IMAGES = 100_000
 BATCH = 1 << 19  # numbers of images to one sum
 GRID_BATCH = 1 << 21  # cells of images to one sum
 FLAT = 3.0  # a Gaussian this many times wider than the bounds folds to a constant, within 1e-19
+TILTED_BOX_ERROR = 1e-16  # absolute, of a box's mass under a covariance, wherever the box lies
 UNDERFLOW = -1500.0  # ln of a share of the peak that no double can show
 
 
@@ -52,19 +51,23 @@ class Images(NamedTuple):
             return pivots + (signs * (x - pivots) + shifts)
 
 
+class TooManyImagesError(ValueError):
+    """The kernel is too wide for its bounds, or too many axes are bounded."""
+
+
 def find_images(
-    kernel: Kernel, h: float, low: float, high: float, periodic: bool, tol: float, flank: float
+    kernel: Kernel, h: float, low: float, high: float, periodic: bool, tol: float
 ) -> Images:
-    """All images that can matter. `flank` is 1 unless the kernel is tilted."""
+    """All images that can matter to a product kernel, or to any compact one."""
     rows = [(1.0, 0.0, 0.0)]
     if not periodic:
         rows += [(-1.0, bound, 0.0) for bound in (low, high) if math.isfinite(bound)]
     if (length := high - low) < math.inf:
         # A point is at most one length from each sample, and the images of shell j at least j - 1.
         reach = kernel.reach(math.log(tol / 64) - math.log(max(h / length, 1))) * h / length
-        shells = math.hypot(reach, flank) if kernel.gaussian else reach + (not kernel.compact)
+        shells = math.hypot(reach, 1) if kernel.gaussian else reach + (not kernel.compact)
         if not shells < MOST_IMAGES / 2:
-            raise ValueError(
+            raise TooManyImagesError(
                 f"a bandwidth of {h:g} is so much wider than the bounds that the kernel would fold "
                 f"over them more than {MOST_IMAGES} times; use a smaller one"
             )
@@ -103,27 +106,24 @@ def fold_grid(
 class Folded(Estimate):
     def __init__(self, plain: Sum, bounds: Floats, periodic: bool) -> None:
         self.periodic, self.box = periodic, bounds
-        lengths = np.array([high - low for low, high in bounds.tolist()])
-        flanks = np.ones(len(bounds))
+        self.lengths = np.array([high - low for low, high in bounds.tolist()])
         if plain.kernel.gaussian and plain.separable:
             with np.errstate(over="ignore"):
-                flat = FLAT * lengths / plain.factor_range[0]
+                flat = FLAT * self.lengths / plain.factor_range[0]
             plain = plain.replace(bandwidth=np.minimum(plain.model.bandwidth, flat))
-        elif not (plain.separable or plain.kernel.compact):
-            flanks += 1  # distances on the other axes blunt the fall along this one
         super().__init__(plain.finer(2), bounds)
+        tilted_plane = plain.bandwidth.whitening is not None and len(bounds) == 2
+        tol = TILTED_BOX_ERROR if tilted_plane else plain.model.tol
         self.images = [
-            find_images(plain.kernel, h, low, high, periodic, plain.model.tol, flank)
-            for h, (low, high), flank in zip(
-                plain.widest().tolist(), bounds.tolist(), flanks, strict=True
-            )
+            find_images(plain.kernel, h, low, high, periodic, tol)
+            for h, (low, high) in zip(plain.widest().tolist(), bounds.tolist(), strict=True)
         ]
         self.shape = [len(images.signs) for images in self.images]
         if math.prod(self.shape) > MOST_IMAGES:
-            raise unsupported(
-                f"boundary={'periodic' if periodic else 'reflect'!r}",
-                f"more than {MOST_IMAGES} images of a point",
-                "bound fewer axes, or use boundary='truncate'",
+            raise TooManyImagesError(
+                f"boundary={'periodic' if periodic else 'reflect'!r} is not supported with more "
+                f"than {MOST_IMAGES} images of a point; bound fewer axes, or use "
+                "boundary='truncate'"
             )
 
     def _batches(self, numbers: int) -> Iterator[tuple[Any, ...]]:
@@ -194,16 +194,8 @@ class Folded(Estimate):
                 [a[image, box], b[image, box], widths[box, k]] for k, (a, b) in enumerate(ends)
             ]
             if len(box):
-                np.add.at(
-                    totals,
-                    box,
-                    box_masses(
-                        self.plain,
-                        np.transpose(boxes, (2, 0, 1)),
-                        "integrate",
-                        totals[box] / math.prod(self.shape),
-                    ),
-                )
+                beside = totals[box] / math.prod(self.shape)
+                np.add.at(totals, box, self._plain_masses(np.transpose(boxes, (2, 0, 1)), beside))
         return totals
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:

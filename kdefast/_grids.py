@@ -15,6 +15,9 @@ from ._records import Floats
 MOST_CELLS = 1 << 28
 MESH_BATCH = 1 << 18
 DEFAULT_SIZES = {1: (512, 65_536), 2: (128, 1_024), 3: (32, 128)}  # the least, and the cap
+WAYS_TO_A_FINER_GRID = (
+    "Give limits that leave outliers out, a larger size or bandwidth, or log=True for skewed data"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,8 +127,7 @@ def default_sizes(spans: Sequence[float], stds: Sequence[float], most: int) -> l
             warn(
                 f"the default grid is too coarse{f' on axis {k}' if len(spans) > 1 else ''}: with "
                 f"its {cap} points a step is {steps / (cap - 1):.3g} standard deviations of the "
-                "kernel, so peaks may be missed. Give limits that leave outliers out, a larger "
-                "size or bandwidth, or log=True for skewed data"
+                f"kernel, so peaks may be missed. {WAYS_TO_A_FINER_GRID}"
             )
     return [max(least, math.ceil(min(2 * steps + 1, cap))) for steps in needed]
 

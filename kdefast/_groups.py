@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
+from ._area import area_under, is_checked, is_coarse, is_off, least_mass, warn_of_area
 from ._arrays import as_flag
 from ._axes import make_axes, values_inside
-from ._bandwidth import Bandwidth, checked_widths, given_bandwidth, rule_bandwidth
+from ._bandwidth import FOR_REPEATS, Bandwidth, checked_widths, given_bandwidth, rule_bandwidth
 from ._errors import warn
 from ._fit import Fit, fit, make_model
 from ._folded import Folded, fold_grid
@@ -17,6 +18,8 @@ from ._grids import Density, check_cells, check_grid
 from ._grouped import Groups
 from ._options import RULES, Arguments, Options, check_options
 from ._records import DEFEATED, EMPTY, IDENTICAL, ONE_SAMPLE, REGULAR, Floats, Stats
+from ._rule_data import groups_for_rules
+from ._sources import Whole
 from ._sum import finer
 
 MOST_DEFAULT_CELLS = 1 << 24  # one narrow group must not make the grid of thousands huge
@@ -25,7 +28,7 @@ _TROUBLES = {
     EMPTY: "no sample left (their values are NaN)",
     ONE_SAMPLE: "one sample (the rule gives 1)",
     IDENTICAL: "identical samples (the rule gives a tenth of their value)",
-    DEFEATED: "ties or too few samples for the selector ('silverman' is used)",
+    DEFEATED: f"ties or too few samples for the selector ('silverman' is used; {FOR_REPEATS})",
 }
 
 
@@ -70,16 +73,20 @@ def _bandwidths(groups: Groups, options: Options) -> tuple[Floats, Floats, NDArr
     """Per group: its statistics, its bandwidth, and whether it is regular."""
     name = options.bandwidth
     rule = RULES.index(name) if isinstance(name, str) and name in RULES else -1
-    stats, widths, kinds = _core.describe_groups(
-        groups.samples, groups.offsets, rule, groups.threads
-    )
+    seen = groups.samples
+    if isinstance(name, str):
+        seen = groups_for_rules(seen, groups.n, groups.domain)
+    stats, widths, kinds = _core.describe_groups(seen, groups.offsets, rule, groups.threads)
+    if seen is not groups.samples:
+        stats = _core.describe_groups(groups.samples, groups.offsets, -1, groups.threads)[0]
     if rule < 0:
         widths[:], kinds[:] = np.nan, np.where(groups.n, REGULAR, EMPTY)
     if not isinstance(name, str):
         widths[groups.n > 0] = given_bandwidth(name, 1, options.kernel, options.adjust).widths[0]
         return stats, widths, kinds
     for group in np.flatnonzero(groups.n).tolist() if rule < 0 else ():
-        (widths[group],), (kinds[group],) = rule_bandwidth(groups.data_of(group), name)
+        data = groups.data.scanned(Whole(seen.rows(groups.rows(group))), True)
+        (widths[group],), (kinds[group],) = rule_bandwidth(data, name)
     with np.errstate(over="ignore"):
         widths = widths / options.kernel.std * options.adjust
     checked_widths([widths[groups.n > 0].min(), widths[groups.n > 0].max()])
@@ -135,6 +142,36 @@ def _shared_range(groups: Groups, ends: Floats, telling: NDArray[np.bool_]) -> t
     span = float(ends[1, telling].max()) - float(ends[0, telling].min())
     low, high = float(ends[0, groups.n > 0].min()), float(ends[1, groups.n > 0].max())
     return max(low, stats.min - span), min(high, stats.max + span)
+
+
+def _check_areas(
+    curves: Densities,
+    chosen: NDArray[np.bool_],
+    groups: Groups,
+    options: Options,
+    stats: Stats,
+    fits: dict[int, Fit],
+) -> None:
+    """Warn of the chosen groups whose peaks the grid is too coarse for."""
+    areas = area_under([curves.x], curves.values, options.log)
+    limits = groups.domain.limits_that_cut(curves.x[None, [0, -1]], options.boundary)[0]
+    missed = []
+    for group in np.flatnonzero(chosen & is_off(areas)).tolist():
+        h, fitted = curves.bandwidth[group], fits.get(group)
+        narrowest = fitted.plain.narrowest()[0] if fitted else h
+        if not is_coarse(curves.x, narrowest * options.kernel.std, options.log):
+            continue
+        extremes = np.asarray(stats.min)[group], np.asarray(stats.max)[group]
+        mass = (
+            fitted.mass_on([curves.x])
+            if fitted
+            else [least_mass(options.kernel, h, extremes, limits)]
+        )
+        if is_off(areas[group], *mass):
+            missed.append(group)
+    if missed:
+        others = f" (one of {len(missed)} such groups)" if len(missed) > 1 else ""
+        warn_of_area(areas[missed[0]], f"the curve of {curves.labels[missed[0]]!r}{others}")
 
 
 def density_by(
@@ -204,4 +241,7 @@ def density_by(
         values = _in_the_core(rows, checked, widths, np.asarray(columns.mass), x)
     values[~filled] = np.nan
     _warn_of(kinds, rows.labels)
-    return Densities(rows.labels, x, values, widths, rows.n)
+    curves = Densities(rows.labels, x, values, widths, rows.n)
+    if is_checked(request):  # a stand-in bandwidth has had its warning
+        _check_areas(curves, telling, rows, checked, columns, fits)
+    return curves

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from . import _core
 from ._errors import unsupported
 from ._kernels import Kernel
-from ._records import CDF, PDF, SF, Floats, Model, Samples
+from ._records import CDF, DIRECT, PDF, SF, Floats, Model, Samples
 from ._sum import Sum
 
-NARROW = 0.25  # in bandwidths: the widest panel of a quadrature of the Gaussian
+NARROW = 0.25  # in bandwidths: the widest panel of a quadrature
 NARROW_NODES = 12
+COMPACT_NODES = 6  # exact up to degree 11, and to rounding for the cosine on a narrow panel
 BATCH = 1 << 16  # panels to one sum
 
 
@@ -25,6 +26,21 @@ def gauss_legendre(count: int) -> tuple[Floats, Floats]:
     return (nodes + 1) / 2, weights / 2
 
 
+def _compact_masses(kernel: Kernel, low: Floats, high: Floats, width: Floats) -> Floats:
+    """By quadrature on each side of the peak, for narrow intervals whose middle is not above 0."""
+    alone = Model(np.ones(1), 1.0, kernel.number, method=DIRECT)
+    left = np.where(low < -kernel.radius, high + kernel.radius, width)
+    right, masses = np.maximum(high, 0), np.zeros(len(low))
+    left = np.where(high > 0, width - right, left)
+    nodes, weights = gauss_legendre(COMPACT_NODES)
+    for end, length in ((np.minimum(high, 0), left), (right, right)):
+        if len(rows := np.flatnonzero(length > 0)):
+            u = end[rows, None] - length[rows, None] * nodes
+            heights = _core.evaluate(alone, Samples(np.zeros(1)), u.ravel(), PDF).reshape(u.shape)
+            masses[rows] += heights @ weights * length[rows]
+    return masses
+
+
 def kernel_masses(kernel: Kernel, low: Floats, high: Floats, width: Floats) -> Floats:
     """One kernel's mass between u = low and u = high; `width` is their unrounded difference."""
     with np.errstate(invalid="ignore", over="ignore"):
@@ -32,10 +48,12 @@ def kernel_masses(kernel: Kernel, low: Floats, high: Floats, width: Floats) -> F
         low, high = np.where(right, -high, low), np.where(right, -low, high)
         masses = kernel.integral(high) - kernel.integral(low)
         narrow = np.flatnonzero(width < NARROW)
-        if not len(narrow) or kernel.compact:
+        if not len(narrow):
             return masses
         low, high, width = low[narrow], high[narrow], width[narrow]
-        if kernel.gaussian:
+        if kernel.compact:
+            masses[narrow] = _compact_masses(kernel, low, high, width)
+        elif kernel.gaussian:
             heights = sum(
                 weight * np.exp(-0.5 * (high - width * node) ** 2)
                 for node, weight in zip(*gauss_legendre(NARROW_NODES), strict=True)
@@ -92,11 +110,27 @@ def _by_quadrature(plain: Sum, low: Floats, width: Floats, panels: NDArray[np.in
     return masses
 
 
+def _is_smooth(plain: Sum, low: Floats, high: Floats) -> NDArray[np.bool_]:
+    """Whether each interval is clear of all edges and corners of a compact kernel's sum."""
+    stats, radius = plain.data.stats[0], plain.kernel.radius
+    near, far = radius * float(plain.narrowest()[0]), radius * float(plain.widest()[0])
+    zones = [(stats.min - far, stats.max - near), (stats.min + near, stats.max + far)]
+    if plain.kernel.name in ("triangular", "tricube"):  # odd powers of |u|
+        zones.append((stats.min, stats.max))
+    return np.all([(high < start) | (low > end) for start, end in zones], axis=0)
+
+
 def interval_masses(
-    plain: Sum, low: Floats, high: Floats, width: Floats, beside: Floats | float = 0.0
+    plain: Sum,
+    low: Floats,
+    high: Floats,
+    width: Floats,
+    beside: Floats | float = 0.0,
+    wide: bool = False,
 ) -> Floats:
     """The mass of each 1-D interval; `width` is the unrounded difference of its ends. A mass needs
-    no more digits than would show in its sum with `beside`."""
+    no more digits than would show in its sum with `beside`. A compact kernel's may be off by
+    1e-15, unless that is `wide`."""
     tol, stats, beside = plain.model.tol, plain.data.stats[0], np.broadcast_to(beside, len(low))
     plain = plain.finer(100)
     masses, minuends = np.zeros((2, len(low)))
@@ -108,7 +142,7 @@ def interval_masses(
             minuends[rows] = _tails(plain, near[rows], side, beside[rows] * (tol / 1000))
             slack = (minuends[rows] + beside[rows]) * (tol / 1000)
             masses[rows] = np.maximum(minuends[rows] - _tails(plain, far[rows], side, slack), 0)
-    if plain.kernel.compact:  # their promise has room for the subtraction's rounding
+    if plain.kernel.compact and not wide:
         return masses
     noise = plain.model.tol if plain.kernel.gaussian else 1e-14
     rows = np.flatnonzero(masses + beside < minuends * min(2 * noise / tol, 0.1))
@@ -120,6 +154,10 @@ def interval_masses(
             cheap = (panels < 16 + plain.data.n / 100) & (np.abs(low[rows]) / h < tol * 1e15)
         some, rows = rows[cheap], rows[~cheap]
         masses[some] = _by_quadrature(plain, low[some], width[some], panels[cheap].astype(np.intp))
+    if plain.kernel.compact and len(rows):
+        smooth = _is_smooth(plain, low[rows], high[rows])
+        some, rows = rows[smooth], rows[~smooth]
+        masses[some] = _by_quadrature(plain, low[some], width[some], np.ones(len(some), np.intp))
     if len(rows):
         ends = np.stack([low[rows], high[rows], width[rows]], axis=1)
         distinct, places = np.unique(ends, axis=0, return_inverse=True)
@@ -135,10 +173,12 @@ def _normal_boxes_of_piece(model: Model, rho: float, boxes: Floats, samples: Sam
     return np.maximum(masses, 0) / model.total
 
 
-def box_masses(plain: Sum, boxes: Floats, purpose: str, beside: Floats | float = 0.0) -> Floats:
+def box_masses(
+    plain: Sum, boxes: Floats, purpose: str, beside: Floats | float = 0.0, wide: bool = False
+) -> Floats:
     """The mass of each box, given as (count, d, 3): the low end, high end and width per axis."""
     if plain.data.dim == 1:
-        return interval_masses(plain, boxes[:, 0, 0], boxes[:, 0, 1], boxes[:, 0, 2], beside)
+        return interval_masses(plain, boxes[:, 0, 0], boxes[:, 0, 1], boxes[:, 0, 2], beside, wide)
     if plain.separable:
         return _sample_by_sample(plain, boxes)
     covariance = plain.bandwidth.covariance

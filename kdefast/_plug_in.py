@@ -16,6 +16,7 @@ from ._ties import Ties
 
 ROOT_2PI = math.sqrt(2 * math.pi)
 ISJ_STAGES = 7
+ISJ_WIDEST = 2.0  # in standard deviations; a fixed point beyond follows from n alone
 COLLAPSING_TIES = 2.6  # with this many samples to a value, ISJ's map draws a small h to 0
 
 
@@ -96,6 +97,8 @@ def improved_sheather_jones(data: Data, spread: float) -> float | None:
     while here < math.log(8):
         there = here + max(-value, 0.3)
         if (other := excess(there)) >= 0 > value:
-            return roughness.accepted(math.exp(find_root(excess, (here, there), (value, other))))
+            h, stats = math.exp(find_root(excess, (here, there), (value, other))), data.stats[0]
+            std = stats.deviation / math.sqrt(1 - stats.concentration)
+            return roughness.accepted(h) if h * spread <= ISJ_WIDEST * std else None
         here, value = there, other
     return None

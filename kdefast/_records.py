@@ -26,7 +26,7 @@ class Samples(NamedTuple):
     log_origin: Floats | None = None  # per axis: read ln(x / origin) for x
     factors: Floats | None = None  # on the bandwidth, per row; not with `omit`
 
-    def rows(self, which: slice) -> "Samples":
+    def rows(self, which: slice | NDArray[np.int64]) -> "Samples":
         return self._replace(
             x=self.x[which],
             weights=None if self.weights is None else self.weights[which],

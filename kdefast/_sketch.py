@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._area import area_under, is_checked, is_coarse, is_off, least_mass, warn_of_area
 from ._arrays import as_column, as_rows
 from ._axes import make_axes
 from ._bandwidth import checked_widths
@@ -16,6 +17,7 @@ from ._data import check_samples
 from ._domain import Domain
 from ._files import write_atomically
 from ._grids import Density, check_grid
+from ._kernels import KERNELS
 from ._options import check_bandwidth
 from ._pair_sums import power_of_two
 from ._records import Floats, Model, Samples
@@ -198,6 +200,10 @@ class Sketch:
             nodes = make_axes(request, Domain(), ranges, widths)
             model = Model(np.array(widths), header.total, threads=thread_count())
             values = self._table.grid(model, nodes)
+        if is_checked(request) and any(map(is_coarse, nodes, widths)):
+            least = least_mass(KERNELS["gaussian"], widths, axes[:, MIN:].T, np.transpose(ranges))
+            if is_off(area := area_under(nodes, values), least.prod()):
+                warn_of_area(area)
         return Density(
             tuple(nodes), values, widths[0] if header.dim == 1 else model.bandwidth, header.n
         )

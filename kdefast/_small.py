@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import _core
+from ._area import LEAST_SIZE, area_under, is_coarse, is_off
 from ._bandwidth import NARROWEST, WIDEST
 from ._grids import Density, make_axis
 from ._kernels import KERNELS
@@ -36,7 +37,7 @@ def small_curve(x: Any, size: Any, limits: Any, cut: Any, options: Any) -> Densi
         h /= kernel.std
     if bad or type(h) not in NUMBERS or not NARROWEST <= h <= WIDEST:
         return None
-    if limits is None:
+    if own_limits := limits is None:
         pad = float(min(cut, kernel.radius)) * (h := float(h))
         limits = low - pad, high + pad
     if type(limits) is not tuple or len(limits) != 2:
@@ -46,4 +47,7 @@ def small_curve(x: Any, size: Any, limits: Any, cut: Any, options: Any) -> Densi
         return None
     axes = (make_axis(float(low), float(high), size),)
     values = _core.grid(Model(np.array([h], float), n, kernel.number), samples, axes)
+    coarse = own_limits and size >= LEAST_SIZE and is_coarse(axes[0], h * kernel.std)
+    if coarse and is_off(area_under(axes, values)):
+        return None
     return Density(axes, values, float(h), len(x))

@@ -1,5 +1,6 @@
 """The definitions, summed naively in long double. Nothing here comes from the package."""
 
+import itertools
 import math
 
 import numpy as np
@@ -97,6 +98,43 @@ def logpdf(data, points, h, kernel="gaussian", weights=None, radial=False, facto
 def pdf(*args, **options):
     with np.errstate(over="ignore"):
         return np.exp(logpdf(*args, **options)).astype(float)
+
+
+def _images(x, low, high, periodic, turns):
+    """The images of one coordinate, up to this many periods away."""
+    if low is None or high is None:
+        return np.array([x] + [2 * L(end) - x for end in (low, high) if end is not None])
+    steps = np.arange(-turns, turns + 1) * (L(high) - low)
+    return x + steps if periodic else np.append(x + 2 * steps, 2 * L(low) - x + 2 * steps)
+
+
+def folded_logpdf(data, points, h, bounds, periodic, turns=8, **options):
+    """The sum over the images of each point. Their number doubles, from `turns` periods on each
+    side, until the sum stays as it is."""
+    data = np.asarray(data, float).reshape(len(data), -1)
+
+    def over_images(point, turns):
+        axes = [
+            _images(L(x), *ends, periodic, turns) for x, ends in zip(point, bounds, strict=True)
+        ]
+        images = np.array(list(itertools.product(*axes)))
+        weights, factors = options.get("weights"), options.get("factors")
+        terms = []
+        for i, sample in enumerate(data):  # the kernel is even, so the two may change places
+            each = {**options, "weights": None}
+            each["factors"] = None if factors is None else np.full(len(images), factors[i])
+            share = 1 / len(data) if weights is None else weights[i] / np.sum(weights)
+            terms.append(logpdf(images, [sample], h, **each)[0] + np.log(L(share) * len(images)))
+        return np.logaddexp.reduce(terms)
+
+    out = []
+    for point in np.asarray(points, float).reshape(-1, data.shape[1]):
+        count, before, now = turns, np.inf, over_images(point, turns)
+        while now != before and not abs(now - before) <= 1e-14 * max(1, abs(now)):
+            count *= 2
+            before, now = now, over_images(point, count)
+        out.append(now)
+    return np.array(out, float)
 
 
 def upper_tail(u, kernel):

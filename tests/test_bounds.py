@@ -62,10 +62,11 @@ def test_folding(kernel, h, bounds, boundary):
 )
 def test_folding_per_axis(kernel, radial, bounds, boundary):
     x, h = np.random.default_rng(0).random((30, 2)), [0.1, 0.15]
-    many, count = mirrored(x, bounds, boundary == "periodic", 5)
     options = {"kernel": kernel, "radial": radial, "bounds": bounds, "boundary": boundary}
     image = density(x, (6, 7), limits=(0, 1), bandwidth=h, **options)
-    exact = oracle.pdf(many, mesh(image.axes), h, kernel, radial=radial) * count
+    shape = {"kernel": kernel, "radial": radial}
+    periodic = boundary == "periodic"
+    exact = np.exp(oracle.folded_logpdf(x, mesh(image.axes), h, bounds, periodic, 3, **shape))
     assert_grid(image.values.ravel(), exact)
     assert_pdf(KDE(x, bandwidth=h, **options).pdf(mesh(image.axes)), exact, peak=exact.max())
 

@@ -95,6 +95,11 @@ void kf_scan(kf_run *run, const kf_samples *samples, bool moments, kf_stats *sta
 /* One weight outweighs the rest so far that 1 - concentration has no digits left. */
 static bool is_one_sample(const kf_stats *stats) { return 1 - stats->concentration < 1e-13; }
 
+/* Within two units in the last place, as 0.3 and 0.1 + 0.2 are. */
+static bool is_identical(const kf_stats *stats) {
+    return stats->max <= nextafter(nextafter(stats->min, INFINITY), DBL_MAX);
+}
+
 double kf_std(const kf_stats *stats) {
     return is_one_sample(stats) ? 0 : stats->deviation / sqrt(1 - stats->concentration);
 }
@@ -108,10 +113,10 @@ double kf_robust_spread(const kf_stats *stats, double q1, double q3, double divi
 }
 
 double kf_rule(int rule, int dim, const kf_stats *stats, double q1, double q3, int *kind) {
-    *kind = !stats->count              ? KF_EMPTY
-            : is_one_sample(stats)     ? KF_ONE_SAMPLE
-            : stats->min == stats->max ? KF_IDENTICAL
-                                       : KF_REGULAR;
+    *kind = !stats->count          ? KF_EMPTY
+            : is_one_sample(stats) ? KF_ONE_SAMPLE
+            : is_identical(stats)  ? KF_IDENTICAL
+                                   : KF_REGULAR;
     if (*kind == KF_EMPTY) return NAN;
     if (*kind == KF_ONE_SAMPLE) return 1;
     if (*kind == KF_IDENTICAL) return stats->min ? 0.1 * fabs(stats->min) : 1;
