@@ -8,7 +8,18 @@ from typing import Any
 
 import numpy as np
 
-MODULES = ("line", "space", "statistics", "batch", "drop_ins", "command", "others")
+MODULES = (
+    "line",
+    "space",
+    "statistics",
+    "batch",
+    "drop_ins",
+    "command",
+    "fastest",
+    "repeated",
+    "others",
+)
+LONG_RUN = 3.0  # seconds: work that takes this long is timed once
 
 
 @dataclass
@@ -66,11 +77,12 @@ def run(race: Race, rounds: int = 3) -> tuple[float, float, tuple[float, float] 
     """The peer's time, ours, and both errors. Turns alternate, so that both meet the same noise."""
     ours = peer = np.inf
     for _ in range(rounds):
-        if peer == np.inf or peer < 3:
+        if peer == np.inf or peer < LONG_RUN:
             seconds, theirs = best_time(race.peer)
             peer = min(peer, seconds)
-        seconds, result = best_time(race.ours)
-        ours = min(ours, seconds)
+        if ours == np.inf or ours < LONG_RUN:
+            seconds, result = best_time(race.ours)
+            ours = min(ours, seconds)
     return peer * race.peer_scale, ours, race.errors(result, theirs) if race.errors else None
 
 
