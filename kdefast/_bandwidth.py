@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import as_number
+from ._arrays import as_number, as_rows, schema_of
 from ._cross_validation import cross_validate
 from ._data import Data, read_data
 from ._errors import unsupported, warn
+from ._input._schema import PLAIN, Schema
 from ._kernels import Kernel
 from ._options import RULES, SELECTORS, Options, check_options, one_of
 from ._pair_sums import TooFineError
@@ -96,18 +97,19 @@ def given_bandwidth(h: Floats, dim: int, kernel: Kernel, adjust: float = 1.0) ->
     if h.shape not in ((), (dim,)):
         raise ValueError(
             f"bandwidth must be one number, one per axis or a {dim}×{dim} covariance for data of "
-            f"dimension {dim}, but has the shape {h.shape}"
+            f"dimension {dim}, but has the shape {h.shape}. For one bandwidth per sample, pass "
+            "bandwidth=1 and give them as adaptive="
         )
     widths = h.tolist() if h.ndim else [float(h)] * dim
     return Bandwidth(checked_widths([width * adjust for width in widths]))
 
 
-def _warn_if_degenerate(kinds: list[int], widths: list[float]) -> None:
+def _warn_if_degenerate(kinds: list[int], widths: list[float], schema: Schema = PLAIN) -> None:
     way_out = "give a bandwidth to choose another"
     if ONE_SAMPLE in kinds:
         warn(f"one sample (or all the weight on one) has no spread, so the rule gives 1; {way_out}")
     elif axes := [k for k, kind in enumerate(kinds) if kind == IDENTICAL]:
-        where = " and ".join(f"axis {k}" for k in axes)
+        where = " and ".join(schema.axis(k) for k in axes)
         warn(
             f"the samples are identical{f' on {where}' if len(kinds) > 1 else ''} (constant data), "
             f"so the rule gives {', '.join(f'{widths[k]:g}' for k in axes)}; {way_out}"
@@ -208,7 +210,7 @@ def choose_bandwidth(data: Data, options: Options) -> Bandwidth:
             f"{FOR_REPEATS}"
         )
     if any(kinds):
-        _warn_if_degenerate(kinds, widths)
+        _warn_if_degenerate(kinds, widths, data.schema)
     return Bandwidth(bandwidth)
 
 
@@ -240,7 +242,7 @@ def select_bandwidth(
     """
     name = one_of(method, "method", RULES + SELECTORS)
     options = check_options({"bandwidth": name, "kernel": kernel, "nan_policy": nan_policy})
-    checked = read_data(data, weights, options.nan_policy, thread_count())
+    checked = read_data(as_rows(data, lazy=True), weights, options.nan_policy, thread_count())
     return choose_bandwidth(checked, options).public()
 
 
@@ -264,9 +266,11 @@ def bandwidth_from_stats(*, n: float, std: float, q1: float, q3: float, mean: fl
     n = as_number(n, "n")
     if not 1 <= n < math.inf:
         raise ValueError(f"n must be at least 1, not {n!r}")
+    schema = schema_of(q3, "q3")
     # Databases give no standard deviation for one row.
-    std = 0.0 if n == 1 and (std is None or std != std) else as_number(std, "std")
-    q1, q3, mean = as_number(q1, "q1"), as_number(q3, "q3"), as_number(mean, "mean")
+    std = 0.0 if n == 1 and (std is None or std != std) else as_number(std, "std", schema, True)
+    q1, q3 = as_number(q1, "q1", schema), as_number(q3, "q3", schema)
+    mean = as_number(mean, "mean", schema)
     if not 0 <= std < math.inf:
         raise ValueError(f"std must be finite and not negative, not {std!r}")
     if not -math.inf < q1 <= q3 < math.inf:

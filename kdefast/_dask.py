@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._arrays import as_column, as_reals, as_rows, is_dask
+from ._arrays import as_column, as_magnitudes, as_rows
+from ._input._containers import is_a, is_dask, unwrap
 from ._records import Reals, Samples
 from ._sources import Change, Source, apply_changes, replace_members
 
@@ -18,7 +19,7 @@ FAN_IN = 8
 
 
 def _as_samples(part: Any, weights: Any) -> Samples:
-    x = as_rows(part)
+    x = as_rows(part).x
     return Samples(x, None if weights is None else as_column(weights, "weights", len(x)))
 
 
@@ -76,13 +77,40 @@ def _delayed_parts(collection: Any, name: str) -> list[Any]:
     if collection.ndim not in (1, 2):
         raise ValueError(f"{name} must have the shape (n,) or (n, d), but has {collection.shape}")
     blocks = collection.to_delayed().reshape(collection.numblocks[0], -1)
-    side_by_side = _task(lambda *parts: np.hstack([as_reals(part, name) for part in parts]), "rows")
+    side_by_side = _task(
+        lambda *parts: np.hstack([as_magnitudes(part, name) for part in parts]), "rows"
+    )
     return [row[0] if len(row) == 1 else side_by_side(*row) for row in blocks]
 
 
 def _cut(slices: list[slice], *parts: Any) -> Reals:
-    cuts = [as_reals(part, "weights")[rows] for part, rows in zip(parts, slices, strict=True)]
+    cuts = [as_magnitudes(part, "weights")[rows] for part, rows in zip(parts, slices, strict=True)]
     return np.concatenate(cuts) if cuts else np.empty(0)
+
+
+def _shuffles(parts: list[Any]) -> set[Any]:
+    """The shuffles of a frame behind these parts that leave rows in the order of their arrival.
+
+    One on disk has a store, and one between workers a barrier, as an array's rechunking does.
+    """
+    graph = parts[0].__dask_graph__() if parts else {}
+    found = set()
+    for key in graph:
+        name = str(key[0] if isinstance(key, tuple) else key)
+        if "zpartd-" in name or (
+            "shuffle-barrier-" in name
+            and not is_a(getattr(graph[key], "spec", None), "distributed.ArrayRechunkSpec")
+        ):
+            found.add(key)
+    return found
+
+
+def _unpaired() -> ValueError:
+    return ValueError(
+        "weights cannot be paired with the data's rows: a Dask shuffle (as in sort_values, merge "
+        "or set_index) orders the rows anew for each of them. Pass two Series of one frame, as in "
+        "density(frame.x, weights=frame.w), or persist() the frame first"
+    )
 
 
 def _aligned(parts: list[Any], weights: Any) -> list[Any]:
@@ -91,6 +119,8 @@ def _aligned(parts: list[Any], weights: Any) -> list[Any]:
     from dask.delayed import delayed
 
     others = _delayed_parts(weights, "weights") if is_dask(weights) else []
+    if _shuffles(parts) != _shuffles(others):
+        raise _unpaired()
     lengths = compute(*map(delayed(len), parts + others))
     ends = [0, *itertools.accumulate(lengths[: len(parts)])]
     if not others:
@@ -128,12 +158,19 @@ def _paired(values: Any, weights: Any) -> list[tuple[Any, Any]] | None:
     from dask.base import compute
 
     both = values.map_partitions(_pair, weights, meta=("pair", object), enforce_metadata=False)
-    parts = [(part[0], part[1]) for part in both.to_delayed()]
+    pairs = both.to_delayed()
+    # Dask may still give each its own copy of a shuffle, as when it moves a filter below one.
+    shuffles = len(_shuffles(pairs))
+    if shuffles > 1 and all(shuffles > len(_shuffles(x.to_delayed())) for x in (values, weights)):
+        raise _unpaired()
+    parts = [(part[0], part[1]) for part in pairs]
     match = _task(lambda x, w: len(x) == len(w), "lengths")
     return parts if all(compute(*(match(*part) for part in parts))) else None
 
 
 def partitions(values: Any, weights: Any) -> Source:
+    if is_dask(weights):
+        weights = unwrap(weights)[0]
     if paired := _paired(values, weights):
         return Partitions(paired)
     parts = _delayed_parts(values, "data")

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _core
-from ._arrays import as_column, as_floats, as_rows, is_dask
+from ._arrays import Rows, as_column, as_floats
+from ._input._containers import is_dask, names_of
+from ._input._schema import PLAIN, Schema
 from ._records import Floats, Reals, Samples, Stats
 from ._sources import Source, Whole
 
@@ -35,6 +37,7 @@ class Data(NamedTuple):
     moments: bool  # whether `stats` has them
     threads: int
     remote: bool = False  # the rows must stay where they are
+    schema: Schema = PLAIN
 
     @property
     def dim(self) -> int:
@@ -56,7 +59,7 @@ class Data(NamedTuple):
     def scanned(self, source: Source, moments: bool) -> "Data":
         """These samples as `source` reads them."""
         stats = source.reduce(partial(scan_piece, moments, self.threads), merge_stats)
-        return Data(source, stats, self.weighted, moments, self.threads, self.remote)
+        return Data(source, stats, self.weighted, moments, self.threads, self.remote, self.schema)
 
     def with_moments(self) -> "Data":
         return self if self.moments else self.scanned(self.source, True)
@@ -82,6 +85,7 @@ class Faults(NamedTuple):
     rows: int
     found: int
     first: int
+    axis: int
     value: float
 
 
@@ -92,24 +96,25 @@ def _piece_faults(test: Callable[[Floats], Any], samples: Samples) -> Faults:
         wrong &= rows_that_count(samples)[:, None]
     rows, axes = np.nonzero(wrong)
     if not len(rows):
-        return Faults(len(x), 0, 0, 0.0)
-    return Faults(len(x), len(rows), int(rows[0]), float(x[rows[0], axes[0]]))
+        return Faults(len(x), 0, 0, 0, 0.0)
+    return Faults(len(x), len(rows), int(rows[0]), int(axes[0]), float(x[rows[0], axes[0]]))
 
 
 def _merge_faults(a: Faults, b: Faults) -> Faults:
-    first, value = (a.first, a.value) if a.found else (a.rows + b.first, b.value)
-    return Faults(a.rows + b.rows, a.found + b.found, first, value)
+    earlier = a if a.found else b._replace(first=a.rows + b.first)
+    return earlier._replace(rows=a.rows + b.rows, found=a.found + b.found)
 
 
-def describe_faults(source: Source, test: Callable[[Floats], Any], fault: str) -> str:
+def describe_faults(data: Data, test: Callable[[Floats], Any], fault: str) -> str:
     """Count the values that fail and name the first, for a message."""
-    faults = source.in_pieces().reduce(partial(_piece_faults, test), _merge_faults)
+    faults = data.source.in_pieces().reduce(partial(_piece_faults, test), _merge_faults)
     what = "1 value that is" if faults.found == 1 else f"{faults.found} values that are"
-    return f"{what} {fault}, the first at index {faults.first} ({faults.value!r})"
+    where = f" in {data.schema.axis(faults.axis)}" if data.schema.names else ""
+    return f"{what} {fault}, the first at index {faults.first} ({faults.value!r}){where}"
 
 
-def _not_finite(source: Source, name: str, nan_policy: str) -> ValueError:
-    found = describe_faults(source, lambda x: ~np.isfinite(x), "NaN, inf or missing")
+def _not_finite(data: Data, name: str, nan_policy: str) -> ValueError:
+    found = describe_faults(data, lambda x: ~np.isfinite(x), "NaN, inf or missing")
     way_out = "pass nan_policy='omit' to drop" if nan_policy == "raise" else "drop"
     return ValueError(f"{name} has {found}; {way_out} such rows")
 
@@ -126,23 +131,22 @@ def weight_scale(largest: float) -> float:
     return 2.0 ** min(-math.frexp(largest)[1], 1023) if 0 < largest < 2.0**-20 else 1.0
 
 
-def _check_weights(data: Data, nan_policy: str) -> tuple[Stats, bool]:
+def _check_weights(data: Data, nan_policy: str, schema: Schema) -> tuple[Stats, bool]:
     """The statistics of the finite weights, and whether there are others."""
     source = data.source
     if isinstance(source, Whole):
         source = Whole(_weights_as_values(source.samples))
     else:
         source = source.changed(_weights_as_values)
-    stats = data.scanned(source, False).stats[0]
-    if missing := bool(stats.bad):
+    weights = data._replace(schema=schema).scanned(source, False)
+    if missing := bool(weights.stats[0].bad):
         if nan_policy != "omit":
-            raise _not_finite(source, "weights", nan_policy)
-        source = source.reading(omit=True)
-        stats = data.scanned(source, False).stats[0]
-    if stats.min < 0:
-        found = describe_faults(source, lambda w: w < 0, "negative")
+            raise _not_finite(weights, "weights", nan_policy)
+        weights = weights.scanned(source.reading(omit=True), False)
+    if weights.stats[0].min < 0:
+        found = describe_faults(weights, lambda w: w < 0, "negative")
         raise ValueError(f"weights has {found}; weights must be 0 or more")
-    return stats, missing
+    return weights.stats[0], missing
 
 
 def check_values(data: Data, nan_policy: str, omit: bool = False) -> Data:
@@ -151,13 +155,13 @@ def check_values(data: Data, nan_policy: str, omit: bool = False) -> Data:
         data = data.scanned(data.source, data.moments)
         if any(axis.bad for axis in data.stats):
             if nan_policy != "omit":
-                raise _not_finite(data.source, "data", nan_policy)
+                raise _not_finite(data, "data", nan_policy)
             omit = True
     return data.scanned(data.source.reading(omit=True), data.moments) if omit else data
 
 
-def _check_weighted(data: Data, nan_policy: str, keep_scale: bool) -> Data:
-    weights, missing = _check_weights(data, nan_policy)
+def _check_weighted(data: Data, nan_policy: str, keep_scale: bool, weight_names: Any) -> Data:
+    weights, missing = _check_weights(data, nan_policy, Schema(weight_names))
     if weights.max <= 0 and not keep_scale:
         if weights.n:
             raise ValueError("weights are all zero; at least one must be positive")
@@ -176,24 +180,30 @@ def check_shape(x: Reals, bandwidth: Any) -> None:
     if dim >= max(500, 50 * n) or (isinstance(bandwidth, str) and n <= 8 and dim >= 10 * n):
         raise ValueError(
             f"data has the shape {x.shape} and looks transposed: rows are samples, so pass data.T. "
-            f"If it does have {dim} dimensions, give one bandwidth per axis"
+            "If all are values of one variable, such as the draws of several chains, pass "
+            f"data.ravel(). If it does have {dim} dimensions, give one bandwidth per axis"
         )
 
 
 def check_samples(
-    samples: Samples, nan_policy: str, threads: int, moments: bool, as_chunk: bool = False
+    samples: Samples,
+    nan_policy: str,
+    threads: int,
+    moments: bool,
+    as_chunk: bool = False,
+    schema: Schema = PLAIN,
 ) -> Data:
     """With `as_chunk` there may be no rows or no weight, and weights keep their meaning.
 
     A `nan_policy` of "refuse" is "raise" for callers that have no such option.
     """
-    data = Data(Whole(samples), [], samples.weights is not None, moments, threads)
+    data = Data(Whole(samples), [], samples.weights is not None, moments, threads, schema=schema)
     return _check(data, nan_policy, as_chunk)
 
 
-def _check(data: Data, nan_policy: str, as_chunk: bool) -> Data:
+def _check(data: Data, nan_policy: str, as_chunk: bool, weight_names: Any = None) -> Data:
     if data.weighted:
-        data = _check_weighted(data, nan_policy, as_chunk)
+        data = _check_weighted(data, nan_policy, as_chunk, weight_names)
     else:
         data = check_values(data, nan_policy)
     if not data.stats[0].n and not as_chunk:
@@ -202,26 +212,27 @@ def _check(data: Data, nan_policy: str, as_chunk: bool) -> Data:
     return data
 
 
-def as_samples(values: Any, weights: Any, bandwidth: Any) -> Samples:
-    x = as_rows(values)
-    check_shape(x, bandwidth)
-    return Samples(x, None if weights is None else as_column(weights, "weights", len(x)))
+def as_samples(rows: Rows, weights: Any, bandwidth: Any) -> Samples:
+    check_shape(rows.x, bandwidth)
+    return Samples(rows.x, None if weights is None else as_column(weights, "weights", len(rows.x)))
 
 
 def read_data(
-    values: Any,
+    rows: Rows,
     weights: Any,
     nan_policy: str,
     threads: int,
     bandwidth: Any = "silverman",
-    remote_threads: int | None = 1,
+    remote_threads: int = 1,
 ) -> Data:
-    """Check a user's data. Dask's tasks each use `remote_threads`; None refuses Dask."""
-    moments = isinstance(bandwidth, str)
-    if remote_threads is not None and is_dask(values):
+    """Check a user's data. Dask's tasks each use `remote_threads`."""
+    source: Source
+    if remote := is_dask(rows.x):
         from ._dask import partitions
 
-        source = partitions(values, weights)
-        data = Data(source, [], weights is not None, moments, remote_threads, remote=True)
-        return _check(data, nan_policy, False)
-    return check_samples(as_samples(values, weights, bandwidth), nan_policy, threads, moments)
+        source, threads = partitions(rows.x, weights), remote_threads
+    else:
+        source = Whole(as_samples(rows, weights, bandwidth))
+    weighted, moments = weights is not None, isinstance(bandwidth, str)
+    data = Data(source, [], weighted, moments, threads, remote, rows.schema)
+    return _check(data, nan_policy, False, names_of(weights) if weighted else None)

@@ -137,7 +137,7 @@ def _check_bounds(data: Data, options: Options) -> tuple[Data, Floats]:
     if options.boundary == "periodic":
         return data.scanned(data.source.changed(partial(_wrap_piece, bounds)), data.moments), bounds
     found = describe_faults(
-        data.source, lambda x: (x < bounds[:, 0]) | (x > bounds[:, 1]), "outside the bounds"
+        data, lambda x: (x < bounds[:, 0]) | (x > bounds[:, 1]), "outside the bounds"
     )
     raise ValueError(f"data has {found}; widen bounds={options.bounds!r} or drop those rows")
 
@@ -170,7 +170,7 @@ def find_domain(data: Data, options: Options) -> tuple[Data, Domain]:
             domain.shift = np.array(shift)
     if options.log:
         if any(stats.min <= 0 for stats in data.stats):
-            found = describe_faults(data.source, lambda x: x <= 0, "0 or negative")
+            found = describe_faults(data, lambda x: x <= 0, "0 or negative")
             raise ValueError(f"log=True needs positive data, but data has {found}; drop those rows")
         # Logarithms about the data's own middle lose no digits to its offset.
         stats = data.with_moments().stats

@@ -173,7 +173,8 @@ class Fit:
         return pointwise_grid(lambda x: self._inside(x, False), axes)
 
     def density(self, axes: Sequence[Floats]) -> Density:
-        return Density(tuple(axes), self.values_on(axes), self.bandwidth.public(), self.data.n)
+        values, names = self.values_on(axes), self.data.schema.names
+        return Density(tuple(axes), values, self.bandwidth.public(), self.data.n, names)
 
     def grid(self, request: GridRequest) -> Density:
         std = self.options.kernel.std * self.plain.factor_range[0]

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import as_count, as_floats, as_number, as_pairs
 from ._errors import warn
+from ._input._schema import PLAIN, Schema
 from ._records import Floats
 
 MOST_CELLS = 1 << 28
@@ -32,12 +33,15 @@ class Density:
     bandwidth : float or array
     n : int
         The number of samples that counted.
+    names : tuple or None
+        Those of the data's columns, if it had any.
     """
 
     axes: tuple[Floats, ...]
     values: Floats
     bandwidth: Any
     n: int
+    names: tuple[Any, ...] | None = None  # the default also serves pickles without the field
 
     @property
     def x(self) -> Floats:
@@ -93,11 +97,12 @@ def check_cells(shape: Sequence[int]) -> None:
         )
 
 
-def check_grid(dim: int, size: Any, limits: Any, cut: Any) -> GridRequest:
+def check_grid(dim: int, size: Any, limits: Any, cut: Any, schema: Schema = PLAIN) -> GridRequest:
     if dim not in DEFAULT_SIZES:
         raise ValueError(
             f"a grid has at most 3 dimensions, but the data has {dim}; use KDE.pdf at the points "
-            "that you need, or pass data.T if the array is transposed"
+            "that you need, or pass data.T if the array is transposed. For a curve per column, "
+            "pass one column at a time; for one curve of all values, pass the array's ravel()"
         )
     if not 0 <= (cut := as_number(cut, "cut")) < math.inf:
         raise ValueError(f"cut must be finite and not negative, not {cut!r}")
@@ -112,8 +117,10 @@ def check_grid(dim: int, size: Any, limits: Any, cut: Any) -> GridRequest:
                 f"size must be one number, or one for each of {dim} axes, not {size!r}"
             )
         check_cells(sizes)
-    if limits is not None and not np.isfinite(limits := as_pairs(limits, dim, "limits")).all():
-        raise ValueError(f"limits must be finite numbers, not {limits.tolist()}")
+    if limits is not None:
+        limits = as_pairs(limits, dim, "limits", schema)
+        if not np.isfinite(limits).all():
+            raise ValueError(f"limits must be finite numbers, not {limits.tolist()}")
     return GridRequest(dim, sizes, limits, cut)
 
 

@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
+from ._arrays import Rows
 from ._data import Data, as_samples, check_samples, rows_that_count
 from ._domain import find_domain
 from ._errors import unsupported
@@ -19,8 +20,8 @@ from ._sources import Whole
 class Groups:
     """The rows that count, in working coordinates and in the order of their groups."""
 
-    def __init__(self, values: ArrayLike, groups: Any, options: Options) -> None:
-        samples = as_samples(values, options.weights, options.bandwidth)
+    def __init__(self, rows: Rows, groups: Any, options: Options) -> None:
+        samples = as_samples(rows, options.weights, options.bandwidth)
         if samples.x.shape[1] > 1:
             raise unsupported("density_by", "more than one dimension", "call density on each group")
         codes, self.labels = encode_labels(groups, len(samples.x))
@@ -32,7 +33,7 @@ class Groups:
                 )
             samples = samples._replace(x=np.where((codes == MISSING)[:, None], np.nan, samples.x))
         self.threads = thread_count(options.threads)
-        data = check_samples(samples, options.nan_policy, self.threads, False)
+        data = check_samples(samples, options.nan_policy, self.threads, False, schema=rows.schema)
         self.factors = None
         if not isinstance(options.adaptive, bool):
             self.factors = given_factors(options.adaptive, data.samples)

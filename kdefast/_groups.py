@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._area import area_under, is_checked, is_coarse, is_off, least_mass, warn_of_area
-from ._arrays import as_flag
+from ._arrays import as_flag, as_rows
 from ._axes import make_axes, values_inside
 from ._bandwidth import FOR_REPEATS, Bandwidth, checked_widths, given_bandwidth, rule_bandwidth
 from ._errors import warn
@@ -16,6 +16,7 @@ from ._fit import Fit, fit, make_model
 from ._folded import Folded, fold_grid
 from ._grids import Density, check_cells, check_grid
 from ._grouped import Groups
+from ._labels import plain_label
 from ._options import RULES, Arguments, Options, check_options
 from ._records import DEFEATED, EMPTY, IDENTICAL, ONE_SAMPLE, REGULAR, Floats, Stats
 from ._rule_data import groups_for_rules
@@ -38,23 +39,33 @@ class Densities(Mapping[Any, Density]):
     Attributes
     ----------
     labels : list
-        Sorted. The arrays below follow this order.
+        Sorted, or in the order of ordered categories. The arrays below follow this order.
     x : array, (size,)
     values : array, (groups, size)
     bandwidth, n : array, (groups,)
+    names : tuple or None
+        That of the data's column, if it had one.
     """
 
     values: Floats  # type: ignore[assignment]  # in place of a mapping's method; items() remains
 
     def __init__(
-        self, labels: list[Any], x: Floats, values: Floats, bandwidth: Floats, n: NDArray[np.int64]
+        self,
+        labels: list[Any],
+        x: Floats,
+        values: Floats,
+        bandwidth: Floats,
+        n: NDArray[np.int64],
+        names: tuple[Any, ...] | None = None,
     ) -> None:
+        self.names = names
         self.labels, self.x, self.values, self.bandwidth, self.n = labels, x, values, bandwidth, n
         self._rows = {label: row for row, label in enumerate(labels)}
 
     def __getitem__(self, label: Any) -> Density:
-        row = self._rows[label]
-        return Density((self.x,), self.values[row], float(self.bandwidth[row]), int(self.n[row]))
+        row = self._rows[plain_label(label)]
+        h, n = float(self.bandwidth[row]), int(self.n[row])
+        return Density((self.x,), self.values[row], h, n, self.names)
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._rows)
@@ -66,7 +77,7 @@ class Densities(Mapping[Any, Density]):
         return f"Densities(groups={len(self)}, size={len(self.x)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.labels, self.x, self.values, self.bandwidth, self.n)
+        return type(self), (self.labels, self.x, self.values, self.bandwidth, self.n, self.names)
 
 
 def _bandwidths(groups: Groups, options: Options) -> tuple[Floats, Floats, NDArray[np.intc]]:
@@ -207,8 +218,10 @@ def density_by(
     >>> curves.labels, curves.values.shape, curves["a"].n
     (['a', 'b'], (2, 100), 3)
     """
-    checked, request = check_options(options), check_grid(1, size, limits, cut)
-    rows = Groups(data, groups, checked)
+    column = as_rows(data)
+    checked = check_options(options, column)
+    rows = Groups(column, groups, checked)
+    request = check_grid(1, size, limits, cut, column.schema)
     stats, widths, kinds = _bandwidths(rows, checked)
     columns, filled = Stats._make(stats.T), rows.n > 0
     # The stand-in bandwidth of a group with no spread says nothing of the data's scale.
@@ -241,7 +254,7 @@ def density_by(
         values = _in_the_core(rows, checked, widths, np.asarray(columns.mass), x)
     values[~filled] = np.nan
     _warn_of(kinds, rows.labels)
-    curves = Densities(rows.labels, x, values, widths, rows.n)
+    curves = Densities(rows.labels, x, values, widths, rows.n, column.schema.names)
     if is_checked(request):  # a stand-in bandwidth has had its warning
         _check_areas(curves, telling, rows, checked, columns, fits)
     return curves

@@ -6,13 +6,14 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import as_count, as_ends, as_floats, as_points
+from ._arrays import Rows, as_count, as_ends, as_floats, as_points, as_rows
 from ._data import Data, read_data
 from ._distribution import quantiles, tails
 from ._domain import find_domain
 from ._errors import unsupported
 from ._fit import Fit, fit, fit_in_place, given_factors
 from ._grids import Density, check_grid
+from ._input._schema import Schema
 from ._modes import find_modes
 from ._options import FINEST_TOL, Arguments, Options, check_options
 from ._pickles import check_format, pack
@@ -22,10 +23,10 @@ from ._small import small_curve
 from ._sources import Whole
 
 
-def _read(values: ArrayLike, options: Options, remote_threads: int | None) -> Data:
-    threads = thread_count(options.threads)
+def _read(rows: Rows, options: Options) -> Data:
+    threads, remote_threads = thread_count(options.threads), options.threads or 1
     return read_data(
-        values, options.weights, options.nan_policy, threads, options.bandwidth, remote_threads
+        rows, options.weights, options.nan_policy, threads, options.bandwidth, remote_threads
     )
 
 
@@ -35,6 +36,8 @@ class KDE:
     Parameters
     ----------
     data : array_like, (n,) or (n, d)
+        Also a table, whose names later match points to axes, or a quantity, to whose unit
+        bandwidths, bounds and points are converted.
     bandwidth : float, array_like or str, default "silverman"
         h in the data's units: a number, one per axis, or a d×d kernel covariance (Gaussian only).
         Or a rule: "silverman", "scott", "nrd", "sj", "sj-dpi", "isj", "lscv" or "mlcv".
@@ -94,12 +97,14 @@ class KDE:
         given, defaults = locals(), KDE.__init__.__kwdefaults__ or {}
         # Checking the defaults too would add a tenth to the time of a small estimate.
         self._build(
-            data, {name: given[name] for name in defaults if given[name] is not defaults[name]}
+            as_rows(data),
+            {name: given[name] for name in defaults if given[name] is not defaults[name]},
         )
 
-    def _build(self, values: ArrayLike, arguments: Any) -> None:
-        options = check_options(arguments)
-        data, factors = _read(values, options, None), None
+    def _build(self, rows: Rows, arguments: Any) -> None:
+        self._schema = rows.schema
+        options = check_options(arguments, rows)
+        data, factors = _read(rows, options), None
         if not isinstance(options.adaptive, bool):
             factors = given_factors(options.adaptive, data.samples)
         data, domain = find_domain(data, options)
@@ -145,36 +150,41 @@ class KDE:
         return self._fit.data.dim
 
     @property
+    def names(self) -> tuple[Any, ...] | None:
+        """The names of the data's columns, or None if it had none."""
+        return self._schema.names
+
+    @property
     def kernel(self) -> str:
         """The kernel's main name."""
         return self._fit.options.kernel.name
 
     def pdf(self, points: ArrayLike) -> Any:
         """Return the density: in 1-D with the shape of `points`, else (m,) for (m, d)."""
-        x, shape = as_points(points, self.dim)
+        x, shape = as_points(points, self.dim, "points", self._schema)
         return self._fit.at(x, False).reshape(shape)[()]
 
     __call__ = pdf
 
     def logpdf(self, points: ArrayLike) -> Any:
         """Return the log density, which stays finite far past where `pdf` underflows."""
-        x, shape = as_points(points, self.dim)
+        x, shape = as_points(points, self.dim, "points", self._schema)
         return self._fit.at(x, True).reshape(shape)[()]
 
     def grid(self, size: Any = None, *, limits: Any = None, cut: float = 3.0) -> Density:
         """Return the density on a grid, in up to 3 dimensions. The arguments are `density`'s."""
-        return self._fit.grid(check_grid(self.dim, size, limits, cut))
+        return self._fit.grid(check_grid(self.dim, size, limits, cut, self._schema))
 
     def cdf(self, x: ArrayLike) -> Any:
         """Return the probability of a value up to x (1-D)."""
         self._need_one_axis("cdf")
-        points, shape = as_points(x, 1, "x")
+        points, shape = as_points(x, 1, "x", self._schema)
         return tails(self._fit, points, CDF).reshape(shape)[()]
 
     def sf(self, x: ArrayLike) -> Any:
         """Return the probability of a value above x, with all its digits in the tail (1-D)."""
         self._need_one_axis("sf")
-        points, shape = as_points(x, 1, "x")
+        points, shape = as_points(x, 1, "x", self._schema)
         return tails(self._fit, points, SF).reshape(shape)[()]
 
     def quantile(self, q: ArrayLike) -> Any:
@@ -190,7 +200,10 @@ class KDE:
 
         Ends may be infinite, or None for that. Arrays of them give an array of probabilities.
         """
-        ends = [as_ends(low, "low", -np.inf), as_ends(high, "high", np.inf)]
+        ends = [
+            as_ends(low, "low", -np.inf, self._schema),
+            as_ends(high, "high", np.inf, self._schema),
+        ]
         try:
             axes = () if self.dim == 1 else (self.dim,)
             shape = np.broadcast_shapes(ends[0].shape, ends[1].shape, axes)
@@ -242,6 +255,7 @@ class KDE:
         bandwidth = self._fit.bandwidth
         return pack(
             data=self._samples.x,
+            **self._schema.stored(),
             options={
                 "bandwidth": bandwidth.widths if bandwidth.covariance is None else self.bandwidth,
                 "kernel": self.kernel,
@@ -259,7 +273,7 @@ class KDE:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "KDE")
-        self._build(state["data"], state["options"])
+        self._build(Rows(state["data"], Schema.restored(state)), state["options"])
 
 
 def density(
@@ -295,7 +309,8 @@ def density(
     """
     if curve := small_curve(data, size, limits, cut, options):
         return curve
-    checked = check_options(options)
-    samples = _read(data, checked, checked.threads or 1)
-    request = check_grid(samples.dim, size, limits, cut)
+    rows = as_rows(data, lazy=True)
+    checked = check_options(options, rows)
+    samples = _read(rows, checked)
+    request = check_grid(samples.dim, size, limits, cut, rows.schema)
     return fit_in_place(samples, checked).grid(request)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import as_count, as_points
+from ._arrays import as_count, as_points, as_rows
 from ._data import Data, read_data
 from ._records import Floats
 from ._runtime import thread_count
@@ -50,11 +50,11 @@ def knn_density(data: ArrayLike, points: ArrayLike, k: int) -> Any:
     >>> float(kdefast.knn_density([0, 1, 2, 10], 1.0, k=3).round(6))
     0.375
     """
-    checked = read_data(data, None, "refuse", thread_count(), 1.0, None)
+    checked = read_data(as_rows(data), None, "refuse", thread_count(), 1.0)
     k, dim = as_count(k, "k"), checked.dim
     if k > checked.n:
         raise ValueError(f"k must be at most the number of samples, {checked.n}, not {k}")
-    x, shape = as_points(points, dim)
+    x, shape = as_points(points, dim, "points", checked.schema)
     finite = np.isfinite(x).all(axis=1)
     values = np.where(np.isnan(x).any(axis=1), np.nan, 0.0)
     log_ball = dim / 2 * math.log(math.pi) - math.lgamma(dim / 2 + 1)

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import as_count, as_flag, as_floats, as_number
+from ._arrays import Rows, as_count, as_flag, as_number, as_pairs, as_reals, to_float64
 from ._errors import unknown_name, unsupported
+from ._input._schema import PLAIN, Schema
 from ._kernels import Kernel, find_kernel
 from ._records import Floats
 
@@ -60,12 +61,12 @@ def one_of(value: object, argument: str, known: Collection[str]) -> str:
     return value.lower()
 
 
-def check_bandwidth(value: Any) -> str | Floats:
+def check_bandwidth(value: Any, schema: Schema = PLAIN) -> str | Floats:
     if isinstance(value, str):
         return one_of(value, "bandwidth rule", RULES + SELECTORS)
     if value is None or isinstance(value, (bool, np.bool_)) or callable(value):
         raise TypeError(f"bandwidth must be a number, an array or a rule's name, not {value!r}")
-    h = as_floats(value, "bandwidth")
+    h = np.array(value) if type(value) is float else to_float64(schema.bandwidth(value))
     if h.ndim != 2 and not all(0 < one < math.inf for one in h.ravel().tolist()):
         raise ValueError(f"bandwidth must be positive and finite, not {value!r}")
     return h
@@ -85,7 +86,7 @@ def _check_tol(value: Any) -> float:
 
 def _check_adaptive(value: Any) -> Any:
     if hasattr(value, "__len__") and not isinstance(value, str):
-        return value
+        return as_reals(value, "adaptive")
     return as_flag(value, "adaptive, unless it gives one factor per sample,")
 
 
@@ -106,10 +107,29 @@ _CHECKS: dict[str, Any] = {
 }
 
 
-def check_options(arguments: Any) -> Options:
+def check_option_names(arguments: Any) -> None:
     for name in arguments:
         if name not in _CHECKS:
             raise TypeError(f"unknown option {name!r}; the known ones are {', '.join(_CHECKS)}")
+
+
+def _in_terms_of(rows: Rows, arguments: Any) -> dict[str, Any]:
+    """The arguments, with the bandwidth and the bounds as plain numbers on the data's axes."""
+    plain, schema = dict(arguments), rows.schema
+    if schema.units is not None and plain.get("bounds") is not None:
+        plain["bounds"] = as_pairs(plain["bounds"], rows.dim, "bounds", schema).tolist()
+    if "bandwidth" in plain:
+        if as_flag(plain.get("log", False), "log"):  # a width in logarithms has no unit
+            schema = Schema(schema.names)
+        plain["bandwidth"] = check_bandwidth(plain["bandwidth"], schema)
+    return plain
+
+
+def check_options(arguments: Any, rows: Rows | None = None) -> Options:
+    """The data's `rows` give meaning to the names and units that options may have."""
+    if rows is not None and rows.schema != PLAIN:
+        arguments = _in_terms_of(rows, arguments)
+    check_option_names(arguments)
     options = Options(**{name: _CHECKS[name](value) for name, value in arguments.items()})
     if options.boundary != "reflect":
         boundary = f"boundary={options.boundary!r}"

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-FORMAT = 1
+FORMAT = 2  # version 1 has no names or units
 
 
 def pack(**members: Any) -> dict[str, Any]:
@@ -10,8 +10,8 @@ def pack(**members: Any) -> dict[str, Any]:
 
 
 def check_format(state: dict[str, Any], name: str) -> None:
-    if state.get("format") != FORMAT:
+    if state.get("format") not in range(1, FORMAT + 1):
         raise ValueError(
             f"this {name} was pickled in format version {state.get('format')!r}, and this kdefast "
-            f"reads version {FORMAT}; upgrade to a newer kdefast"
+            f"reads up to version {FORMAT}; upgrade to a newer kdefast"
         )

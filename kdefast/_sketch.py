@@ -10,16 +10,19 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._area import area_under, is_checked, is_coarse, is_off, least_mass, warn_of_area
-from ._arrays import as_column, as_rows
+from ._arrays import as_column, as_rows, schema_of
 from ._axes import make_axes
 from ._bandwidth import checked_widths
 from ._data import check_samples
 from ._domain import Domain
 from ._files import write_atomically
 from ._grids import Density, check_grid
+from ._input._numbers import Numbers
+from ._input._schema import PLAIN, Schema
 from ._kernels import KERNELS
 from ._options import check_bandwidth
 from ._pair_sums import power_of_two
+from ._pickles import check_format, pack
 from ._records import Floats, Model, Samples
 from ._runtime import thread_count
 from ._sketch_file import MAGIC, ORDERS, Contents, decode, encode
@@ -29,14 +32,27 @@ CELL_WIDTHS = {1: 0.25, 2: 1.58}
 H, WIDTH, MIN, MAX = range(4)  # the columns of Contents.axes
 
 
-def _as_widths(bandwidth: Any) -> Floats:
-    h = check_bandwidth(bandwidth)
+def _as_widths(bandwidth: Any, schema: Schema) -> Floats:
+    h = check_bandwidth(bandwidth, schema)
     if isinstance(h, str) or h.shape not in ((), (1,), (2,)):
         raise ValueError(
             f"a Sketch's bandwidth must be a number, or a pair of them for 2-D, not {bandwidth!r}; "
             "select_bandwidth on a first chunk gives one"
         )
     return checked_widths(h.ravel().tolist()).reshape(h.shape)
+
+
+def _check_alike(own: Schema, other: Schema) -> None:
+    if own.units and other.units and own.units != other.units:
+        units = [", ".join(map(str, schema.units or ())) for schema in (own, other)]
+        raise ValueError(
+            f"only sketches with the same units merge, but these have {units[0]} and {units[1]}"
+        )
+    if own.names and other.names and own.names != other.names == own.names[::-1]:
+        raise ValueError(
+            f"only sketches with their columns in the same order merge, but these have "
+            f"{own.names} and {other.names}"
+        )
 
 
 class Sketch:
@@ -59,9 +75,10 @@ class Sketch:
     """
 
     def __init__(self, bandwidth: ArrayLike) -> None:
-        h = _as_widths(bandwidth)
+        schema = PLAIN if isinstance(bandwidth, str) else schema_of(bandwidth, "bandwidth")
+        h = _as_widths(bandwidth, schema)
         axes = np.array([[one, 0, np.inf, -np.inf] for one in np.broadcast_to(h, 2)])
-        self._start(self._empty(h.size if h.ndim else 0, axes))
+        self._start(self._empty(h.size if h.ndim else 0, axes), schema)
 
     @staticmethod
     def _empty(dim: int, axes: Floats) -> Contents:
@@ -71,16 +88,25 @@ class Sketch:
             dim, 0, 0.0, 1.0, axes, np.empty((0, dim)), np.empty((0, ORDERS[dim] ** dim))
         )
 
-    def _start(self, contents: Contents) -> None:
+    def _start(self, contents: Contents, schema: Schema = PLAIN) -> None:
         self._lock = threading.Lock()
+        self._schema = schema  # of the first samples; until then, the units of the bandwidth
         # The cells live in the table; those of `_header` are always empty.
         self._header = self._empty(contents.dim, contents.axes)
         self._table: _core.Table | None = None
         if not np.array_equal(self._header.axes[:, WIDTH], contents.axes[:, WIDTH]):
             raise ValueError("the sketch is damaged: its cells do not suit its bandwidth")
-        self._absorb(contents)
+        self._absorb(contents, schema)
 
-    def _absorb(self, other: Contents) -> None:
+    def _axes_for(self, schema: Schema) -> Floats:
+        """The axes for samples with this schema. The first ones decide the bandwidth's unit."""
+        axes, units = self._header.axes.copy(), self._schema.units
+        if not self.n and units and schema.units:
+            widths = Numbers(axes[:, H], np.array(units))
+            axes[:, H] = checked_widths(schema.positions(widths, "bandwidth", True).tolist())
+        return axes
+
+    def _absorb(self, other: Contents, schema: Schema) -> None:
         """Add all of `other`, or on any failure nothing."""
         with self._lock:
             own = self._header
@@ -90,8 +116,11 @@ class Sketch:
                 )
             if not other.n:
                 return
-            if not own.n:
-                own = self._empty(other.dim, own.axes)._replace(weight_scale=other.weight_scale)
+            if own.n:
+                _check_alike(self._schema, schema)
+            else:
+                own = self._empty(other.dim, other.axes)._replace(weight_scale=other.weight_scale)
+            schema = Schema(self._schema.names or schema.names, schema.units or self._schema.units)
             scale, table = min(own.weight_scale, other.weight_scale), self._table
             if table is None or scale < own.weight_scale:
                 table = _core.Table(ORDERS[own.dim], own.axes[: own.dim, WIDTH])
@@ -104,12 +133,12 @@ class Sketch:
             header = own._replace(
                 n=own.n + other.n, total=sum(totals), weight_scale=scale, axes=axes
             )
-            before = self._header, self._table
+            before = self._header, self._table, self._schema
             try:  # an interrupt is raised only once `add` has returned, so the header goes first
-                self._header, self._table = header, table
+                self._header, self._table, self._schema = header, table, schema
                 table.add(other.keys, other.rows, scale / other.weight_scale)
             except MemoryError:
-                self._header, self._table = before
+                self._header, self._table, self._schema = before
                 raise
 
     def _contents(self) -> Contents:
@@ -134,9 +163,10 @@ class Sketch:
         """Add samples, (n,) or (n, 2), and return this sketch.
 
         Weights keep their scale from chunk to chunk, and a sample without one weighs 1. A chunk
-        that is refused leaves the sketch as it was.
+        that is refused leaves the sketch as it was. Later chunks are matched to the names of the
+        first, and converted to its units.
         """
-        x = as_rows(chunk, "chunk")
+        x, schema = as_rows(chunk, "chunk", self._schema if self.n else PLAIN)
         samples = Samples(x, None if weights is None else as_column(weights, "weights", len(x)))
         if not len(x):
             return self
@@ -145,8 +175,8 @@ class Sketch:
                 f"a Sketch takes chunks of dimension 1 or 2, (n,) or (n, 2), not {x.shape}; "
                 "pass chunk.T if it is transposed"
             )
-        data = check_samples(samples, "refuse", thread_count(), False, as_chunk=True)
-        part = self._empty(dim, self._header.axes)
+        data = check_samples(samples, "refuse", thread_count(), False, as_chunk=True, schema=schema)
+        part = self._empty(dim, self._axes_for(schema))
         part.axes[:dim, MIN:] = [(stats.min, stats.max) for stats in data.stats]
         if (
             data.n
@@ -156,7 +186,7 @@ class Sketch:
         table = _core.Table(ORDERS[dim], part.axes[:dim, WIDTH])
         table.compress(data.samples, data.threads)
         scale = data.samples.weight_scale
-        self._absorb(Contents(dim, data.n, data.total, scale, part.axes, *table.cells()))
+        self._absorb(Contents(dim, data.n, data.total, scale, part.axes, *table.cells()), schema)
         return self
 
     def merge(self, other: "Sketch") -> Self:
@@ -166,12 +196,13 @@ class Sketch:
                 f"merge takes a Sketch, not {type(other).__name__}; use update for data"
             )
         contents = other._contents()
-        if not np.array_equal(contents.axes[:, H], self._header.axes[:, H]):
+        schema = self._schema if self.n else other._schema
+        if not np.array_equal(self._axes_for(schema)[:, H], other._axes_for(schema)[:, H]):
             raise ValueError(
                 f"only sketches with the same bandwidth and dimension merge, but these have the "
                 f"bandwidths {self.bandwidth} and {other.bandwidth}"
             )
-        self._absorb(contents)
+        self._absorb(contents, other._schema)
         return self
 
     def grid(
@@ -185,8 +216,9 @@ class Sketch:
             header = self._header
             if self._table is None:
                 raise ValueError("the sketch is empty; update it with some samples first")
-            request, axes = check_grid(header.dim, size, limits, cut), header.axes[: header.dim]
-            h = axes[:, H] if bandwidth is None else _as_widths(bandwidth)
+            request = check_grid(header.dim, size, limits, cut, self._schema)
+            axes = header.axes[: header.dim]
+            h = axes[:, H] if bandwidth is None else _as_widths(bandwidth, self._schema)
             if h.shape not in ((), (header.dim,)) or (h < axes[:, H]).any():
                 raise ValueError(
                     f"bandwidth must be at least the sketch's own, {self.bandwidth}, on each axis, "
@@ -204,9 +236,8 @@ class Sketch:
             least = least_mass(KERNELS["gaussian"], widths, axes[:, MIN:].T, np.transpose(ranges))
             if is_off(area := area_under(nodes, values), least.prod()):
                 warn_of_area(area)
-        return Density(
-            tuple(nodes), values, widths[0] if header.dim == 1 else model.bandwidth, header.n
-        )
+        used = widths[0] if header.dim == 1 else model.bandwidth
+        return Density(tuple(nodes), values, used, header.n, self._schema.names)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the sketch to a file, which is replaced in one step or not at all."""
@@ -222,11 +253,14 @@ class Sketch:
         sketch._start(decode(raw, repr(os.fspath(path))))
         return sketch
 
-    def __getstate__(self) -> bytes:
-        return encode(self._contents())
+    def __getstate__(self) -> dict[str, Any]:
+        return pack(contents=encode(self._contents()), **self._schema.stored())
 
-    def __setstate__(self, state: bytes) -> None:
-        self._start(decode(state, "the pickled sketch"))
+    def __setstate__(self, state: bytes | dict[str, Any]) -> None:
+        if isinstance(state, bytes):  # format 1 is the file's bytes alone
+            state = pack(contents=state)
+        check_format(state, "Sketch")
+        self._start(decode(state["contents"], "the pickled sketch"), Schema.restored(state))
 
     def __repr__(self) -> str:
         return f"Sketch(bandwidth={self.bandwidth!r}, n={self.n})"

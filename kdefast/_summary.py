@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._arrays import as_rows
 from ._data import read_data
 from ._options import NAN_POLICIES, one_of
 from ._quartiles import Request, quartiles, scan_brackets
@@ -52,7 +53,8 @@ def summary(data: ArrayLike, *, nan_policy: str = "raise") -> Summary:
     >>> box.median, box.whisker_high
     (3.0, 4.0)
     """
-    checked = read_data(data, None, one_of(nan_policy, "nan_policy", NAN_POLICIES), thread_count())
+    policy = one_of(nan_policy, "nan_policy", NAN_POLICIES)
+    checked = read_data(as_rows(data, lazy=True), None, policy, thread_count())
     if checked.dim > 1:
         raise ValueError(f"summary takes 1-D data, not {checked.dim} columns; pass one at a time")
     stats, (q1, median, q3) = checked.stats[0], quartiles(checked, median=True)[0]

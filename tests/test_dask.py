@@ -68,6 +68,36 @@ def test_weights_stay_with_their_rows_through_a_shuffle():
     assert_same(density(frame.x, weights=frame.w), density(X, weights=W))
 
 
+def reordered(how):
+    frame = dd.from_pandas(FRAME.assign(k=np.arange(len(X)) % 7), 4)
+    if how == "merge":
+        return frame.merge(dd.from_pandas(pd.DataFrame({"k": range(7)}), 4), on="k")
+    if how == "repartition":
+        return frame.shuffle("k").repartition(npartitions=2)
+    return getattr(frame, how)("k")
+
+
+@pytest.mark.parametrize("how", ["sort_values", "set_index", "merge", "repartition"])
+def test_weights_that_are_shuffled_apart_are_refused(how):
+    frame, options = reordered(how), {"size": 50, "bandwidth": 0.3}
+    for x, w in [
+        (frame.x.values, frame.w.values),
+        (frame.x, frame.w.values),
+        (frame.x.repartition(npartitions=1), frame.w),
+        (frame.x, W),
+    ]:
+        with pytest.raises(ValueError, match=r"two Series of one frame.*persist\(\)"):
+            density(x, weights=w)
+    kept, both = frame.persist(), frame[["x", "w"]].values
+    for x, w in [(frame.x, frame.w), (kept.x.values, kept.w.values), (both[:, 0], both[:, 1])]:
+        assert_same(density(x, weights=w, **options), density(X, weights=W, **options))
+
+
+def test_a_shuffle_that_keeps_its_order_is_not_refused():
+    frame = dd.from_pandas(FRAME, 4).shuffle("y", shuffle_method="tasks").repartition(npartitions=3)
+    assert_same(density(frame.x.values, weights=frame.w.values), density(X, weights=W))
+
+
 def test_missing_values():
     column = FRAME.x.astype("Float64").mask(np.arange(len(X)) % 9000 == 8500)
     lazy = dd.from_pandas(column, 10)
@@ -140,6 +170,9 @@ def test_on_a_cluster_that_loses_a_worker(tmp_path):
         frame = dd.from_pandas(FRAME, 6)
         lazy = density(frame[["x", "y"]], 30, weights=frame.w)
         assert_same(lazy, density(FRAME[["x", "y"]], 30, weights=W))
+        shuffled = frame.shuffle("y", shuffle_method="p2p")
+        with pytest.raises(ValueError, match="two Series of one frame"):
+            density(shuffled.x.values, weights=shuffled.w.values)
         deadly = functools.partial(die_once, tmp_path / "seen")
         x = da.from_array(X, 5000).map_blocks(deadly, meta=X[:0])
         assert_same(density(x), density(X))

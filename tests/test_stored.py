@@ -1,14 +1,20 @@
 """What users have stored keeps opening. The files in data/ are never made again: a new format
-version gets new files beside them."""
+version gets new files beside them. `python -m tests.test_stored` writes the newest pickle, which
+may be replaced until its format is released."""
 
 import copy
 import pickle
 
+import astropy.units as u
 import numpy as np
+import pandas as pd
+import pint
 import pytest
+from astropy.table import QTable
 
 import kdefast
 from kdefast import KDE, Sketch
+from kdefast._pickles import FORMAT
 
 from .datasets import HERE
 from .promise import assert_grid
@@ -30,8 +36,42 @@ def stored_objects():
     }
 
 
-def test_pickles_of_format_1():
-    old, new = pickle.loads((HERE / "data" / "objects-1.pickle").read_bytes()), stored_objects()
+def objects_since_format_2():
+    table = QTable({"a": X[:, 0] * u.km, "b": X[:, 1]})
+    return {
+        "named": KDE(table),
+        "pint": KDE(pint.Quantity(X[:, 0], "km")),
+        "named sketch": Sketch(0.7).update(table),
+        "named density": kdefast.density(table, 5),
+        "named groups": kdefast.density_by(pd.Series(X[:, 0], name="a"), list("abab"), 5),
+    }
+
+
+def sample_of(version):
+    return HERE / "data" / f"objects-{version}.pickle"
+
+
+def test_format_1_has_no_names():
+    old = pickle.loads(sample_of(1).read_bytes())
+    assert {old[name].names for name in ("line", "plane", "density", "groups")} == {None}
+    assert old["groups"]["a"].names is None and old["sketch"].grid(5).names is None
+
+
+def test_format_2_keeps_names_and_units():
+    new = objects_since_format_2()
+    for old in (pickle.loads(sample_of(2).read_bytes()), pickle.loads(pickle.dumps(new))):
+        assert old["named"].names == old["named density"].names == ("a", "b")
+        assert old["named groups"]["b"].names == ("a",)
+        point = QTable({"b": [2.0], "a": [1000] * u.m})
+        assert old["named"].pdf(point) == pytest.approx(KDE(X).pdf([[1, 2]]))
+        assert old["pint"].pdf(pint.Quantity(1000, "m")) == pytest.approx(KDE(X[:, 0]).pdf(1))
+        expected = Sketch(0.7).update(X).update([[1, 2]]).grid(9)
+        assert_grid(old["named sketch"].update(point).grid(9).values, expected.values)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_pickles_of_each_format(version):
+    old, new = pickle.loads(sample_of(version).read_bytes()), stored_objects()
     for name in ("line", "plane", "sketch"):
         assert old[name].n == 4
         np.testing.assert_allclose(old[name].bandwidth, new[name].bandwidth, 1e-14)
@@ -69,5 +109,9 @@ def test_a_pickle_gives_the_same_bits(options):
 
 
 def test_a_newer_pickle_is_refused():
-    with pytest.raises(ValueError, match=r"version 2.*upgrade"):
-        KDE.__new__(KDE).__setstate__(KDE([0, 1]).__getstate__() | {"format": 2})
+    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
+        KDE.__new__(KDE).__setstate__(KDE([0, 1]).__getstate__() | {"format": 3})
+
+
+if __name__ == "__main__":
+    sample_of(FORMAT).write_bytes(pickle.dumps(stored_objects() | objects_since_format_2(), 4))

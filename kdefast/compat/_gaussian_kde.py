@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import as_floats, as_reals
 from .._data import check_samples
+from .._input._containers import can_hold_nulls, unwrap
 from .._pickles import check_format, pack
 from .._records import Floats, Reals, Samples
 from .._runtime import thread_count
@@ -20,9 +21,18 @@ from ._mixture import Mixture, check_finite, is_long
 RULES = {"scott": "scotts_factor", "silverman": "silverman_factor"}
 
 
+def _as_array(value: Any, name: str) -> Reals:
+    """As scipy does, this reads past masks and units. A null has no value to read, and is NaN."""
+    if can_hold_nulls(value):
+        return as_reals(value, name)
+    if isinstance(value, (list, tuple)) and value and can_hold_nulls(value[0]):  # one per axis
+        return np.asarray([_as_array(column, name) for column in value])
+    return np.asarray(unwrap(value)[0])
+
+
 def _normalised(weights: ArrayLike, n: int) -> Floats | None:
     """Shares that add up to 1, or None if they are equal."""
-    values = as_floats(np.asarray(weights), "weights")
+    values = as_floats(_as_array(weights, "weights"), "weights")
     if values.shape != (n,):
         raise ValueError(f"weights must be one-dimensional and of length {n}, not {values.shape}")
     if values[0] <= 0 and values.max() <= 0:  # only their ratios matter
@@ -90,7 +100,7 @@ class gaussian_kde:
     def __init__(
         self, dataset: ArrayLike, bw_method: Any = None, weights: ArrayLike | None = None
     ) -> None:
-        self.dataset = np.atleast_2d(as_reals(np.asarray(dataset), "dataset"))
+        self.dataset = np.atleast_2d(as_reals(_as_array(dataset, "dataset"), "dataset"))
         if self.dataset.ndim > 2 or self.dataset.size < 2:
             raise ValueError(
                 "dataset must have multiple elements and the shape (n,) or (d, n), "
@@ -190,7 +200,7 @@ class gaussian_kde:
         self.log_det = 2 * np.log(self.cho_cov.diagonal()).sum() + self.d * math.log(2 * math.pi)
 
     def _at(self, points: ArrayLike, logs: bool) -> Any:
-        x = np.atleast_2d(np.asarray(points))
+        x = np.atleast_2d(_as_array(points, "points"))
         if x.dtype.kind not in "fiu":
             raise TypeError(f"points must be integers or floats, not of type {x.dtype}")
         if x.shape == (1, self.d):
@@ -251,8 +261,8 @@ class gaussian_kde:
 
     def integrate_gaussian(self, mean: ArrayLike, cov: ArrayLike) -> np.float64:
         """Return the integral of the density times a normal one, of mean (d,) and `cov` (d, d)."""
-        centre = np.atleast_1d(np.squeeze(as_reals(mean, "mean")))
-        spread = np.atleast_2d(as_reals(cov, "cov"))
+        centre = np.atleast_1d(np.squeeze(as_reals(_as_array(mean, "mean"), "mean")))
+        spread = np.atleast_2d(as_reals(_as_array(cov, "cov"), "cov"))
         if centre.shape != (self.d,):
             raise ValueError(f"mean does not have dimension {self.d}: its shape is {centre.shape}")
         if spread.shape != (self.d, self.d):

@@ -1,6 +1,7 @@
 """scikit-learn's KernelDensity on the engine. Importing this module imports scikit-learn."""
 
 import math
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, Self
 
@@ -8,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._arrays import as_floats
+from .._arrays import as_magnitudes, to_float64
 from .._bandwidth import checked_widths
 from .._data import Data, check_samples
+from .._input._containers import can_hold_nulls
+from .._input._numbers import read_numbers
 from .._kernels import find_kernel
 from .._pickles import check_format, pack
 from .._records import CHEBYSHEV, EUCLIDEAN, LOGPDF, MANHATTAN, Floats, Model, Samples
@@ -44,10 +47,18 @@ def _engine_metric(parameters: dict[str, Any]) -> int | None:
 
 
 def _read_weights(sample_weight: ArrayLike, n: int) -> Floats:
-    weights = as_floats(sample_weight, "sample_weight")
+    weights = to_float64(as_magnitudes(sample_weight, "sample_weight"))
     if weights.shape not in ((), (n,)):
         raise ValueError(f"sample_weight must be one number or {n}, not of shape {weights.shape}")
     return np.broadcast_to(weights, n).copy()
+
+
+def _refuse_nulls(X: Any) -> None:
+    """scikit-learn hands a table to NumPy whole, which can turn a null into a number."""
+    if can_hold_nulls(X):
+        with suppress(TypeError):  # what holds no numbers is for scikit-learn to judge
+            if np.isnan(read_numbers(X, "X").values).any():
+                raise ValueError("Input X contains NaN or missing values; drop such rows")
 
 
 def _checked(x: Floats, weights: Floats | None) -> Data:
@@ -91,6 +102,7 @@ class KernelDensity(TreeDensity):  # type: ignore[misc]
     def fit(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Keep a copy of the (n, d) samples and of their weights. `y` is ignored."""
         self._validate_params()
+        _refuse_nulls(X)
         x = validate_data(self, X, dtype=np.float64, order="F", copy=True)
         n, dim = x.shape
         weights = None if sample_weight is None else _read_weights(sample_weight, n)
@@ -116,6 +128,7 @@ class KernelDensity(TreeDensity):  # type: ignore[misc]
     def score_samples(self, X: ArrayLike) -> Floats:
         """Return the log density, (m,), at (m, d) points; −inf outside the kernel's reach."""
         check_is_fitted(self, "bandwidth_")
+        _refuse_nulls(X)
         metric = _engine_metric(self._tree_parameters)
         if metric is None:
             return super().score_samples(X)

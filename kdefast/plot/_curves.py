@@ -22,7 +22,7 @@ from ._canvas import (
     say_too_few,
     stand_on_zero,
 )
-from ._inputs import check_dimension, read_sample, refuse_options
+from ._inputs import axis_names, check_dimension, read_sample, refuse_options
 from ._marks import draw_box, draw_histogram, draw_rug, find_box
 from ._text import printable, short_number
 from ._view import visible_part
@@ -83,10 +83,10 @@ def density(
     else:
         sample = read_sample(data, options, 1)
     ax = get_axes(ax)
-    label_axes(ax, sample and sample.names[0], "density")
+    label_axes(ax, axis_names(sample or data, 1)[0], "density")
     if (n := (sample or data).n) < FEWEST:
         return say_too_few(ax, n)
-    curve = _kde.density(sample.x, **sample.options) if sample else data
+    curve = _kde.density(sample.rows(), **sample.options) if sample else data
     crop = may_crop(ax, options)
     if color is None:  # each curve on the Axes has one fill
         color = COLORS[len(ax.collections) % len(COLORS)]
@@ -145,17 +145,17 @@ def bandwidths(
         raise ValueError(f"factors must be one or more positive numbers, not {factors!r}")
     sample = read_sample(data, options, 1)
     ax = get_axes(ax)
-    label_axes(ax, sample.names[0], "density")
+    label_axes(ax, axis_names(sample, 1)[0], "density")
     if sample.n < FEWEST:
         return say_too_few(ax, sample.n)
     from matplotlib import colormaps
 
-    chosen = _kde.density(sample.x, **sample.options)
+    chosen = _kde.density(sample.rows(), **sample.options)
     lines, labels, crop = [], [], may_crop(ax, options)
     shades = colormaps[COLORMAP](np.linspace(0.85, 0, len(multiples)))
     for factor, shade in zip(multiples.tolist(), shades, strict=True):
         scaled = sample.options | {"bandwidth": chosen.bandwidth, "adjust": factor}
-        curve = chosen if factor == 1 else _kde.density(sample.x, **scaled)
+        curve = chosen if factor == 1 else _kde.density(sample.rows(), **scaled)
         lines += ax.plot(curve.x, curve.values, color=shade, linewidth=2.5 if factor == 1 else 1.2)
         labels.append(f"{factor:g} × h = {short_number(curve.bandwidth, 3)}")
     add_legend(ax, lines, labels, None)

@@ -5,14 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import as_floats, as_rows
+from .._arrays import Rows, as_floats, as_rows
 from .._grids import Density
 from .._groups import density_by
+from .._input._containers import column_names
+from .._input._numbers import Numbers
+from .._input._schema import Schema
 from .._kde import KDE
-from .._labels import MISSING, CodedLabels, encode_labels
+from .._labels import MISSING, OrderedLabels, encode_labels
 from .._records import Floats
 from ._canvas import FEWEST
-from ._inputs import check_dimension, column_names, name_of, read_sample, refuse_options
+from ._inputs import axis_names, check_dimension, name_of, read_sample, refuse_options
 
 
 class Group(NamedTuple):
@@ -34,12 +37,13 @@ class Grouping(NamedTuple):
 
 
 def _from_results(results: Mapping[Any, Density | KDE]) -> Grouping:
-    groups = []
+    groups, names = [], set()
     for label, result in results.items():
+        names.add(result.names and result.names[0])
         curve = result.grid() if isinstance(result, KDE) else result
         check_dimension(len(curve.axes), 1)
         groups.append(Group(label, curve.n, curve if curve.n >= FEWEST else None))
-    return Grouping(groups)
+    return Grouping(groups, names.pop() if len(names) == 1 else None)
 
 
 def _columns(data: Any) -> Mapping[Any, Any]:
@@ -51,16 +55,27 @@ def _columns(data: Any) -> Mapping[Any, Any]:
         return {"": data}
     if isinstance(data, (list, tuple)) and data and np.ndim(data[0]):
         return dict(enumerate(data, 1))
-    rows = as_rows(data)
-    return dict(enumerate(rows.T, 1)) if rows.shape[1] > 1 else {name_of(data) or "": rows[:, 0]}
+    x, schema = as_rows(data)
+    if x.shape[1] == 1:
+        return {name_of(data) or "": Rows(x, schema)}
+    units = [(unit,) if unit else None for unit in schema.units or [None] * x.shape[1]]
+    return {k + 1: Rows(x[:, k : k + 1], Schema(units=unit)) for k, unit in enumerate(units)}
 
 
-def _stacked(columns: Mapping[Any, Any]) -> tuple[Floats, CodedLabels]:
-    arrays = [as_floats(column, f"group {label!r}") for label, column in columns.items()]
-    for array in arrays:
-        check_dimension(as_rows(array).shape[1], 1)
+def _stacked(columns: Mapping[Any, Any]) -> tuple[Rows, OrderedLabels]:
+    """All groups in one column, in the first unit that any of them has."""
+    parts = [as_rows(column, f"group {label!r}") for label, column in columns.items()]
+    for part in parts:
+        check_dimension(part.dim, 1)
+    schema = Schema(units=next(filter(None, (part.schema.units for part in parts)), None))
+    arrays = [
+        schema.positions(
+            Numbers(x, None if own.units is None else np.array(own.units)), f"group {label!r}"
+        )
+        for label, (x, own) in zip(columns, parts, strict=True)
+    ]
     codes = np.repeat(np.arange(len(arrays)), [len(array) for array in arrays])
-    return np.concatenate(arrays, axis=None), CodedLabels(codes, list(columns))
+    return Rows(np.concatenate(arrays), schema), OrderedLabels(codes, list(columns))
 
 
 def find_groups(data: Any, groups: Any, same_bandwidth: bool, options: dict[str, Any]) -> Grouping:
@@ -76,14 +91,14 @@ def find_groups(data: Any, groups: Any, same_bandwidth: bool, options: dict[str,
     counts = np.bincount(codes[sample.counting] - MISSING, minlength=len(labels) + 1)[1:].tolist()
     curves: Mapping[Any, Density] = {}
     if max(counts, default=0) >= FEWEST:
-        x, chosen, kept = sample.x, dict(sample.options), codes
+        x, chosen, kept = sample.rows(), dict(sample.options), codes
         if min(counts) < FEWEST:  # such groups have no say in the bandwidth or the grid
             rows = np.append(np.array(counts) >= FEWEST, True)[codes]
-            x, kept = x[rows], codes[rows]
+            x, kept = sample.rows(rows), codes[rows]
             for name in ("weights", "adaptive"):
                 if np.ndim(chosen.get(name, 0)):
                     chosen[name] = as_floats(chosen[name], name)[rows]
-        curves = density_by(x, CodedLabels(kept, labels), same_bandwidth=same_bandwidth, **chosen)
+        curves = density_by(x, OrderedLabels(kept, labels), same_bandwidth=same_bandwidth, **chosen)
 
     def values(place: int) -> Floats | None:
         if sample.options.get("weights") is not None:
@@ -92,4 +107,4 @@ def find_groups(data: Any, groups: Any, same_bandwidth: bool, options: dict[str,
         return own[np.isfinite(own)]
 
     found = [Group(label, n, curves.get(label)) for label, n in zip(labels, counts, strict=True)]
-    return Grouping(found, sample.names[0], name_of(groups), values)
+    return Grouping(found, axis_names(sample, 1)[0], name_of(groups), values)

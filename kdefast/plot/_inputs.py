@@ -4,9 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import as_floats
+from .._arrays import Rows, as_floats, as_rows
 from .._data import as_samples, check_samples, rows_that_count
 from .._grids import Density
+from .._input._containers import names_of
+from .._input._schema import Schema
 from .._kde import KDE
 from .._options import check_options
 from .._records import Floats, Reals
@@ -15,15 +17,8 @@ from .._runtime import thread_count
 GRID_OPTIONS = ("size", "limits", "cut")
 
 
-def column_names(data: Any) -> list[Any] | None:
-    """Those of a pandas, polars or Arrow table."""
-    names = getattr(data, "column_names", getattr(data, "columns", None))
-    return None if names is None else list(names)
-
-
 def name_of(column: Any) -> Any:
-    names = column_names(column) or [getattr(column, "name", None)]
-    return None if names[0] == "" else names[0]
+    return (names_of(column) or [None])[0]
 
 
 def refuse_options(options: dict[str, Any], result: object) -> None:
@@ -42,27 +37,39 @@ class Sample(NamedTuple):
     """Checked data, which may be empty."""
 
     x: Reals  # (rows, d)
-    names: list[Any]  # per axis, or None
+    schema: Schema
     options: dict[str, Any]  # for `kdefast.density`
     n: int  # the rows that count
     counting: Any  # their index
+
+    def rows(self, which: Any = slice(None)) -> Any:
+        """For the library's functions, with the names and units that options may refer to."""
+        return Rows(self.x[which], self.schema)
 
     def values(self) -> Floats:
         return as_floats(self.x[self.counting], "data")
 
     def weights(self) -> Floats | None:
         weights = self.options.get("weights")
-        return None if weights is None else as_floats(weights, "weights").ravel()[self.counting]
+        return None if weights is None else as_floats(weights, "weights")[self.counting]
 
 
-def _side_by_side(x: Any, y: Any) -> Floats:
-    first, second = as_floats(x, "data"), as_floats(y, "y")
-    if first.ndim != 1 or first.shape != second.shape:
+def _side_by_side(x: Any, y: Any) -> Rows:
+    first, second = as_rows(x), as_rows(y, "y")
+    if first.dim != 1 or first.x.shape != second.x.shape:
         raise ValueError(
-            f"data and y must be columns of one length, but have the shapes {first.shape} "
-            f"and {second.shape}"
+            f"data and y must be columns of one length, but have the shapes {np.shape(x)} "
+            f"and {np.shape(y)}"
         )
-    return np.array([first, second]).T
+    names = name_of(x), name_of(y)
+    units = tuple((column.schema.units or [None])[0] for column in (first, second))
+    schema = Schema(None if names == (None, None) else names, units if any(units) else None)
+    return Rows(np.array([first.x[:, 0], second.x[:, 0]]).T, schema)
+
+
+def axis_names(source: "Sample | Density", dim: int) -> tuple[Any, ...]:
+    names = source.schema.names if isinstance(source, Sample) else source.names
+    return (*(names or ()), *[None] * dim)[:dim]
 
 
 def read_sample(data: Any, options: dict[str, Any], dim: int, y: Any = None) -> Sample:
@@ -72,18 +79,23 @@ def read_sample(data: Any, options: dict[str, Any], dim: int, y: Any = None) -> 
     if isinstance(data, KDE):
         refuse_options(without_grid(options) | ({} if y is None else {"y": y}), data)
         state = data.__getstate__()
-        data, options = state["data"], state["options"] | options
-    names = column_names(data) or [name_of(data)] * dim
-    if y is not None:
-        data, names = _side_by_side(data, y), [name_of(data), name_of(y)]
-    checked = check_options(without_grid(options))
-    samples = as_samples(data, checked.weights, checked.bandwidth)
+        data, options = Rows(state["data"], Schema.restored(state)), state["options"] | options
+    rows = as_rows(data) if y is None else _side_by_side(data, y)
+    checked = check_options(without_grid(options), rows)
+    samples = as_samples(rows, checked.weights, checked.bandwidth)
+    # What has a value per row is read once, so that rows can be taken from it.
+    if samples.weights is not None:
+        options = options | {"weights": samples.weights}
+    if not isinstance(checked.adaptive, bool):
+        options = options | {"adaptive": checked.adaptive}
     if not len(samples.x):
-        return Sample(np.empty((0, dim)), [*names, None][:dim], options, 0, slice(None))
-    check_dimension(samples.x.shape[1], dim)
+        return Sample(np.empty((0, dim)), rows.schema, options, 0, slice(None))
+    check_dimension(rows.dim, dim)
     threads = thread_count(checked.threads)
-    found = check_samples(samples, checked.nan_policy, threads, False, as_chunk=True)
-    return Sample(samples.x, names, options, found.n, rows_that_count(found.samples))
+    found = check_samples(
+        samples, checked.nan_policy, threads, False, as_chunk=True, schema=rows.schema
+    )
+    return Sample(samples.x, rows.schema, options, found.n, rows_that_count(found.samples))
 
 
 def check_dimension(found: int, dim: int) -> None:

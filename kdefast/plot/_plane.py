@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from .._arrays import as_floats
 from .._grids import Density
 from .._kde import KDE, density
-from .._options import check_options
+from .._options import check_option_names
 from .._records import Floats
 from ._canvas import COLORMAP, FEWEST, frame, get_axes, label_axes, may_crop, say_too_few
-from ._inputs import check_dimension, read_sample, refuse_options
+from ._inputs import axis_names, check_dimension, read_sample, refuse_options
 from ._view import thinned
 
 if TYPE_CHECKING:
@@ -79,10 +79,10 @@ def contour(
     else:
         sample = read_sample(data, options, 2, y)
     ax = get_axes(ax)
-    label_axes(ax, *(sample.names if sample else (None, None)))
+    label_axes(ax, *axis_names(sample or data, 2))
     if (n := (sample or data).n) < FEWEST:
         return say_too_few(ax, n)
-    image = density(sample.x, **sample.options) if sample else data
+    image = density(sample.rows(), **sample.options) if sample else data
     crop = may_crop(ax, options)
     if shares is None:
         mesh = ax.pcolormesh(*image.axes, image.values.T, cmap=COLORMAP, vmin=0, rasterized=True)
@@ -126,13 +126,13 @@ def scatter(
     >>> xy = np.random.default_rng(0).normal(size=(1000, 2))
     >>> ax = kdefast.plot.scatter(xy)
     """
-    check_options(options)  # refuses those of a grid
+    check_option_names(options)  # refuses those of a grid
     sample = read_sample(data, options, 2, y)
     ax = get_axes(ax)
-    label_axes(ax, *sample.names)
+    label_axes(ax, *axis_names(sample, 2))
     if sample.n < FEWEST:
         return say_too_few(ax, sample.n)
-    kde = data if isinstance(data, KDE) else KDE(sample.x, **options)
+    kde = data if isinstance(data, KDE) else KDE(sample.rows(), **sample.options)
     points, log = sample.values(), sample.options.get("log", False)
     points = points[thinned(np.log(points) if log else points, ALL_POINTS, POINT_CELLS)]
     heights = kde.pdf(points)

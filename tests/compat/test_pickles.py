@@ -59,4 +59,4 @@ def test_stored_kernel_density():
 @pytest.mark.parametrize("value", [gaussian_kde(X), KernelDensity()], ids=["scipy", "sklearn"])
 def test_a_newer_format_is_refused(value):
     with pytest.raises(ValueError, match="upgrade"):
-        value.__setstate__({**value.__getstate__(), "format": 2})
+        value.__setstate__({**value.__getstate__(), "format": 3})

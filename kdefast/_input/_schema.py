@@ -1,0 +1,100 @@
+"""The names and units of the data's axes, by which everything that comes later is read."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._records import Reals
+from ._containers import column_names, is_a
+from ._numbers import Numbers, read_columns, read_numbers
+from ._units import Unit, Units, convert, product, restore_unit
+
+
+class Schema(NamedTuple):
+    names: tuple[Any, ...] | None = None
+    units: tuple[Unit | None, ...] | None = None  # None if no axis has one
+
+    def _places(self, titles: list[Any], name: str) -> list[int] | None:
+        """Where the data's names are among these, or None to go by position."""
+        if self.names is None or titles == list(self.names) or not set(self.names) <= set(titles):
+            return None
+        for title in self.names:
+            if titles.count(title) > 1 or self.names.count(title) > 1:
+                raise ValueError(
+                    f"the columns of {name} cannot be matched to the data's, because the name "
+                    f"{title!r} repeats; rename them, or pass an array"
+                )
+        return [titles.index(title) for title in self.names]
+
+    def matched(self, value: Any, name: str) -> Numbers:
+        """The numbers. A table, or a row of one, that has the data's names gives those columns."""
+        if self.names is None or (type(value) is np.ndarray and not value.dtype.names):
+            return read_numbers(value, name)
+        if (titles := column_names(value)) and (places := self._places(titles, name)):
+            return read_columns(value, list(zip(places, self.names, strict=True)), name)
+        is_row = len(self.names) > 1 and is_a(value, "pandas.Series")
+        if is_row and (places := self._places(list(value.index), name)):
+            value = value.iloc[places]
+        return read_numbers(value, name)
+
+    def _targets(self) -> Units:
+        if self.units is None:
+            return np.array(None)
+        return np.array(self.units[0] if len(set(self.units)) == 1 else self.units)
+
+    def positions(self, numbers: Numbers, name: str, lengths: bool = False) -> Reals:
+        """Coordinates, which run along the last axis, in the data's units."""
+        values, units = numbers
+        if units is None:
+            return values
+        targets = self._targets()
+        if targets.ndim and values.shape[-1:] not in ((), (1,), targets.shape):
+            raise ValueError(
+                f"{name} must have a number for each of the data's {len(targets)} axes, "
+                f"but has the shape {values.shape}"
+            )
+        return convert(values, units, targets, name, lengths)
+
+    def bandwidth(self, value: Any) -> Reals:
+        """Widths in the data's units, or a covariance in their products."""
+        if is_a(value, "pandas.DataFrame") and (
+            rows := self._places(list(value.index), "bandwidth")
+        ):
+            value = value.iloc[rows]
+        numbers = self.matched(value, "bandwidth")
+        if numbers.units is None or self.units is None:
+            return self.positions(numbers, "bandwidth")
+        if numbers.values.shape != (len(self.units),) * 2:
+            return self.positions(numbers, "bandwidth", lengths=True)
+        products = np.array([[product(a, b) for a in self.units] for b in self.units])
+        return convert(numbers.values, numbers.units, products, "bandwidth", lengths=True)
+
+    def axis(self, place: int) -> str:
+        """What a message calls it."""
+        return f"axis {place}" if self.names is None else f"column {self.names[place]!r}"
+
+    def stored(self) -> dict[str, Any]:
+        """For a pickle, which then names no class of ours and opens without the units' library."""
+        units = self.units and [unit and unit.stored() for unit in self.units]
+        return {"names": self.names, "units": units}
+
+    @classmethod
+    def restored(cls, state: dict[str, Any]) -> "Schema":
+        """Format 1 has neither field."""
+        units = state.get("units")
+        return cls(state.get("names"), units and tuple(u and restore_unit(u) for u in units))
+
+
+PLAIN = Schema()
+
+
+def own_units(numbers: Numbers) -> tuple[Unit | None, ...] | None:
+    """For each column of (n,) or (n, d) numbers, the first unit that it has."""
+    if numbers.units is None:
+        return None
+    if numbers.values.ndim < 2:
+        columns = numbers.units.reshape(1, -1)
+    else:
+        units = np.atleast_2d(numbers.units)
+        columns = np.broadcast_to(units, (len(units), numbers.values.shape[1])).T
+    return tuple(next(filter(None, column), None) for column in columns)
