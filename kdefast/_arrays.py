@@ -35,7 +35,7 @@ def as_reals(value: Any, name: str, schema: Schema = PLAIN) -> Reals:
     """An array of any real type, in the schema's order and units. Nulls and masks give NaN."""
     if type(value) is np.ndarray and value.dtype.kind in REAL_KINDS:
         return value
-    if type(value) is float:
+    if type(value) in (float, np.float64):
         return np.array(value)
     return schema.positions(schema.matched(value, name), name)
 
