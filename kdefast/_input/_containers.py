@@ -40,7 +40,7 @@ def unwrap(value: Any) -> tuple[Any, Any]:
         return value.magnitude, value
     if is_a(value, *ASTROPY_QUANTITIES):
         return value.value, None if value.unit is None else value
-    if is_a(value, "pandas.Series", "pandas.Index") and is_a(value.array, "pint_pandas.PintArray"):
+    if is_a(value, "pandas.Series") and is_a(value.array, "pint_pandas.PintArray"):
         return unwrap(value.array.quantity)
     return value, None
 

@@ -84,6 +84,11 @@ def test_times_of_day_a_nanosecond_apart(make):
     )
 
 
+def test_the_levels_of_an_index_are_one_label():
+    index = pd.MultiIndex.from_product([["a", "b"], [1, 2]])
+    assert labels_of(index) == list(index)
+
+
 def test_arrow_types():
     text = pa.array(list("abcd"), pa.string_view())
     assert labels_of(text) == labels_of(text.dictionary_encode()) == list("abcd")
