@@ -51,10 +51,12 @@ def test_covariance(dim, method, simd):
             problem.check_points(method, [5, 200][seed % 2], 10)
 
 
-@pytest.mark.parametrize(("dim", "n"), [(2, 33_001), (3, 517), (8, 2051), (32, 17_003), (99, 2100)])
+@pytest.mark.parametrize(
+    ("dim", "n"), [(1, 1029), (2, 33_001), (3, 517), (8, 2051), (32, 17_003), (99, 2100)]
+)
 @pytest.mark.parametrize("weighted", [False, True])
 def test_large_direct_sums(dim, n, weighted, simd):
-    """Ragged tiles, spans and teams of targets, with some targets too far out to be expanded."""
+    """Ragged tiles, spans and panels of targets, with some targets too far out to be expanded."""
     rng = np.random.default_rng(dim)
     x, points = rng.normal(size=(n, dim)), rng.normal(size=(135, dim))
     x[-3:] += 1e4
@@ -62,6 +64,7 @@ def test_large_direct_sums(dim, n, weighted, simd):
     weights = rng.lognormal(size=n) if weighted else None
     with taking("whitened", "direct"):
         values = kdefast.KDE(x, bandwidth=1.5, weights=weights, method="direct").pdf(points)
+    values = values.ravel()
     rows = np.r_[:8, -8:0]
     assert_pdf(values[rows], oracle.pdf(x, points[rows], 1.5, weights=weights))
 

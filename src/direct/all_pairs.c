@@ -1,77 +1,151 @@
-/* The direct sum: every target against every source, in tiles that stay in cache. */
+/* The direct sum: every target against every source, in tiles that stay in cache.
+ *
+ * A task is a group of targets and a span of tiles. For whitened Gaussians the group is packed into
+ * panels, and a panel against a tile is a matrix product. */
 #include "direct/sums.h"
 
-#define TILE_BYTES 16384       /* of sources, kept in L1 while the targets pass over them */
-#define TEAM_TILE_BYTES 131072 /* a team shares each load, so L2 will do */
-#define DIRECT_TARGETS 64      /* to a task */
-#define DIRECT_TILES 32        /* to a task, at most */
+#define TILE_BYTES (16 << 10)        /* of sources, kept in L1 while the targets pass over them */
+#define PANEL_TILE_BYTES (128 << 10) /* a whole panel shares each load, so L2 will do */
+#define SPAN_TILES 32                /* at most */
+#define MOST_PANEL (KF_PANEL_VECTORS * KF_MOST_LANES)
+#define MOST_TARGETS (8 * MOST_PANEL) /* to a group: enough to hide reading a tile from memory */
+#define TASK_NANOSECONDS 2e7          /* at most, so that an interrupt is seen soon */
+#define LEAST_TASKS 32                /* for the threads to share, */
+#define SMALL_GROUP 8                 /* unless that makes the groups smaller than this */
+#define LEAST_FILL 3                  /* a panel pays if one lane in this many has a target */
+#define CACHE_LINE 8                  /* doubles */
 
 typedef struct {
     const kf_problem *problem;
-    bool teams;
-    int64_t tile, group, span, spans;
-    double *targets, *out, *carry;
+    int64_t width; /* of a panel; 0 if there are none */
+    int64_t tile, span, spans, group;
+    int64_t space_stride;
+    double *space, *out, *carry;
 } direct_job;
 
-static double sum_around(const kf_terms *terms, const kf_points *sources, int64_t begin,
-                         int64_t end, int64_t own, const double *target) {
-    if (own < begin || own >= end) return kf_simd->sum(terms, sources, begin, end, target);
-    return kf_simd->sum(terms, sources, begin, own, target) +
-           kf_simd->sum(terms, sources, own + 1, end, target);
+typedef struct {
+    int64_t first, count;
+    double *points; /* row by row */
+    double *panels;
+    /* 2^-|t|^2 is factor 2^-shift. The factor is 0 for a target that is left out of its panel. */
+    double shifts[MOST_TARGETS], factors[MOST_TARGETS];
+    double sums[MOST_TARGETS];
+} target_group;
+
+/* Spare lanes, and those of targets too far out to have their squares expanded, hold the origin. */
+static void pack_panels(const direct_job *job, target_group *group) {
+    const int64_t dim = job->problem->sources.dim;
+    const int64_t lanes = kf_ceil_div(group->count, job->width) * job->width;
+    for (int64_t j = 0; j < lanes; j++) {
+        const double *point = group->points + j * dim;
+        double square = 0;
+        for (int k = 0; j < group->count && k < dim; k++) square += point[k] * point[k];
+        bool packed = j < group->count && square <= job->problem->terms.expand_within;
+        int64_t lane = j % job->width;
+        double *panel = group->panels + (j - lane) * dim;
+        for (int k = 0; k < dim; k++) panel[k * job->width + lane] = packed ? point[k] : 0;
+        group->shifts[j] = packed ? floor(square) : 0;
+        group->factors[j] = packed ? exp2(floor(square) - square) : 0;
+    }
 }
 
-/* Adds a tile to the sums of up to KF_TEAM targets, from number `first` on. */
-static void add_tile(const direct_job *job, int64_t begin, int64_t end, int64_t first,
-                     int64_t count, const double *targets, double *sums) {
-    const kf_problem *p = job->problem;
-    bool together = job->teams && count == KF_TEAM;
-    for (int64_t j = first; j < first + count; j++)
-        together &= kf_own_row(p, j) < begin || kf_own_row(p, j) >= end;
-    if (together) begin = kf_simd->team_sums(&p->terms, &p->sources, begin, end, targets, sums);
-    for (int64_t j = 0; j < count && begin < end; j++)
-        sums[j] += sum_around(&p->terms, &p->sources, begin, end, kf_own_row(p, first + j),
-                              targets + j * p->sources.dim);
+static bool leaves_out(const kf_problem *p, int64_t target, int64_t begin, int64_t end) {
+    int64_t own = kf_own_row(p, target);
+    return own >= begin && own < end;
+}
+
+/* Adds the sources in [begin, end) to target j of the group, by itself. */
+static void add_singly(const kf_problem *p, target_group *group, int64_t j, int64_t begin,
+                       int64_t end) {
+    const double *target = group->points + j * p->sources.dim;
+    if (leaves_out(p, group->first + j, begin, end)) {
+        int64_t own = kf_own_row(p, group->first + j);
+        group->sums[j] += kf_simd->sum(&p->terms, &p->sources, begin, own, target);
+        begin = own + 1;
+    }
+    if (begin < end) group->sums[j] += kf_simd->sum(&p->terms, &p->sources, begin, end, target);
+}
+
+/* Adds a tile to the `count` targets from `first` on, which are those of one panel. */
+static void add_by_panel(const kf_problem *p, target_group *group, int64_t first, int64_t count,
+                         int64_t begin, int64_t end) {
+    const double *panel = group->panels + first * p->sources.dim;
+    int64_t rest = end - (end - begin) % KF_PANEL_STEP;
+    double sums[MOST_PANEL];
+    kf_simd->panel_sums(&p->sources, begin, rest, panel, group->shifts + first, sums);
+    for (int64_t j = first; j < first + count; j++) {
+        bool usable = group->factors[j] && !leaves_out(p, group->first + j, begin, rest);
+        if (usable) group->sums[j] += sums[j - first] * group->factors[j];
+        add_singly(p, group, j, usable ? rest : begin, end);
+    }
+}
+
+static void add_tile(const direct_job *job, target_group *group, int64_t begin, int64_t end) {
+    int64_t j = 0;
+    while (job->width && LEAST_FILL * (group->count - j) >= job->width) {
+        add_by_panel(job->problem, group, j, KF_MIN(job->width, group->count - j), begin, end);
+        j += job->width;
+    }
+    for (; j < group->count; j++) add_singly(job->problem, group, j, begin, end);
 }
 
 static void direct_task(void *context, kf_task *task) {
     const direct_job *job = context;
     const kf_problem *p = job->problem;
-    int64_t dim = p->sources.dim, first = task->index / job->spans * job->group;
-    int64_t count = KF_MIN(job->group, p->targets.n - first);
+    const int64_t dim = p->sources.dim;
+    target_group group;
+    group.first = task->index / job->spans * job->group;
+    group.count = KF_MIN(job->group, p->targets.n - group.first);
+    group.panels = job->space + task->worker * job->space_stride;
+    group.points = group.panels + (job->width ? job->group * dim : 0);
+    for (int64_t j = 0; j < group.count; j++) {
+        kf_copy_point(&p->targets, group.first + j, group.points + j * dim);
+        group.sums[j] = 0;
+    }
+    if (job->width) pack_panels(job, &group);
+
     int64_t begin = task->index % job->spans * job->span;
     int64_t end = KF_MIN(begin + job->span, p->sources.n);
-    double *targets = job->targets + task->worker * (job->group * dim + 8),
-           sums[DIRECT_TARGETS] = {0};
-    for (int64_t j = 0; j < count; j++) kf_copy_point(&p->targets, first + j, targets + j * dim);
     for (; begin < end; begin += job->tile)
-        for (int64_t j = 0; j < count; j += KF_TEAM)
-            add_tile(job, begin, KF_MIN(begin + job->tile, end), first + j,
-                     KF_MIN(KF_TEAM, count - j), targets + j * dim, sums + j);
+        add_tile(job, &group, begin, KF_MIN(begin + job->tile, end));
+
     if (job->spans > 1 && !kf_take_turn(task)) return;
-    for (int64_t j = 0; j < count; j++)
+    double *out = job->out + group.first;
+    for (int64_t j = 0; j < group.count; j++)
         if (job->carry)
-            kf_add(&job->out[first + j], &job->carry[first + j], sums[j]);
+            kf_add(out + j, job->carry + group.first + j, group.sums[j]);
         else
-            job->out[first + j] += sums[j];
+            out[j] += group.sums[j];
+}
+
+static int64_t round_up(int64_t n, int64_t step) { return kf_ceil_div(n, step) * step; }
+
+static void divide_work(direct_job *job) {
+    const kf_problem *p = job->problem;
+    const int64_t n = p->sources.n;
+    const int64_t m = p->targets.n;
+    int64_t rows = (job->width ? PANEL_TILE_BYTES : TILE_BYTES) / sizeof(double) / p->sources.dim;
+    job->tile = KF_MAX(1, KF_MIN(KF_BLOCK, rows) / KF_LEAST_STRIDE) * KF_LEAST_STRIDE;
+    job->spans = kf_ceil_div(n, job->tile * SPAN_TILES);
+    /* Tasks add their sums in turn, so a short one would only wait for a long one. */
+    job->span = round_up(kf_ceil_div(n, job->spans), KF_LEAST_STRIDE);
+    double per_target = kf_direct_pair_cost(p) * (double)job->span;
+    double shared = (double)(m * job->spans) / LEAST_TASKS + SMALL_GROUP;
+    double most = KF_MIN(TASK_NANOSECONDS / per_target, shared);
+    job->group = kf_clamp(most, 1, MOST_TARGETS);
+    if (job->width) job->group = round_up(job->group, job->width);
 }
 
 void kf_direct_sums(const kf_problem *p, double cost, double *out) {
     kf_arena arena = {p->run, NULL};
-    int64_t dim = p->sources.dim, m = p->targets.n;
     direct_job job = {.problem = p, .out = out};
-    job.teams = dim > 1 && kf_may_expand(&p->terms, &p->sources);
-    int64_t rows = (job.teams ? TEAM_TILE_BYTES : TILE_BYTES) / 8 / dim;
-    job.tile = KF_MAX(1, KF_MIN(KF_BLOCK, rows) / KF_LEAST_STRIDE) * KF_LEAST_STRIDE;
-    job.spans = kf_ceil_div(p->sources.n, job.tile * DIRECT_TILES);
-    /* Tasks add their sums in turn, so a short span would only wait for a long one. */
-    job.span = kf_ceil_div(p->sources.n, job.spans * KF_LEAST_STRIDE) * KF_LEAST_STRIDE;
-    double per_target = kf_pair_cost(&p->terms, (int)dim) * (double)job.tile * DIRECT_TILES;
-    job.group = kf_clamp(KF_MIN(2e7 / per_target, (double)m / 4 + 8), 1, DIRECT_TARGETS);
-    if (job.teams) job.group = kf_ceil_div(job.group, KF_TEAM) * KF_TEAM;
-    int64_t tasks = kf_ceil_div(m, job.group) * job.spans;
+    if (kf_may_expand(&p->terms, &p->sources)) job.width = KF_PANEL_VECTORS * kf_simd->lanes;
+    divide_work(&job);
+    int64_t tasks = kf_ceil_div(p->targets.n, job.group) * job.spans;
     int workers = kf_workers(p->run, tasks, cost);
-    job.targets = KF_NEW(&arena, workers * (job.group * dim + 8), double);
-    if (job.spans > 1) job.carry = KF_ZEROS(&arena, m, double);
+    job.space_stride = round_up((job.width ? 2 : 1) * job.group * p->sources.dim, CACHE_LINE);
+    job.space = KF_NEW(&arena, workers * job.space_stride, double);
+    if (job.spans > 1) job.carry = KF_ZEROS(&arena, p->targets.n, double);
     p->run->paths |= KF_PATH_DIRECT;
     kf_parallel(p->run, workers, tasks, direct_task, &job);
     kf_release(&arena);

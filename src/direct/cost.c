@@ -1,70 +1,180 @@
-/* What the sums over true samples cost, in nanoseconds on one thread. */
+/* What the sums over true samples cost, in nanoseconds on one thread.
+ *
+ * The constants were fitted by timing the tree and the direct sum on the same work: in 1-D and 2-D
+ * by benchmarks/cliffs.py, and up to 64-D on normal, clustered and nearly flat data. Only their
+ * ratios matter. */
 #include "base/sort.h"
 #include "direct/sums.h"
 #include "direct/tree.h"
 
+/* Per pair, on four lanes */
+#define NORMAL_TAIL_COST 6.0
+#define TAIL_COST 1.0     /* on top of another kernel's own */
+#define WEIGHING_COST 0.2 /* of a product kernel's term */
+#define ROOT_COST 1.0
+#define AXIS_COST 0.22
+#define PANEL_PAIR_COST 1.1
+#define PANEL_AXIS_COST 0.09
+#define LOG_PASS_PAIRS 2.0 /* a pair that is redone in logarithms costs this many plain ones */
+
+#define TARGET_COST 20.0
+#define SPLIT_COST 3.0        /* per source and level of the tree, */
+#define SPLIT_COLUMN_COST 1.5 /* and per column that moves with it */
+#define SORTED_BUILD_COST 2.0 /* per source */
+#define LEVEL_COST 20.0       /* per target and level, */
+#define LEVEL_AXIS_COST 8.0   /* and per axis */
+#define LEAST_LEAVES 2        /* that a target visits */
+#define SHORT_RUN_PENALTY 1.3 /* on a pair's cost, in a leaf */
+#define BOX_AXIS_COST 1.8     /* per pair and axis past the first: testing the boxes above a leaf */
+
+#define LEAST_TREE_SOURCES (4 * KF_LEAF)
+#define LEAST_TREE_WORK 3e4 /* below it, probing would cost more than a tree saves */
+#define CLEAR_GAIN 0.7      /* the tree must promise this share of the direct cost, or less */
+
 #define PROBES 256
+#define LEAF_REACH 1.8     /* how much nearer a box is than its sources, in their typical spacing */
+#define UNSEEN_PROBES 0.25 /* counted as near, since a sample cannot show that there are none */
+#define MEAN_TERM_BITS 6   /* how far the mean term lies below the nearest probe's */
+#define UNDERFLOW_BITS 900 /* smaller sums are redone in logarithms */
+#define CHANCE_TIES 2      /* among the probes: more mean that the data is discrete, */
+#define TIED_SHARE 0.45    /* and that a tree, where ties make one term, has this share to sum */
 
 double kf_pair_cost(const kf_terms *terms, int dim) {
+    bool gaussian = terms->kernel.profile == KF_GAUSSIAN;
     double kernel = kf_kernel_cost(&terms->kernel);
-    if (terms->side) return kf_vector_cost(terms->kernel.profile == KF_GAUSSIAN ? 6 : kernel + 1);
-    if (terms->metric == KF_PRODUCT) return kf_vector_cost(dim * kernel + 0.2);
-    bool root = (terms->metric == KF_EUCLIDEAN) != (terms->kernel.profile == KF_GAUSSIAN);
-    return kf_vector_cost(kernel + root + 0.22 * dim * (terms->whitening ? (dim + 1) / 2.0 : 1));
+    if (terms->side) return kf_vector_cost(gaussian ? NORMAL_TAIL_COST : kernel + TAIL_COST);
+    if (terms->metric == KF_PRODUCT) return kf_vector_cost(dim * kernel + WEIGHING_COST);
+    double root = (terms->metric == KF_EUCLIDEAN) != gaussian ? ROOT_COST : 0;
+    double differences = terms->whitening ? dim * (dim + 1.0) / 2 : dim;
+    return kf_vector_cost(kernel + root + AXIS_COST * differences);
 }
+
+double kf_direct_pair_cost(const kf_problem *problem) {
+    int dim = problem->sources.dim;
+    if (!kf_may_expand(&problem->terms, &problem->sources))
+        return kf_pair_cost(&problem->terms, dim);
+    return kf_vector_cost(PANEL_PAIR_COST + PANEL_AXIS_COST * dim);
+}
+
+/* A sample of the pairs. Their gaps are those of kf_gap. */
+typedef struct {
+    int64_t sources[PROBES];
+    double leaf_gaps[PROBES]; /* from the target to the box that the source's leaf would have */
+    double nearest;           /* the least gap from a target to its source */
+} probes;
 
 static double median_of_three(double a, double b, double c) {
     return KF_MAX(KF_MIN(a, b), KF_MIN(KF_MAX(a, b), c));
 }
 
-/* The share of pairs that a tree would not prune, from a sample of them. A leaf's box brings its
- * sources nearer by about its own width. */
-static double near_share(const kf_problem *problem) {
-    const kf_points *s = &problem->sources, *t = &problem->targets;
-    double shrink = 1.5 * pow(KF_LEAF / (double)s->n, 1.0 / s->dim), norms[PROBES] = {0};
-    int64_t source[PROBES], target[PROBES];
-    for (int i = 0; i < PROBES; i++) /* squaring the index keeps the two sequences unrelated */
-        source[i] = kf_probe(i, s->n), target[i] = kf_probe(i * i + 7, t->n);
-    for (int k = 0; k < s->dim; k++) {
-        double d[PROBES], middles[3];
-        for (int i = 0; i < PROBES; i++)
-            d[i] = fabs(kf_axis(s, k)[source[i]] - kf_axis(t, k)[target[i]]);
-        for (int i = 0; i < 3; i++)
-            middles[i] = median_of_three(d[3 * i], d[3 * i + 1], d[3 * i + 2]);
-        double leaf = shrink * median_of_three(middles[0], middles[1], middles[2]);
-        for (int i = 0; i < PROBES; i++)
-            norms[i] = kf_norm_add(problem->terms.metric, norms[i],
-                                   KF_MAX(d[i] - leaf, 0) * problem->terms.scale[k]);
+/* Tukey's ninther: a rough median, from nine values. */
+static double ninther(const double *x) {
+    return median_of_three(median_of_three(x[0], x[1], x[2]), median_of_three(x[3], x[4], x[5]),
+                           median_of_three(x[6], x[7], x[8]));
+}
+
+static void take_probes(const kf_problem *problem, probes *sample) {
+    const kf_terms *terms = &problem->terms;
+    const kf_points *s = &problem->sources;
+    const kf_points *t = &problem->targets;
+    int64_t targets[PROBES];
+    for (int i = 0; i < PROBES; i++) {
+        sample->sources[i] = kf_probe(i, s->n);
+        targets[i] = kf_probe(i * i + 7, t->n); /* squaring keeps the two sequences unrelated */
     }
-    double limit = kf_is_compact(&problem->terms) ? 1 : 8 - log2(problem->model->tol), near = 0.25;
-    for (int i = 0; i < PROBES; i++)
-        near += kf_gap(&problem->terms, norms[i], s->factor ? s->factor[source[i]] : 1) <= limit;
-    /* Tied sources make one term in a tree. */
+    /* A leaf has KF_LEAF / n of the volume, and so this share of a typical distance on each axis.
+     */
+    double leaf_share = LEAF_REACH * pow(KF_LEAF / (double)s->n, 1.0 / s->dim);
+    double norms[PROBES] = {0};
+    double leaf_norms[PROBES] = {0};
+    for (int k = 0; k < s->dim; k++) {
+        double d[PROBES];
+        for (int i = 0; i < PROBES; i++)
+            d[i] = fabs(kf_axis(s, k)[sample->sources[i]] - kf_axis(t, k)[targets[i]]);
+        double leaf = leaf_share * ninther(d);
+        for (int i = 0; i < PROBES; i++) {
+            double to_leaf = KF_MAX(d[i] - leaf, 0);
+            norms[i] = kf_norm_add(terms->metric, norms[i], d[i] * terms->scale[k]);
+            leaf_norms[i] = kf_norm_add(terms->metric, leaf_norms[i], to_leaf * terms->scale[k]);
+        }
+    }
+    sample->nearest = INFINITY;
+    for (int i = 0; i < PROBES; i++) {
+        double factor = s->factor ? s->factor[sample->sources[i]] : 1;
+        double gap = kf_gap(terms, norms[i], factor);
+        sample->nearest = KF_MIN(gap, sample->nearest);
+        sample->leaf_gaps[i] = kf_gap(terms, leaf_norms[i], factor);
+    }
+}
+
+/* About -log2 of an unbounded kernel's mean term at a target. It is at most that of the nearest of
+ * all sources over n, and that source is nearer than the nearest probe by (n / PROBES)^(1 / dim).
+ * In many dimensions even that one is far. */
+static double mean_term_bits(const kf_problem *problem, const probes *sample) {
+    double n = (double)problem->sources.n;
+    double power = problem->terms.kernel.profile == KF_GAUSSIAN ? 2 : 1;
+    double nearest_source = sample->nearest * pow(PROBES / n, power / problem->sources.dim);
+    return KF_MIN(nearest_source + log2(n), sample->nearest + MEAN_TERM_BITS);
+}
+
+static bool has_ties(const kf_points *s, const int64_t *rows) {
     int ties = 0;
     for (int i = 1; i < PROBES; i++) {
         int k = 0;
-        while (k < s->dim && kf_axis(s, k)[source[i]] == kf_axis(s, k)[source[i - 1]]) k++;
-        ties += k == s->dim && source[i] != source[i - 1];
+        while (k < s->dim && kf_axis(s, k)[rows[i]] == kf_axis(s, k)[rows[i - 1]]) k++;
+        ties += k == s->dim && rows[i] != rows[i - 1];
     }
-    return near / PROBES * (ties > 2 && !s->factor ? 0.45 : 1);
+    return ties > CHANCE_TIES;
+}
+
+/* The share of pairs that a walk sums if it prunes the leaves with a gap above `limit`. */
+static double near_share(const kf_points *s, const probes *sample, double limit) {
+    double near = UNSEEN_PROBES;
+    for (int i = 0; i < PROBES; i++) near += sample->leaf_gaps[i] <= limit;
+    bool merged = !s->factor && has_ties(s, sample->sources);
+    return near / PROBES * (merged ? TIED_SHARE : 1);
+}
+
+/* Building the tree, and taking each target down to its own leaves. */
+static double tree_overhead(const kf_problem *problem, double pair) {
+    const kf_points *s = &problem->sources;
+    double n = (double)s->n;
+    double levels = log2(n / KF_LEAF) + 1;
+    int columns = s->dim + (s->w != NULL);
+    double build = n * levels * (SPLIT_COST + SPLIT_COLUMN_COST * columns);
+    if (problem->tree->nodes)
+        build = 0;
+    else if (s->dim == 1 && kf_is_sorted(s->x, s->n))
+        build = SORTED_BUILD_COST * n;
+    double descent = levels * (LEVEL_COST + LEVEL_AXIS_COST * s->dim);
+    return build + (double)problem->targets.n * (descent + LEAST_LEAVES * KF_LEAF * pair);
 }
 
 bool kf_tree_pays(const kf_problem *problem, double *cost) {
     const kf_points *s = &problem->sources;
-    double n = (double)s->n, m = (double)problem->targets.n;
-    double pair = kf_pair_cost(&problem->terms, s->dim), direct = m * (n * pair + 20);
-    int method = problem->model->method;
+    const double m = (double)problem->targets.n;
+    const double pairs = m * (double)s->n;
+    double direct = pairs * kf_direct_pair_cost(problem) + m * TARGET_COST;
     *cost = direct;
-    if (method != KF_AUTO) return method != KF_DIRECT;
-    if (n < 4 * KF_LEAF || direct < 3e4) return false;
-    double levels = log2(n / KF_LEAF) + 1,
-           build = n * levels * (3 + 1.5 * (s->dim + (s->w != NULL)));
-    if (problem->tree->nodes)
-        build = 0;
-    else if (s->dim == 1 && kf_is_sorted(s->x, s->n))
-        build = 2 * n;
-    double tree = build + m * (levels * (20 + 8 * s->dim) + 2 * KF_LEAF * pair);
-    if (tree < 0.7 * direct) tree += 1.3 * direct * near_share(problem);
+    if (problem->model->method != KF_AUTO) return problem->model->method != KF_DIRECT;
+    if (s->n < LEAST_TREE_SOURCES || direct < LEAST_TREE_WORK) return false;
+
+    double pair = kf_pair_cost(&problem->terms, s->dim);
+    double tree = tree_overhead(problem, pair);
+    if (tree < CLEAR_GAIN * direct) {
+        probes sample;
+        take_probes(problem, &sample);
+        double limit = 1;
+        if (!kf_is_compact(&problem->terms)) {
+            /* A walk stops when what is left is under tol / 4 of its sum. */
+            double bits = mean_term_bits(problem, &sample);
+            limit = bits + log2(4 / problem->model->tol);
+            if (bits > UNDERFLOW_BITS && !problem->terms.side)
+                direct += pairs * LOG_PASS_PAIRS * pair;
+        }
+        double leaf_pair = SHORT_RUN_PENALTY * pair + BOX_AXIS_COST * (s->dim - 1);
+        tree += pairs * near_share(s, &sample, limit) * leaf_pair;
+    }
     *cost = KF_MIN(direct, tree);
-    return tree < 0.7 * direct;
+    return tree < CLEAR_GAIN * direct;
 }

@@ -16,6 +16,8 @@ void kf_direct_sums(const kf_problem *problem, double cost, double *out);
 
 /* The nanoseconds that one source and one target take. */
 double kf_pair_cost(const kf_terms *terms, int dim);
+/* The same in kf_direct_sums, which may make a matrix product of them. */
+double kf_direct_pair_cost(const kf_problem *problem);
 /* Whether the exact sums are quicker by tree than directly; *cost is the winner's. */
 bool kf_tree_pays(const kf_problem *problem, double *cost);
 

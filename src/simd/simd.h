@@ -7,8 +7,9 @@
 #include "base/samples.h"
 
 #define KF_MOST_LANES 8
-#define KF_FADED 1076 /* 2^-KF_FADED rounds to 0 */
-#define KF_TEAM 4     /* targets that pass over whitened sources together */
+#define KF_FADED 1076      /* 2^-KF_FADED rounds to 0 */
+#define KF_PANEL_VECTORS 3 /* of targets, which pass over whitened sources together */
+#define KF_PANEL_STEP 8    /* a panel takes a multiple of this many sources */
 
 /* How one source and one target make a term of a sum. */
 typedef struct {
@@ -26,7 +27,8 @@ typedef struct {
 
 /* Whether sums may use the sources' half_squares, at targets within `expand_within`. */
 static inline bool kf_may_expand(const kf_terms *terms, const kf_points *sources) {
-    return sources->half_squares && !sources->inverse && !terms->precise;
+    return sources->half_squares && terms->expand_within > 0 && !sources->inverse &&
+           !terms->precise;
 }
 
 /* Rows for the 1-D cells with keys from `first` on, 2^shift bytes each, found by arithmetic. */
@@ -92,13 +94,15 @@ typedef struct {
     /* sums.c: targets against a run of sources */
     double (*sum)(const kf_terms *terms, const kf_points *sources, int64_t begin, int64_t end,
                   const double *target);
-    /* Adds to the sums of KF_TEAM targets, given row by row. Returns the first source not done:
-     * the last few are left to `sum`, and all of them if a target is too far to be expanded. */
-    int64_t (*team_sums)(const kf_terms *terms, const kf_points *sources, int64_t begin,
-                         int64_t end, const double *targets, double *sums);
     /* Adds up to KF_BLOCK terms to the total *sum 2^*shift; `log_w` is in base 2, or NULL. */
     void (*log_sum)(const kf_terms *terms, const kf_points *sources, const double *log_w,
                     int64_t begin, int64_t end, const double *target, double *shift, double *sum);
+
+    /* products.c: whitened sources against a panel of KF_PANEL_VECTORS * lanes targets, given axis
+     * by axis. sums[j] = the sum of w 2^(2 t . x - |x|^2 - shifts[j]), a shift being floor(|t|^2).
+     */
+    void (*panel_sums)(const kf_points *sources, int64_t begin, int64_t end, const double *panel,
+                       const double *shifts, double *sums);
 
     /* windows.c: sources against grid nodes, which may be read one vector past `count` */
     /* out[i * stride + j] = w[i] K(nodes[j] - x[i]), filled up to whole vectors. */

@@ -25,6 +25,8 @@ typedef double loose_vec __attribute__((vector_size(8 * LANES), aligned(8), may_
 #define EACH(i, count) UNROLLED for (int i = 0; i < (count); i++)
 
 #define ROUNDER 0x1.8p52 /* adding it leaves round(x) in the low bits, for |x| < 2^51 */
+#define MANTISSA_BITS 52
+#define DEEPEST 1020 /* exponentials stop at 2^-DEEPEST, just above the denormal numbers */
 
 INLINE vec load(const void *from) { return *(const loose_vec *)from; }
 INLINE void store(void *to, vec v) { *(loose_vec *)to = v; }
