@@ -44,6 +44,14 @@ def rule(
 def evaluate(model: Model, sources: Samples, points: Reals | None, quantity: int, /) -> Floats:
     """At finite points, (m,) or (m, d); with None, at each source without its own term."""
 
+def evaluate_unchecked(
+    model: Model, sources: Samples, points: Reals, quantity: int, /
+) -> Floats | None:
+    """A Gaussian at a few points, in one pass that also checks the sources and adds their weights.
+
+    None means that the sources must be checked, and `evaluate` be asked.
+    """
+
 def grid(model: Model, sources: Samples, axes: Sequence[Floats], /) -> Floats:
     """On finite, ascending axes. `model.total` must be the sources' own weight."""
 

@@ -137,6 +137,12 @@ typedef struct {
 void kf_evaluate(kf_run *run, const kf_model *model, const kf_samples *sources,
                  const kf_samples *targets, int quantity, double *out);
 
+/* The Gaussian at a few targets, in one pass over sources that have not been checked, have no
+ * factors and drop no rows. It finds the model's `total` itself. Returns false if a source is not
+ * finite, a weight is negative, or the weights or a density are too small for plain sums. */
+bool kf_evaluate_unchecked(kf_run *run, const kf_model *model, const kf_samples *sources,
+                           const kf_samples *targets, int quantity, double *out);
+
 #define KF_GRID_DIM 3
 
 typedef struct {

@@ -273,6 +273,22 @@ def evaluate(model_record, record, points, int quantity):
     return out
 
 
+def evaluate_unchecked(model_record, record, points, int quantity):
+    cdef Call call = Call(model_record.threads)
+    cdef kf_model model
+    cdef kf_samples sources, targets
+    cdef bint done
+    call.samples(record, &sources)
+    call.model(model_record, sources.dim, &model)
+    call.targets(points, sources.dim, &targets)
+    out = empty(targets.n)
+    cdef double *values = <double *>call.output(out)
+    with nogil:
+        done = kf_evaluate_unchecked(&call.run, &model, &sources, &targets, quantity, values)
+    call.finish()
+    return out if done else None
+
+
 def grid(model_record, record, nodes):
     cdef Call call = Call(model_record.threads)
     cdef kf_model model

@@ -68,6 +68,8 @@ cdef extern from "kdefast.h" nogil:
 
     void kf_evaluate(kf_run *, const kf_model *, const kf_samples *, const kf_samples *, int,
                      double *)
+    bint kf_evaluate_unchecked(kf_run *, const kf_model *, const kf_samples *, const kf_samples *,
+                               int, double *)
     void kf_grid(kf_run *, const kf_model *, const kf_samples *, const kf_axes *, double *)
     void kf_neighbours(kf_run *, const kf_samples *, const kf_samples *, int64_t, double *)
     double kf_normal_box(kf_run *, const kf_samples *, const double *, double, const double *,
