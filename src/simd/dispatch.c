@@ -14,7 +14,7 @@ const kf_simd_table *const kf_simd = &loops;
     static const char *use_##set(void) { \
         ENTER(scans, set);               \
         ENTER(sums, set);                \
-        ENTER(products, set);            \
+        ENTER(panels, set);              \
         ENTER(windows, set);             \
         ENTER(moments, set);             \
         return #set;                     \

@@ -98,7 +98,7 @@ typedef struct {
     void (*log_sum)(const kf_terms *terms, const kf_points *sources, const double *log_w,
                     int64_t begin, int64_t end, const double *target, double *shift, double *sum);
 
-    /* products.c: whitened sources against a panel of KF_PANEL_VECTORS * lanes targets, given axis
+    /* panels.c: whitened sources against a panel of KF_PANEL_VECTORS * lanes targets, given axis
      * by axis. sums[j] = the sum of w 2^(2 t . x - |x|^2 - shifts[j]), a shift being floor(|t|^2).
      */
     void (*panel_sums)(const kf_points *sources, int64_t begin, int64_t end, const double *panel,

@@ -87,4 +87,4 @@ static void panel_sums(const kf_points *sources, int64_t begin, int64_t end, con
     EACH(c, COLUMNS) store(sums + c * LANES, t.sums[c]);
 }
 
-void KF_LOOPS(products, SET)(kf_simd_table *table) { table->panel_sums = panel_sums; }
+void KF_LOOPS(panels, SET)(kf_simd_table *table) { table->panel_sums = panel_sums; }
