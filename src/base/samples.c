@@ -46,6 +46,37 @@ static void convert(const kf_array *array, int axis, int64_t begin, int64_t n, d
     }
 }
 
+#define LINE 8          /* doubles in a cache line */
+#define FETCH_AHEAD 512 /* doubles: a page, which the hardware does not look past */
+
+/* Doubles stored row by row, as NumPy's are by default, are read once and in order, and each step
+ * fills a cache line of a column. Returns how many rows that did. */
+static int64_t transpose(const kf_samples *s, int64_t begin, int64_t n, double *columns) {
+    typedef double pair __attribute__((vector_size(16), aligned(8), may_alias));
+    const kf_array *array = &s->x;
+    const int64_t dim = s->dim;
+    if (array->kind != 'f' || array->size != 8 || array->swapped || (uintptr_t)array->data % 8 ||
+        array->axis_stride != 8 || array->row_stride != 8 * dim)
+        return 0;
+    const double *rows = (const double *)array->data + begin * dim;
+    int64_t i = 0;
+    for (; i + LINE <= n; i += LINE)
+        for (int64_t k = 0; k < dim; k++) {
+            __builtin_prefetch(rows + i * dim + k * LINE + FETCH_AHEAD);
+            const double *from = rows + i * dim + k;
+            pair *to = (pair *)(columns + k * KF_BLOCK + i);
+            for (int r = 0; r < LINE; r += 2)
+                to[r / 2] = (pair){from[r * dim], from[(r + 1) * dim]};
+        }
+    return i;
+}
+
+static void convert_axes(const kf_samples *s, int64_t begin, int64_t n, double *columns) {
+    int64_t done = transpose(s, begin, n, columns);
+    for (int k = 0; done < n && k < s->dim; k++)
+        convert(&s->x, k, begin + done, n - done, columns + k * KF_BLOCK + done);
+}
+
 static bool is_plain(const kf_array *array) {
     return array->kind == 'f' && array->size == 8 && !array->swapped && array->row_stride == 8 &&
            (uintptr_t)array->data % 8 == 0 && array->axis_stride % 8 == 0;
@@ -88,7 +119,7 @@ kf_points kf_read(const kf_samples *s, int64_t begin, int64_t end, double *space
     if (x_is_plain(s))
         p.x = (const double *)s->x.data + begin, p.stride = s->x.axis_stride / 8;
     else
-        for (int k = 0; k < s->dim; k++) convert(&s->x, k, begin, p.n, space + k * KF_BLOCK);
+        convert_axes(s, begin, p.n, space);
     if (s->weights.data && weights_are_plain(s)) {
         p.w = (const double *)s->weights.data + begin;
     } else if (s->weights.data) {
