@@ -149,8 +149,9 @@ def r3_interval() -> Race:
     return small_race(ours, gaussian_kde(x).integrate_box_1d, (LOW, HIGH), exact)
 
 
-def shared_array_race(dim: int) -> Race:
-    x = samples(N, dim)
+def shared_array_race(dim: int, order: str = "F") -> Race:
+    """The order "F" stores each axis in one piece, as scipy's (d, n) shape does by default."""
+    x = np.asarray(samples(N, dim), order=order)
     point = normal(1, dim, seed=1)
     ours = compat.gaussian_kde(x.T)
     peer = gaussian_kde(x.T)
@@ -170,6 +171,11 @@ def r4_plane() -> Race:
 @target("R4 8-D", "the same in 8-D", "scipy", 15)
 def r4_space() -> Race:
     return shared_array_race(8)
+
+
+@target("R4 rows", "the same on the transpose of an (n, 8) array", "scipy", 0)
+def r4_rows() -> Race:
+    return shared_array_race(8, "C")
 
 
 def first_point_race(dim: int) -> Race:

@@ -23,6 +23,8 @@ RULES = {"scott": "scotts_factor", "silverman": "silverman_factor"}
 
 def _as_array(value: Any, name: str) -> Reals:
     """As scipy does, this reads past masks and units. A null has no value to read, and is NaN."""
+    if type(value) in (np.ndarray, float):
+        return np.asarray(value)
     if can_hold_nulls(value):
         return as_reals(value, name)
     if isinstance(value, (list, tuple)) and value and can_hold_nulls(value[0]):  # one per axis
@@ -135,8 +137,8 @@ class gaussian_kde:
             return np.asarray(self.weights)
         return None
 
-    def _mixture(self, moments: bool = False) -> Mixture:
-        return Mixture(np.asarray(self.dataset), self._stored_weights(), moments)
+    def _mixture(self) -> Mixture:
+        return Mixture(np.asarray(self.dataset), self._stored_weights())
 
     @property
     def weights(self) -> Floats:
@@ -151,7 +153,7 @@ class gaussian_kde:
     @property
     def inv_cov(self) -> Floats:
         """The inverse of the data's covariance times ``covariance_factor()**2``."""
-        whitening = invert_lower(data_cholesky(self._mixture(True).data))
+        whitening = invert_lower(data_cholesky(self._mixture().checked(moments=True)))
         return whitening.T @ whitening / self.covariance_factor() ** 2
 
     def scotts_factor(self) -> Any:
@@ -188,7 +190,7 @@ class gaussian_kde:
         factor = self.covariance_factor()
         with np.errstate(over="ignore"):
             if not hasattr(self, "_data_cho_cov"):
-                self._data_cho_cov = lower = data_cholesky(self._mixture(True).data)
+                self._data_cho_cov = lower = data_cholesky(self._mixture().checked(moments=True))
                 kind = np.promote_types(np.asarray(self.dataset).dtype, np.float64)
                 self._data_covariance = (lower @ lower.T).astype(kind)
             scale = np.asarray(factor) * np.ones(1)  # a float32 factor is squared in float64
@@ -229,15 +231,20 @@ class gaussian_kde:
         """Return the log density, which stays finite where the density underflows."""
         return self._at(x, True)
 
-    def _box(self, low: ArrayLike, high: ArrayLike, **sampling: Any) -> np.float64:
+    def _box(
+        self, low: ArrayLike, high: ArrayLike, maxpts: int | None = None, rng: Any = None
+    ) -> np.float64:
         mixture = self._mixture()
         corners = np.empty((2, self.d), np.float64 if mixture.origin is None else np.longdouble)
         try:
-            corners[0], corners[1] = low, high
+            corners[0] = low
+            corners[1] = high
         except ValueError as error:
             raise ValueError(f"each bound must be one number or {self.d}: {error}") from None
-        covariance = np.atleast_2d(as_floats(self.covariance, "covariance"))
-        return np.float64(mixture.box(corners, covariance, **sampling))
+        covariance = as_floats(self.covariance, "covariance")
+        if self.d == 1 and (mass := mixture.by_tails(corners, covariance.item())):
+            return np.float64(mass)
+        return np.float64(mixture.box(corners, np.atleast_2d(covariance), maxpts=maxpts, rng=rng))
 
     def integrate_box_1d(self, low: float, high: float) -> np.float64:
         """Return the integral of a 1-D density from `low` to `high`, which may be infinite."""
@@ -257,7 +264,7 @@ class gaussian_kde:
 
         From three dimensions on, scipy estimates it, with up to `maxpts` points drawn from `rng`.
         """
-        return self._box(low_bounds, high_bounds, maxpts=maxpts, rng=rng)
+        return self._box(low_bounds, high_bounds, maxpts, rng)
 
     def integrate_gaussian(self, mean: ArrayLike, cov: ArrayLike) -> np.float64:
         """Return the integral of the density times a normal one, of mean (d,) and `cov` (d, d)."""

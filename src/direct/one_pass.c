@@ -67,15 +67,15 @@ static bool finish(const one_pass *pass, kf_model model, int dim, int quantity, 
                    double *out) {
     if (sums[FAULTS] || !(sums[MASS] >= LEAST_MASS && sums[MASS] <= DBL_MAX)) return false;
     model.total = sums[MASS];
+    sums += FIRST_SUM;
+    if (pass->terms.side) {
+        for (int64_t j = 0; j < pass->count; j++) out[j] = KF_MIN(sums[j] / model.total, 1);
+        return true;
+    }
     const kf_scale scale = kf_normalisation(&model, dim);
     for (int64_t j = 0; j < pass->count; j++) {
-        double sum = sums[FIRST_SUM + j];
-        if (pass->terms.side)
-            out[j] = KF_MIN(sum / model.total, 1);
-        else if (sum >= SMALLEST_SHARE * model.total)
-            out[j] = quantity == KF_LOGPDF ? log(sum) + kf_log_scale(scale) : sum;
-        else
-            return false;
+        if (!(sums[j] >= SMALLEST_SHARE * model.total)) return false;
+        out[j] = quantity == KF_LOGPDF ? log(sums[j]) + kf_log_scale(scale) : sums[j];
     }
     if (quantity == KF_PDF) kf_apply_scale(scale, out, pass->count);
     return true;
