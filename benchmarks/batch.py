@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import gaussian_kde
 
 import kdefast
-from kdefast._records import Floats
+from kdefast._base._records import Floats
 from tests import oracle
 
 from .datasets import mixture

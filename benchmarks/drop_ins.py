@@ -11,7 +11,7 @@ from sklearn.neighbors import KernelDensity
 
 import kdefast
 from kdefast import compat
-from kdefast._records import Floats
+from kdefast._base._records import Floats
 from tests import oracle
 
 from .datasets import mixture, normal

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 import kdefast
-from kdefast._records import Floats
+from kdefast._base._records import Floats
 from tests import oracle
 from tests.promise import mesh
 

@@ -7,7 +7,7 @@ from KDEpy import FFTKDE
 from scipy.stats import gaussian_kde
 
 import kdefast
-from kdefast._records import Floats
+from kdefast._base._records import Floats
 from tests import oracle
 
 from .datasets import delays, mixture

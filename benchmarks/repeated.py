@@ -12,7 +12,7 @@ from scipy.stats import gaussian_kde
 
 import kdefast
 from kdefast import compat
-from kdefast._records import Floats
+from kdefast._base._records import Floats
 from tests import oracle
 
 from .datasets import normal

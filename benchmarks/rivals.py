@@ -14,7 +14,7 @@ from ducc0 import nufft
 from scipy import fft, ndimage
 from threadpoolctl import threadpool_limits
 
-from kdefast._records import Floats
+from kdefast._base._records import Floats
 
 THREADS = 2
 NUFFT_TOL = 1e-10

@@ -5,7 +5,7 @@ from KDEpy import FFTKDE
 from scipy.stats import gaussian_kde
 
 import kdefast
-from kdefast._records import Floats
+from kdefast._base._records import Floats
 from tests import oracle
 from tests.promise import mesh
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from KDEpy.bw_selection import improved_sheather_jones
 
 import kdefast
-from kdefast._records import Floats
+from kdefast._base._records import Floats
 
 from .datasets import mixture, normal
 from .harness import Race, target

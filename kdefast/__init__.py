@@ -14,14 +14,14 @@ except ModuleNotFoundError as error:
         raise
     raise ImportError("kdefast's core is not built; run `pip install .` in its checkout") from None
 
-from ._bandwidth import bandwidth_from_stats, select_bandwidth
-from ._errors import KDEWarning
-from ._grids import Density
+from ._bandwidth._choice import bandwidth_from_stats, select_bandwidth
+from ._base._errors import KDEWarning
+from ._base._machine import VERSION as __version__
+from ._base._machine import info
+from ._estimate._grids import Density
 from ._groups import density_by
 from ._kde import KDE, density
-from ._neighbours import knn_density
-from ._runtime import VERSION as __version__
-from ._runtime import info
+from ._knn_density import knn_density
 from ._sketch import Sketch
 from ._summary import summary
 

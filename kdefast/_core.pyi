@@ -3,7 +3,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._records import Floats, Model, Reals, Samples, Stats
+from ._base._records import Floats, Model, Reals, Samples, Stats
 
 def select_simd(cap: int) -> str: ...
 def environment(name: bytes) -> str:

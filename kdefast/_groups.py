@@ -7,21 +7,34 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
-from ._area import area_under, is_checked, is_coarse, is_off, least_mass, warn_of_area
-from ._arrays import as_flag, as_rows
-from ._axes import make_axes, values_inside
-from ._bandwidth import FOR_REPEATS, Bandwidth, checked_widths, given_bandwidth, rule_bandwidth
-from ._errors import warn
-from ._fit import Fit, fit, make_model
-from ._folded import Folded, fold_grid
-from ._grids import Density, check_cells, check_grid
-from ._grouped import Groups
-from ._labels import plain_label
-from ._options import RULES, Arguments, Options, check_options
-from ._records import DEFEATED, EMPTY, IDENTICAL, ONE_SAMPLE, REGULAR, Floats, Stats
-from ._rule_data import groups_for_rules
-from ._sources import Whole
-from ._sum import finer
+from ._bandwidth._choice import (
+    FOR_REPEATS,
+    Bandwidth,
+    checked_widths,
+    given_bandwidth,
+    rule_bandwidth,
+)
+from ._base._errors import warn
+from ._base._records import DEFEATED, EMPTY, IDENTICAL, ONE_SAMPLE, REGULAR, Floats, Stats
+from ._estimate._boundary._reflect import Folded, fold_grid
+from ._estimate._fit import Fit, fit, make_model
+from ._estimate._grid_area import (
+    area_under,
+    is_checked,
+    is_coarse,
+    is_off,
+    least_mass,
+    warn_of_area,
+)
+from ._estimate._grid_axes import make_axes, values_inside
+from ._estimate._grids import Density, check_cells, check_grid
+from ._estimate._rule_data import groups_for_rules
+from ._estimate._sorted_groups import Groups
+from ._estimate._sum import finer
+from ._input._arrays import as_flag, as_rows
+from ._input._labels import plain_label
+from ._input._options import RULES, Arguments, Options, check_options
+from ._input._sources import Whole
 
 MOST_DEFAULT_CELLS = 1 << 24  # one narrow group must not make the grid of thousands huge
 

@@ -6,21 +6,21 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Rows, as_count, as_ends, as_floats, as_points, as_rows
-from ._data import Data, read_data
-from ._distribution import quantiles, tails
-from ._domain import find_domain
-from ._errors import unsupported
-from ._fit import Fit, fit, fit_in_place, given_factors
-from ._grids import Density, check_grid
+from ._base._errors import unsupported
+from ._base._machine import thread_count
+from ._base._pickles import check_format, pack
+from ._base._records import CDF, SF, Floats
+from ._estimate._distribution import quantiles, tails
+from ._estimate._domain import find_domain
+from ._estimate._fit import Fit, fit, fit_in_place, given_factors
+from ._estimate._grids import Density, check_grid
+from ._estimate._modes import find_modes
+from ._input._arrays import Rows, as_count, as_ends, as_floats, as_points, as_rows
+from ._input._data import Data, read_data
+from ._input._options import FINEST_TOL, Arguments, Options, check_options
 from ._input._schema import Schema
-from ._modes import find_modes
-from ._options import FINEST_TOL, Arguments, Options, check_options
-from ._pickles import check_format, pack
-from ._records import CDF, SF, Floats
-from ._runtime import thread_count
+from ._input._sources import Whole
 from ._small import small_curve
-from ._sources import Whole
 
 
 def _read(rows: Rows, options: Options) -> Data:

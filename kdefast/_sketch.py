@@ -9,23 +9,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._area import area_under, is_checked, is_coarse, is_off, least_mass, warn_of_area
-from ._arrays import as_column, as_rows, schema_of
-from ._axes import make_axes
-from ._bandwidth import checked_widths
-from ._data import check_samples
-from ._domain import Domain
-from ._files import write_atomically
-from ._grids import Density, check_grid
+from ._bandwidth._choice import checked_widths
+from ._bandwidth._pair_sums import power_of_two
+from ._base._files import write_atomically
+from ._base._kernels import KERNELS
+from ._base._machine import thread_count
+from ._base._pickles import check_format, pack
+from ._base._records import Floats, Model, Samples
+from ._base._sketch_file import MAGIC, ORDERS, Contents, decode, encode
+from ._estimate._domain import Domain
+from ._estimate._grid_area import (
+    area_under,
+    is_checked,
+    is_coarse,
+    is_off,
+    least_mass,
+    warn_of_area,
+)
+from ._estimate._grid_axes import make_axes
+from ._estimate._grids import Density, check_grid
+from ._input._arrays import as_column, as_rows, schema_of
+from ._input._data import check_samples
 from ._input._numbers import Numbers
+from ._input._options import check_bandwidth
 from ._input._schema import PLAIN, Schema
-from ._kernels import KERNELS
-from ._options import check_bandwidth
-from ._pair_sums import power_of_two
-from ._pickles import check_format, pack
-from ._records import Floats, Model, Samples
-from ._runtime import thread_count
-from ._sketch_file import MAGIC, ORDERS, Contents, decode, encode
 
 # The widest cells, in bandwidths, whose moments give the density to 1e-10 of its peak
 CELL_WIDTHS = {1: 0.25, 2: 1.58}

@@ -5,11 +5,11 @@ from dataclasses import dataclass, fields
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arrays import as_rows
-from ._data import read_data
-from ._options import NAN_POLICIES, one_of
-from ._quartiles import Request, quartiles, scan_brackets
-from ._runtime import thread_count
+from ._bandwidth._quartiles import Request, quartiles, scan_brackets
+from ._base._machine import thread_count
+from ._input._arrays import as_rows
+from ._input._data import read_data
+from ._input._options import NAN_POLICIES, one_of
 
 WHISKER = 1.5  # interquartile ranges
 

@@ -1,7 +1,8 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from kdefast import _core, _runtime
+from kdefast import _core
+from kdefast._base import _machine
 
 settings.register_profile(
     "seeded",
@@ -12,12 +13,12 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-_BEST = _runtime.INSTRUCTION_SETS.index(_runtime.SIMD)
+_BEST = _machine.INSTRUCTION_SETS.index(_machine.SIMD)
 
 
-@pytest.fixture(params=_runtime.INSTRUCTION_SETS[: _BEST + 1])
+@pytest.fixture(params=_machine.INSTRUCTION_SETS[: _BEST + 1])
 def simd(request):
     """Runs a test once on each instruction set that this CPU has."""
-    assert _core.select_simd(_runtime.INSTRUCTION_SETS.index(request.param)) == request.param
+    assert _core.select_simd(_machine.INSTRUCTION_SETS.index(request.param)) == request.param
     yield request.param
     _core.select_simd(_BEST)

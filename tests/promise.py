@@ -6,7 +6,8 @@ import dataclasses
 import numpy as np
 
 import kdefast
-from kdefast import _core, _records
+from kdefast import _core
+from kdefast._base import _records
 
 from . import oracle
 from .shapes import FRAMES, SHAPES, WEIGHTS, pick, targets_for

@@ -14,7 +14,7 @@ from astropy.table import QTable
 
 import kdefast
 from kdefast import KDE, Sketch
-from kdefast._pickles import FORMAT
+from kdefast._base._pickles import FORMAT
 
 from .datasets import HERE
 from .promise import assert_grid

@@ -7,12 +7,12 @@ import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 
-from .._runtime import VERSION, info
+from .._base._machine import VERSION, info
 from ._arguments import UsageError, parse_arguments
 from ._demo import demo
 from ._estimate import estimate, estimate_options
-from ._input import read_table
 from ._output import check_targets, print_csv, write_files
+from ._readers._open import read_table
 from ._report import report
 from ._terminal import show, tell
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .._options import RULES, SELECTORS
+from .._input._options import RULES, SELECTORS
 
 NO_DELIMITER = "\x1f"  # the unit separator, which no one types
 DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "none": NO_DELIMITER}

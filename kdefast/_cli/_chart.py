@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._grids import Density
-from .._records import Floats
+from .._base._records import Floats
+from .._estimate._grids import Density
 from ..plot._text import short_number
 from ..plot._view import hidden_tails, is_geometric, visible_part
 from ._terminal import can_show, width

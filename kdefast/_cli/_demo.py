@@ -5,8 +5,8 @@ from importlib import resources
 
 import numpy as np
 
+from .._base._machine import info
 from .._kde import density
-from .._runtime import info
 from ._chart import draw_curves
 from ._terminal import counted, show
 

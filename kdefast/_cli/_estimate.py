@@ -7,14 +7,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._arrays import as_pairs
-from .._grids import Density, check_grid
+from .._estimate._grids import Density, check_grid
 from .._groups import Densities, density_by
+from .._input._arrays import as_pairs
+from .._input._labels import MISSING
+from .._input._options import check_options
 from .._kde import density
-from .._labels import MISSING
-from .._options import check_options
 from ._arguments import UsageError
-from ._table import Table
+from ._readers._table import Table
 from ._terminal import counted, tell
 
 Result: TypeAlias = Density | Densities

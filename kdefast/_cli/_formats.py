@@ -10,7 +10,7 @@ import numpy as np
 
 from .._groups import Densities
 from ._estimate import Result
-from ._table import Table
+from ._readers._table import Table
 
 CSV_ROWS = 1 << 16  # formatted at a time
 _NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+([eE][-+]?[0-9]+)?")

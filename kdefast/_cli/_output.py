@@ -6,13 +6,13 @@ from argparse import Namespace
 from collections.abc import Collection
 from pathlib import Path
 
-from .._files import replaced_file, write_atomically
+from .._base._files import replaced_file, write_atomically
 from ..plot._canvas import need_matplotlib
 from ._arguments import UsageError
 from ._estimate import Result
 from ._formats import as_csv, as_json, as_parquet, csv_pieces
 from ._picture import as_picture
-from ._table import Table, need_pyarrow
+from ._readers._table import Table, need_pyarrow
 
 TABLES = {"csv": as_csv, "json": as_json, "parquet": as_parquet}
 PICTURES = ("png", "svg", "pdf", "jpg", "jpeg")

@@ -7,7 +7,7 @@ from .._groups import Densities
 from ..plot._canvas import label_axes
 from ..plot._text import printable
 from ._estimate import Result
-from ._table import Table
+from ._readers._table import Table
 
 CONTOURS = (0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
 

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._base._records import Reals
 from .._groups import Densities
-from .._records import Reals
 from .._summary import summary
 from ..plot._canvas import FEWEST
 from ..plot._text import printable, short_number
 from ._chart import draw_curves, draw_map
 from ._estimate import Result
-from ._table import Table
+from ._readers._table import Table
 
 STATISTICS = ("mean", "std", "min", "q1", "median", "q3", "max")
 MOST_GROUPS = 20

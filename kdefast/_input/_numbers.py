@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._records import Reals
+from .._base._records import Reals
 from ._containers import (
     ARROW_COLUMNS,
     ASTROPY_QUANTITIES,

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._records import Reals
+from .._base._records import Reals
 from ._containers import column_names, is_a
 from ._numbers import Numbers, read_columns, read_numbers
 from ._units import Unit, Units, convert, product, restore_unit

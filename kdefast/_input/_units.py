@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._records import Floats, Reals
+from .._base._records import Floats, Reals
 from ._containers import PINT_QUANTITY, is_a
 
 # A Unit or None for each number of an array, which it broadcasts against

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from .. import _core
-from .._data import Data
-from .._records import Floats, Reals
+from .._base._records import Floats, Reals
+from .._input._data import Data
 
 BLOCK = 1 << 14  # rows
 # A pivot is the share of an axis's standard deviation that the axes before it leave unexplained.

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import as_floats, as_reals
-from .._data import check_samples
+from .._base._machine import thread_count
+from .._base._pickles import check_format, pack
+from .._base._records import Floats, Reals, Samples
+from .._input._arrays import as_floats, as_reals
 from .._input._containers import can_hold_nulls, unwrap
-from .._pickles import check_format, pack
-from .._records import Floats, Reals, Samples
-from .._runtime import thread_count
+from .._input._data import check_samples
 from ._covariance import data_cholesky, invert_lower
 from ._mixture import Mixture, check_finite, is_long
 

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._arrays import as_magnitudes, to_float64
-from .._bandwidth import checked_widths
-from .._data import Data, check_samples
+from .._bandwidth._choice import checked_widths
+from .._base._kernels import find_kernel
+from .._base._machine import thread_count
+from .._base._pickles import check_format, pack
+from .._base._records import CHEBYSHEV, EUCLIDEAN, LOGPDF, MANHATTAN, Floats, Model, Samples
+from .._input._arrays import as_magnitudes, to_float64
 from .._input._containers import can_hold_nulls
+from .._input._data import Data, check_samples
 from .._input._numbers import read_numbers
-from .._kernels import find_kernel
-from .._pickles import check_format, pack
-from .._records import CHEBYSHEV, EUCLIDEAN, LOGPDF, MANHATTAN, Floats, Model, Samples
-from .._runtime import thread_count
 
 try:
     from scipy.special import gammainc

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._records import Floats
+from .._base._records import Floats
 from ._gaussian_kde import gaussian_kde
 
 

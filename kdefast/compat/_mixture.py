@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._bandwidth import Bandwidth, checked_widths
-from .._data import Data, check_samples
-from .._errors import need
-from .._kernels import KERNELS
-from .._masses import interval_masses
-from .._records import CDF, LOGPDF, PDF, SF, Floats, Model, Reals, Samples
-from .._runtime import thread_count
-from .._sum import Sum
+from .._bandwidth._choice import Bandwidth, checked_widths
+from .._base._errors import need
+from .._base._kernels import KERNELS
+from .._base._machine import thread_count
+from .._base._records import CDF, LOGPDF, PDF, SF, Floats, Model, Reals, Samples
+from .._estimate._masses import interval_masses
+from .._estimate._sum import Sum
+from .._input._data import Data, check_samples
 from ._covariance import invert_lower
 
 GAUSSIAN = KERNELS["gaussian"]

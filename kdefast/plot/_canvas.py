@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from .._errors import need
-from .._records import Floats
+from .._base._errors import need
+from .._base._records import Floats
 from ._text import printable
 from ._view import hidden_tails, is_geometric, visible_part
 

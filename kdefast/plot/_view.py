@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._records import Floats
+from .._base._records import Floats
 from ._text import short_number
 
 TAIL_MASS = 0.005  # the most that a view leaves out on either side

@@ -23,7 +23,7 @@ def parquet(**columns):
 
 @pytest.mark.parametrize("kind", [pa.float64(), pa.float32(), pa.int8(), pa.uint64()])
 def test_parquet_numbers_with_nulls(run, monkeypatch, kind):
-    monkeypatch.setattr("kdefast._cli._parquet.BATCH_ROWS", 50)
+    monkeypatch.setattr("kdefast._cli._readers._parquet.BATCH_ROWS", 50)
     outcome = run(parquet(note=["a"] * 1000, x=pa.array(X, mask=X % 7 == 0).cast(kind)))
     outcome.assert_density_of(np.where(X % 7, X, np.nan), nan_policy="omit")
     assert f"dropped {np.sum(X % 7 == 0)} of 1,000" in outcome.err

@@ -2,7 +2,7 @@
 
 import pytest
 
-from kdefast._cli import _decoding
+from kdefast._cli._readers import _decoding
 
 VALUES = [1.5, 2, 4.25]
 ALIGNED = " 0.000000  1.5  0.25\n 1.000000    2  0.75\n10.000000 4.25  0.50 \n"

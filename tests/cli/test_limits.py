@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from kdefast._cli import _decoding, _layout, _limits
+from kdefast._cli._readers import _decoding, _layout, _limits
 
 
 def wide(columns, delimiter=","):
@@ -60,7 +60,7 @@ def test_a_line_may_reach_the_limit(read, monkeypatch):
 
 def test_an_open_quote_does_not_gather_the_whole_file(run, monkeypatch):
     monkeypatch.setattr(_decoding, "BLOCK", 100)
-    monkeypatch.setattr("kdefast._cli._records.LONGEST_LINE", 1000)
+    monkeypatch.setattr("kdefast._cli._readers._records.LONGEST_LINE", 1000)
     text = "x,n\n" + "1,a\n" * 400 + '2,"b\n' + "3,c\n" * 5000 + "\0"
     run(stdin=text.encode()).assert_refused("row 402", "quote")
 
@@ -71,7 +71,7 @@ def test_too_many_columns(read):
 
 
 def test_too_many_groups(run, read, monkeypatch):
-    monkeypatch.setattr("kdefast._cli._table.MOST_LABELS", 3)
+    monkeypatch.setattr("kdefast._cli._readers._table.MOST_LABELS", 3)
     text = "id,x\na,1\nb,2\nc,3\n"
     assert read(text, "--by", "id").status == 0
     read(text + "d,4\n", "--by", "id").assert_refused("'id'", "limit of 3 groups")

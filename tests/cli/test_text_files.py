@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kdefast._cli import _decoding
+from kdefast._cli._readers import _decoding
 
 PRICES = [1082.8, 15.25, -3.5, 2400.0, 977.75, 1234567.5, 12.0, 640.5]
 CITIES = ["Zürich", "São Paulo"] * 4
@@ -76,7 +76,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_result(read, monkeypatch, form, block):
     monkeypatch.setattr(_decoding, "BLOCK", block)
-    monkeypatch.setattr("kdefast._cli._layout.SAMPLE_LINES", 6)
+    monkeypatch.setattr("kdefast._cli._readers._layout.SAMPLE_LINES", 6)
     outcome = read(FORMS[form], "--column", "price", "--by", "city", "--size", 5)
     outcome.assert_groups_of(PRICES, CITIES, 5)
 

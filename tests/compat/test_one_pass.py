@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from kdefast import _core
-from kdefast._records import PDF, Model, Samples
+from kdefast._base._records import PDF, Model, Samples
 from kdefast.compat import gaussian_kde
 
 from .. import oracle

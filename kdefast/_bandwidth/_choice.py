@@ -1,0 +1,286 @@
+"""From a number, a covariance or a rule's name to the bandwidth in use."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._base._errors import unsupported, warn
+from .._base._kernels import Kernel
+from .._base._machine import thread_count
+from .._base._records import DEFEATED, IDENTICAL, ONE_SAMPLE, REGULAR, Floats, Stats
+from .._input._arrays import as_number, as_rows, schema_of
+from .._input._data import Data, read_data
+from .._input._options import RULES, SELECTORS, Options, check_options, one_of
+from .._input._schema import PLAIN, Schema
+from .._input._sources import Whole
+from ._cross_validation import cross_validate
+from ._pair_sums import TooFineError
+from ._plug_in import improved_sheather_jones, sheather_jones
+from ._quartiles import quartiles, rough_quartiles
+from ._ties import merged_repeats
+
+NARROWEST, WIDEST = 1e-305, 1e305
+SWAYED = 2 / 3  # repeated draws defeat a selector if they narrow its bandwidth to this share
+FOR_REPEATS = "if rows are repeated draws, pass each distinct value once with its count as weight"
+
+
+class Bandwidth(NamedTuple):
+    widths: Floats  # per axis; with a covariance, its standard deviations
+    covariance: Floats | None = None
+    cholesky: Floats | None = None
+    whitening: Floats | None = None  # the inverse of `cholesky`
+
+    def thinnest(self) -> list[float]:
+        """Per axis, the bandwidth along it while the other coordinates stay fixed."""
+        if self.whitening is None:
+            return self.widths.tolist()
+        return (1 / np.hypot.reduce(self.whitening, axis=0)).tolist()
+
+    def public(self) -> Any:
+        if self.covariance is not None:
+            return self.covariance.copy()
+        return float(self.widths[0]) if len(self.widths) == 1 else self.widths.copy()
+
+
+def checked_widths(widths: list[float]) -> Floats:
+    for h in widths:
+        if not NARROWEST <= h <= WIDEST:
+            raise ValueError(
+                f"a bandwidth of {h:g} is outside the range that float64 can work with, "
+                f"{NARROWEST:g} to {WIDEST:g}; rescale the data or give another bandwidth"
+            )
+    return np.array(widths)
+
+
+def _factorise(covariance: Floats) -> tuple[Floats, Floats]:
+    """The Cholesky factor and its inverse, in long double to keep a thin kernel's digits."""
+    dim = len(covariance)
+    lower, inverse = np.zeros((2, dim, dim), np.longdouble)
+    for k in range(dim):
+        column = covariance[k:, k] - lower[k:, :k] @ lower[k, :k]
+        if not column[0] > 4e-16 * dim * covariance[k, k]:
+            raise ValueError(
+                "bandwidth is a covariance that is not positive definite; "
+                "give a regular one, or one bandwidth per axis"
+            )
+        lower[k:, k] = column / np.sqrt(column[0])
+        inverse[k, :k] = -(lower[k, :k] @ inverse[:k, :k]) / lower[k, k]
+        inverse[k, k] = 1 / lower[k, k]
+    return lower.astype(np.float64), inverse.astype(np.float64)
+
+
+def from_covariance(covariance: Floats) -> Bandwidth:
+    variances = np.diag(covariance)
+    if not (np.isfinite(covariance).all() and (variances > 0).all()):
+        raise ValueError("bandwidth is a covariance, which must be finite and positive definite")
+    widths = checked_widths(np.sqrt(variances).tolist())
+    if len(widths) == 1:
+        return Bandwidth(widths)
+    if (np.abs(covariance / 2 - covariance.T / 2) > 1e-10 * np.outer(widths, widths)).any():
+        raise ValueError("bandwidth is a covariance, which must be symmetric positive definite")
+    if np.count_nonzero(covariance) == len(widths):
+        return Bandwidth(widths, covariance)
+    return Bandwidth(widths, covariance, *_factorise(covariance))
+
+
+def given_bandwidth(h: Floats, dim: int, kernel: Kernel, adjust: float = 1.0) -> Bandwidth:
+    if h.shape == (dim, dim):
+        if not kernel.gaussian:
+            raise unsupported(
+                "a covariance as bandwidth", f"kernel={kernel.name!r}", "use the Gaussian kernel"
+            )
+        with np.errstate(over="ignore"):
+            return from_covariance(h * adjust * adjust)
+    if h.shape not in ((), (dim,)):
+        raise ValueError(
+            f"bandwidth must be one number, one per axis or a {dim}×{dim} covariance for data of "
+            f"dimension {dim}, but has the shape {h.shape}. For one bandwidth per sample, pass "
+            "bandwidth=1 and give them as adaptive="
+        )
+    widths = h.tolist() if h.ndim else [float(h)] * dim
+    return Bandwidth(checked_widths([width * adjust for width in widths]))
+
+
+def _warn_if_degenerate(kinds: list[int], widths: list[float], schema: Schema = PLAIN) -> None:
+    way_out = "give a bandwidth to choose another"
+    if ONE_SAMPLE in kinds:
+        warn(f"one sample (or all the weight on one) has no spread, so the rule gives 1; {way_out}")
+    elif axes := [k for k, kind in enumerate(kinds) if kind == IDENTICAL]:
+        where = " and ".join(schema.axis(k) for k in axes)
+        warn(
+            f"the samples are identical{f' on {where}' if len(kinds) > 1 else ''} (constant data), "
+            f"so the rule gives {', '.join(f'{widths[k]:g}' for k in axes)}; {way_out}"
+        )
+
+
+def _rule_of_thumb(data: Data, rule: str) -> tuple[list[float], list[int]]:
+    boxes = [(0.0, 0.0)] * data.dim if rule == "scott" else quartiles(data)
+    results = [
+        _core.rule(RULES.index(rule), data.dim, stats, *box)
+        for stats, box in zip(data.stats, boxes, strict=True)
+    ]
+    return [h for h, _ in results], [kind for _, kind in results]
+
+
+def _plug_in(data: Data, name: str) -> list[float] | None:
+    stats = data.stats[0]
+    box = rough_quartiles(data) if name == "isj" else quartiles(data)[0]  # isj only starts there
+    spread = _core.robust_spread(stats, box[0], box[1], 1.349)
+    if name == "isj":
+        h = improved_sheather_jones(data, spread)
+    else:
+        h = sheather_jones(data, spread, solve=name == "sj")
+    return None if h is None else [h]
+
+
+def _cross_validated(data: Data, name: str, scott: list[float], kinds: list[int]) -> Any:
+    """A constant axis keeps its bandwidth, and has no say."""
+    axes = [k for k, kind in enumerate(kinds) if kind == REGULAR]
+    if len(axes) < data.dim:
+        data = data.copied()
+        data = data.scanned(data.source.reading(x=data.samples.x[:, axes]), True)
+    factor = cross_validate(data, np.array(scott)[axes], least_squares=name == "lscv")
+    return factor and [h * factor if k in axes else h for k, h in enumerate(scott)]
+
+
+def _run_selector(data: Data, name: str) -> list[float] | None:
+    if name in ("lscv", "mlcv"):
+        return _cross_validated(data, name, *_rule_of_thumb(data, "scott"))
+    return _plug_in(data, name)
+
+
+def _is_too_wide(data: Data, widths: list[float], kinds: list[int]) -> bool:
+    """Whether the kernel is wider than the data. `mlcv` gives two samples just their distance."""
+    axes = zip(widths, data.stats, kinds, strict=True)
+    return all(h > 1.001 * (s.max - s.min) for h, s, kind in axes if kind == REGULAR)
+
+
+def _is_swayed_by_repeats(data: Data, name: str, widths: list[float]) -> bool:
+    """A selector takes a sample's copies for a sign of fine structure."""
+    if name in ("sj", "sj-dpi"):  # their pilots are too wide to collapse, and they are to match R
+        return False
+    merged = merged_repeats(data, np.array(widths))
+    others = merged and _run_selector(merged, name)
+    return bool(others and (np.array(widths) < SWAYED * np.array(others)).any())
+
+
+def _select(data: Data, name: str) -> tuple[list[float], list[int]]:
+    if data.remote:
+        raise unsupported(f"bandwidth={name!r}", "Dask data", f"use one of {', '.join(RULES)}")
+    if name not in ("lscv", "mlcv") and data.dim > 1:
+        raise unsupported(f"bandwidth={name!r}", "more than one dimension", "use 'lscv' or 'mlcv'")
+    scott, kinds = _rule_of_thumb(data, "scott")
+    if REGULAR not in kinds:
+        return scott, kinds
+    checked_widths(scott)
+    if not isinstance(data.source, Whole):
+        data = data.copied()
+    try:
+        widths = _run_selector(data, name)
+        if widths and not (
+            _is_too_wide(data, widths, kinds) or _is_swayed_by_repeats(data, name, widths)
+        ):
+            return widths, kinds
+    except TooFineError:
+        raise ValueError(
+            f"bandwidth={name!r} cannot work on data whose values are over 1e300 times its spread; "
+            "drop the outliers, or use 'silverman'"
+        ) from None
+    return _rule_of_thumb(data, "silverman")[0], [kind or DEFEATED for kind in kinds]
+
+
+def rule_bandwidth(data: Data, name: str) -> tuple[list[float], list[int]]:
+    """Per axis: the Gaussian's bandwidth, and what the rule met."""
+    return (_rule_of_thumb if name in RULES else _select)(data.with_moments(), name)
+
+
+def choose_bandwidth(data: Data, options: Options) -> Bandwidth:
+    name = options.bandwidth
+    if not isinstance(name, str):
+        return given_bandwidth(name, data.dim, options.kernel, options.adjust)
+    widths, kinds = rule_bandwidth(data, name)
+    bandwidth = checked_widths([h / options.kernel.std * options.adjust for h in widths])
+    if DEFEATED in kinds:
+        small = ", or too small a sample," if data.stats[0].concentration > 1 / 30 else ""
+        warn(
+            f"ties in the data{small} defeat bandwidth={name!r}, so 'silverman' is used instead; "
+            f"{FOR_REPEATS}"
+        )
+    if any(kinds):
+        _warn_if_degenerate(kinds, widths, data.schema)
+    return Bandwidth(bandwidth)
+
+
+def select_bandwidth(
+    data: ArrayLike,
+    method: str = "silverman",
+    *,
+    kernel: str = "gaussian",
+    weights: ArrayLike | None = None,
+    nan_policy: str = "raise",
+) -> Any:
+    """Return the bandwidth that `KDE` would use.
+
+    Parameters
+    ----------
+    data : array_like, (n,) or (n, d)
+    method : {"silverman", "scott", "nrd", "sj", "sj-dpi", "isj", "lscv", "mlcv"}
+    kernel, weights, nan_policy
+        As for `KDE`.
+
+    Returns
+    -------
+    float in 1-D, else one bandwidth per axis
+
+    Examples
+    --------
+    >>> round(kdefast.select_bandwidth([0, 1, 2, 3, 4]), 4)
+    0.9736
+    """
+    name = one_of(method, "method", RULES + SELECTORS)
+    options = check_options({"bandwidth": name, "kernel": kernel, "nan_policy": nan_policy})
+    checked = read_data(as_rows(data, lazy=True), weights, options.nan_policy, thread_count())
+    return choose_bandwidth(checked, options).public()
+
+
+def bandwidth_from_stats(*, n: float, std: float, q1: float, q3: float, mean: float = 0.0) -> float:
+    """Return Silverman's bandwidth from a summary of the data.
+
+    Parameters
+    ----------
+    n : float
+        The number of samples, or their effective number.
+    std, q1, q3 : float
+        Their standard deviation (ddof 1) and their first and third quartiles.
+    mean : float
+        Matters only if `std` is 0.
+
+    Examples
+    --------
+    >>> round(kdefast.bandwidth_from_stats(n=10, std=2.87, q1=6.75, q3=12.25), 2)
+    1.63
+    """
+    n = as_number(n, "n")
+    if not 1 <= n < math.inf:
+        raise ValueError(f"n must be at least 1, not {n!r}")
+    schema = schema_of(q3, "q3")
+    # Databases give no standard deviation for one row.
+    std = 0.0 if n == 1 and (std is None or std != std) else as_number(std, "std", schema, True)
+    q1, q3 = as_number(q1, "q1", schema), as_number(q3, "q3", schema)
+    mean = as_number(mean, "mean", schema)
+    if not 0 <= std < math.inf:
+        raise ValueError(f"std must be finite and not negative, not {std!r}")
+    if not -math.inf < q1 <= q3 < math.inf:
+        raise ValueError(f"q1 and q3 must be finite with q1 <= q3, not {q1!r} and {q3!r}")
+    if not math.isfinite(mean):
+        raise ValueError(f"mean must be finite, not {mean!r}")
+    if 0 < std <= math.sqrt(2) * math.ulp(q1) and q3 - q1 <= 2 * math.ulp(q1):
+        std, mean = 0.0, q1  # identical but for rounding
+    top = math.inf if std else mean
+    stats = Stats(n, 0, mean, top, n, 1 / n, mean, 0, std * math.sqrt(1 - 1 / n))
+    h, kind = _core.rule(RULES.index("silverman"), 1, stats, q1, q3)
+    _warn_if_degenerate([kind], [h])
+    return float(checked_widths([h])[0])

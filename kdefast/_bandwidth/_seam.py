@@ -1,0 +1,89 @@
+"""Periodic data cut open opposite its circular mean, so that a rule does not see the seam."""
+
+import math
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._base._records import Floats, Samples
+from .._input._data import Data
+
+NO_DIRECTION = 1e-9  # a mean resultant length that rounding may account for
+HARMONICS = 8
+
+
+def _phasors(x: Floats, weights: Floats | None, low: float, high: float, harmonic: int) -> Any:
+    angles = (x - low) / (high - low) * (2 * np.pi * harmonic)
+    phasors = np.exp(1j * angles)
+    return phasors if weights is None else phasors * weights
+
+
+def _cut_turns(resultant: Callable[[int], Any]) -> Floats:
+    """Where to cut, as a share of the period. `resultant(k)` is the mean of exp(i k angle).
+
+    Data that repeats k times round the circle has no mean, but k times its angle has one.
+    """
+    turns: Any = np.nan
+    for harmonic in range(1, HARMONICS + 1):
+        mean = resultant(harmonic)
+        opposite = (np.angle(mean) / (2 * np.pi) + 0.5) / harmonic
+        turns = np.where(np.isnan(turns) & (np.abs(mean) > NO_DIRECTION), opposite, turns)
+        if not np.isnan(turns).any():
+            break
+    return np.nan_to_num(turns)
+
+
+def _opened(x: Floats, turns: Floats, low: float, high: float) -> Floats:
+    """The shorter side of the cut moves by a period, so that most values keep their digits."""
+    period = high - low
+    cut = np.minimum(low + turns * period, high)
+    with np.errstate(over="ignore"):
+        up, down = (turns < 0.5) & (x <= cut), (turns >= 0.5) & (x >= cut)
+        return np.where(up, x + period, np.where(down, x - period, x))
+
+
+def _sum_of_piece(axis: int, low: float, high: float, harmonic: int, samples: Samples) -> Any:
+    x, weights = _core.gather(samples)
+    return _phasors(x[:, axis], weights, low, high, harmonic).sum()
+
+
+def _resultant(data: Data, axis: int, low: float, high: float, harmonic: int) -> Any:
+    work = partial(_sum_of_piece, axis, low, high, harmonic)
+    return data.source.in_pieces().reduce(work, operator.add) / data.total
+
+
+def _open_piece(cuts: dict[int, tuple[Floats, float, float]], samples: Samples) -> Samples:
+    x, weights = _core.gather(samples)
+    for axis, cut in cuts.items():
+        x[:, axis] = _opened(x[:, axis], *cut)
+    return Samples(x, weights)
+
+
+def cut_open(data: Data, bounds: Floats) -> Data:
+    """`data` lies within the (d, 2) bounds, and is periodic where they are finite."""
+    cuts = {}
+    for axis, (stats, (low, high)) in enumerate(zip(data.stats, bounds.tolist(), strict=True)):
+        if stats.max - stats.min < (high - low) / 2 or high - low == math.inf:
+            continue  # data within half a turn has its mean there, and the cut outside
+        turns = _cut_turns(partial(_resultant, data, axis, low, high))
+        if stats.min <= min(low + float(turns) * (high - low), high) <= stats.max:
+            cuts[axis] = turns, low, high
+    return data.scanned(data.source.changed(partial(_open_piece, cuts)), True) if cuts else data
+
+
+def cut_groups_open(samples: Samples, sizes: Any, low: float, high: float) -> Samples:
+    """Each run of 1-D samples, of these positive sizes, cut open at its own place."""
+    if high - low == math.inf:
+        return samples
+    x, weights, starts = samples.x[:, 0], samples.weights, np.cumsum(sizes) - sizes
+    totals = sizes if weights is None else np.add.reduceat(weights, starts)
+
+    def resultant(harmonic: int) -> Any:
+        return np.add.reduceat(_phasors(x, weights, low, high, harmonic), starts) / totals
+
+    turns = np.repeat(_cut_turns(resultant), sizes)
+    return samples._replace(x=_opened(x, turns, low, high)[:, None])

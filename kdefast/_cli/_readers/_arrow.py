@@ -1,0 +1,132 @@
+"""From typed Arrow columns to numbers and labels."""
+
+import json
+import uuid
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ..._base._errors import need
+from ..._base._records import Floats
+from ._table import LabelCoder, RankedText
+
+PERIOD, UUID = "pandas.period", "arrow.uuid"
+_SECOND_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
+
+
+def _extension(field: Any) -> tuple[str, bytes]:
+    """Its name and parameters. Arrow leaves one that it does not know in the field's metadata."""
+    if isinstance(field.type, pa.ExtensionType):
+        return field.type.extension_name, field.type.__arrow_ext_serialize__()
+    if isinstance(field.type, pa.BaseExtensionType):
+        return field.type.extension_name, b""
+    metadata = field.metadata or {}
+    name = metadata.get(b"ARROW:extension:name", b"").decode()
+    return name, metadata.get(b"ARROW:extension:metadata", b"")
+
+
+def _value_type(kind: Any) -> Any:
+    kind = getattr(kind, "storage_type", kind)
+    return kind.value_type if pa.types.is_dictionary(kind) else kind
+
+
+def type_name(field: Any) -> str:
+    return _extension(field)[0] or str(field.type)
+
+
+def holds_numbers(field: Any) -> bool:
+    tests = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
+    return any(test(_value_type(field.type)) for test in tests) and type_name(field) != PERIOD
+
+
+def holds_labels(field: Any) -> bool:
+    return not pa.types.is_nested(_value_type(field.type))
+
+
+def _plain(cells: Any) -> Any:
+    """The values themselves, in a type that Arrow's functions take."""
+    cells = getattr(cells, "storage", cells)
+    if pa.types.is_dictionary(cells.type):
+        return _plain(cells.dictionary).take(cells.indices)
+    wider = {"string_view": pa.large_string, "binary_view": pa.large_binary}
+    wider["halffloat"] = pa.float64
+    return cells.cast(wider[str(cells.type)]()) if str(cells.type) in wider else cells
+
+
+def copy_numbers(cells: Any, target: Floats) -> None:
+    """Nulls become NaN. Arrow's own `to_numpy` would first import pandas, which takes long."""
+    cells = _plain(cells)
+    if pa.types.is_decimal(cells.type):  # only the cast from text gives the nearest double
+        cells = cells.cast(pa.string())
+    if cells.type != pa.float64():
+        cells = cells.cast(pa.float64(), safe=False)
+    (validity, values), end = cells.buffers(), cells.offset + len(cells)
+    target[:] = np.frombuffer(values, np.float64, end)[cells.offset :]
+    if cells.null_count:
+        present = np.unpackbits(np.frombuffer(validity, np.uint8), count=end, bitorder="little")
+        target[present[cells.offset :] == 0] = np.nan
+
+
+def _bytes_text(raw: bytes) -> str:
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return f"0x{raw.hex()}"
+
+
+def _spelling(field: Any) -> Callable[[Any], str] | None:
+    """How a stored value is written, where Arrow's own text would hide its meaning."""
+    (name, parameters), kind = _extension(field), _value_type(field.type)
+    if name == PERIOD:
+        need("pandas", f"the column of periods {field.name!r}")
+        import pandas as pd
+
+        frequency = json.loads(parameters)["freq"]
+        return lambda ordinal: str(pd.Period(ordinal=ordinal, freq=frequency))
+    if name == UUID:
+        return lambda raw: str(uuid.UUID(bytes=raw))
+    if pa.types.is_duration(kind):
+        digits = _SECOND_DIGITS[kind.unit]
+        return lambda ticks: f"{Decimal(ticks).scaleb(-digits).normalize():f} s"
+    return _bytes_text if "binary" in str(kind) else None
+
+
+class ArrowLabels:
+    """Numbers the labels of one column. Those that are no plain numbers become text."""
+
+    def __init__(self, field: Any) -> None:
+        self._spell = _spelling(field)
+        self._ordered = getattr(field.type, "ordered", False)
+        self._coder = LabelCoder(field.name)
+
+    def _labels_of(self, values: Any) -> list[Any]:
+        """Text keeps the order of the values that it stands for."""
+        kind, stored = values.type, values
+        if pa.types.is_temporal(kind):  # as ticks, since Python's times lack nanoseconds
+            stored = values.view(pa.int64() if kind.bit_width == 64 else pa.int32())
+        ranks = stored.to_pylist()
+        if self._spell:
+            texts = [None if rank is None else self._spell(rank) for rank in ranks]
+        elif pa.types.is_integer(kind) or pa.types.is_floating(kind):
+            return [None if number != number else number for number in ranks]
+        else:
+            texts = values.cast(pa.string()).to_pylist()
+        if self._ordered:
+            ranks = list(range(len(texts)))
+        return [RankedText(t, rank) if t else None for t, rank in zip(texts, ranks, strict=True)]
+
+    def encode(self, cells: Any) -> NDArray[np.int32]:
+        if not self._ordered:
+            cells = _plain(cells)
+            if pa.types.is_decimal(cells.type):  # Arrow cannot hash the narrow ones
+                cells = cells.cast(pa.decimal256(cells.type.precision, cells.type.scale))
+            cells = cells.dictionary_encode()
+        return self._coder.encode(self._labels_of(_plain(cells.dictionary)), cells.indices)
+
+    @property
+    def labels(self) -> list[Any]:
+        return self._coder.labels

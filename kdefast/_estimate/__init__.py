@@ -1,0 +1,1 @@
+"""From samples and a bandwidth to values: the sum, its corrections, grids, quantiles and modes."""

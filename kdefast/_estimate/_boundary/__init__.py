@@ -1,0 +1,1 @@
+"""The boundary corrections, each of which is built on the plain kernel sum."""

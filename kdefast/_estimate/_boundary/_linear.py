@@ -1,0 +1,175 @@
+"""The linear boundary kernel in 1-D (Jones 1993), clipped at 0 and scaled to mass 1.
+
+With a_j the integral of u^j K(u) over the part of the kernel that lies inside the bounds, K(u)
+becomes (a_2 - a_1 u) K(u) / (a_0 a_2 - a_1^2). The sum of u K(u) is a second plain sum, weighted by
+the distance from a bound. Near the bounds the mass comes from Gauss-Legendre panels, whose edges
+include every point at which the integrand is not smooth.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ... import _core
+from ..._base._errors import unsupported
+from ..._base._records import LOGPDF, PDF, Floats, Samples
+from ..._base._solvers import find_roots
+from .._grids import pointwise_grid
+from .._masses import gauss_legendre
+from .._sum import Sum
+from ._truncate import Estimate
+
+NEGLIGIBLE = -45.0  # ln of the kernel's height at which the correction ends
+WIDEST = 1e4  # bandwidth over the bounds' length; beyond, the two sums cancel too far
+BATCH = 1 << 15  # panels to one sum
+
+
+def _weigh_by_distance(bound: float, unit: float, samples: Samples) -> Samples:
+    x, weights = _core.gather(samples)
+    with np.errstate(over="ignore"):  # a sample that far away adds nothing near the bound
+        distances = np.minimum(np.abs(x[:, 0] - bound) / unit, 1e6)
+    return Samples(x, distances if weights is None else distances * weights, omit=True)
+
+
+def _values_within(zones: Floats, samples: Samples) -> Floats:
+    x = _core.gather(samples)[0]
+    return np.unique(x[((x >= zones[:, 0]) & (x <= zones[:, 1])).any(axis=1), 0])
+
+
+class Linear(Estimate):
+    def __init__(self, plain: Sum, bounds: Floats) -> None:
+        if plain.data.dim > 1:
+            raise unsupported("boundary='linear'", "more than one dimension", "use 'reflect'")
+        if plain.data.remote and not plain.kernel.gaussian:
+            what = f"Dask data and kernel={plain.kernel.name!r}"
+            raise unsupported("boundary='linear'", what, "use the Gaussian kernel or 'reflect'")
+        super().__init__(plain.finer(100), bounds)
+        self.low, self.high = bounds[0].tolist()
+        self.h = float(plain.model.bandwidth[0])
+        if self.h > WIDEST * (self.high - self.low):
+            what = f"a bandwidth over {WIDEST:g} times as wide as the bounds"
+            raise unsupported("boundary='linear'", what, "use a smaller one, or 'reflect'")
+        reach = plain.kernel.reach(NEGLIGIBLE) * self.h
+        middle = self.low / 2 + self.high / 2
+        # Each finite bound has a zone of correction; between them the density is the plain one.
+        self.inner = min(self.low + reach, middle), max(self.high - reach, middle)
+        if math.isinf(middle):
+            self.inner = self.low + reach, self.high - reach
+        zones = [(self.low, self.inner[0]), (self.inner[1], self.high)]
+        self.edges = self._cut_at_roots(self._edges([z for z in zones if np.isfinite(z).all()]))
+        starts, ends = np.append(self.low, self.edges), np.append(self.edges, self.high)
+        parts = self._within_panels(starts, ends)
+        # The mass of the first i panels, and of all from the i-th on
+        self.before = np.append(0, np.cumsum(parts, dtype=np.longdouble))
+        self.after = np.append(np.cumsum(parts[::-1], dtype=np.longdouble)[::-1], 0)
+        self.mass = float(self.before[-1])
+
+    def _kernel_moments(self, x: Floats) -> list[Floats]:
+        with np.errstate(over="ignore"):
+            low, high = (x - self.high) / self.h, (x - self.low) / self.h
+        kernel = self.plain.kernel
+        if self.high - self.low > self.h / 4:
+            return [kernel.integral(high, j) - kernel.integral(low, j) for j in range(3)]
+        # Those differences would cancel. Integrate each side of the kernel's peak instead.
+        moments = np.zeros((3, len(x)))
+        alone = partial(_core.evaluate, self.plain.model._replace(bandwidth=np.ones(1), total=1.0))
+        for end in (low, high):
+            for node, weight in zip(*gauss_legendre(8), strict=True):
+                heights = alone(Samples(np.zeros(1)), end * node, PDF) * np.abs(end) * weight
+                moments += heights * (end * node) ** np.arange(3)[:, None]
+        return list(moments)
+
+    def _ratios(self, x: Floats, logs: Floats) -> Floats:
+        """The corrected sum over the plain one, whose logarithms are given; not yet clipped."""
+        ratios = np.ones(len(x))
+        lower = x <= self.inner[0]
+        for sign, bound, near in (
+            (1, self.low, lower),
+            (-1, self.high, ~lower & (x >= self.inner[1])),
+        ):
+            if not len(rows := np.flatnonzero(near & (logs > -np.inf))):
+                continue
+            data = self.plain.data
+            source = data.source.changed(partial(_weigh_by_distance, bound, self.h))
+            weighed = self.plain.replace(data._replace(source=source)).at(x[rows], LOGPDF)
+            mean_u = (x[rows] - bound) / self.h - sign * np.exp(weighed - logs[rows])
+            a0, a1, a2 = self._kernel_moments(x[rows])
+            ratios[rows] = (a2 - a1 * mean_u) / (a0 * a2 - a1 * a1)
+        return ratios
+
+    def _signed(self, x: Floats) -> Floats:
+        """The corrected sum times h, neither clipped nor scaled."""
+        logs = self.plain.at(x, LOGPDF)
+        return np.exp(logs + math.log(self.h)) * self._ratios(x, logs)
+
+    def _edges(self, zones: list[tuple[float, float]]) -> Floats:
+        kernel, per_h = self.plain.kernel, 4 if self.plain.kernel.gaussian else 64
+        edges = [np.linspace(a, b, math.ceil((b - a) / self.h * per_h) + 1) for a, b in zones]
+        self.nodes = 12
+        if not kernel.gaussian:
+            reach = kernel.radius * self.h if kernel.compact else 0.0
+            near = partial(_values_within, np.array(zones) + np.array([-reach, reach]))
+            x = self.plain.data.source.in_pieces().reduce(near, np.union1d)
+            kinks = np.concatenate([x - reach, x, x + reach, [self.low + reach, self.high - reach]])
+            edges += [kinks[(kinks > a) & (kinks < b)] for a, b in zones]
+            self.nodes = 6 if len(x) < 10_000 else 3
+        return np.unique(np.concatenate(edges))
+
+    def _cut_at_roots(self, edges: Floats) -> Floats:
+        probes = np.concatenate([[1e-7], gauss_legendre(self.nodes)[0], [1 - 1e-7]])
+        found = [edges]
+        for start in range(0, len(edges) - 1, BATCH):
+            some = edges[start : start + BATCH + 1]
+            near = (some[:-1] < self.inner[0]) | (some[1:] > self.inner[1])
+            starts = some[:-1][near, None]
+            x = starts + (some[1:][near, None] - starts) * probes
+            f = self._signed(x.ravel()).reshape(x.shape)
+            change = (f[:, :-1] < 0) != (f[:, 1:] < 0)
+            ends, values = [(y[:, :-1][change], y[:, 1:][change]) for y in (x, f)]
+            found.append(find_roots(lambda x, _: self._signed(x), ends, values, 1e-8 * self.h))
+        return np.unique(np.concatenate(found))
+
+    def _within_panels(self, low: Floats, high: Floats) -> Floats:
+        """The unscaled mass of intervals that cross no edge."""
+        masses = np.zeros(len(low))
+        between = (low >= self.inner[0]) & (high <= self.inner[1])
+        if len(rows := np.flatnonzero(between & (low < high))):
+            masses[rows] = super().masses(low[rows, None], high[rows, None])
+        rows, (nodes, weights) = np.flatnonzero(~between & (low < high)), gauss_legendre(self.nodes)
+        for start in range(0, len(rows), BATCH):
+            some = rows[start : start + BATCH]
+            widths = high[some] - low[some]
+            f = self._signed((low[some, None] + widths[:, None] * nodes).ravel())
+            masses[some] = np.maximum(f, 0).reshape(len(some), -1) @ weights * (widths / self.h)
+        return masses
+
+    def logpdf(self, points: Floats) -> Floats:
+        logs = super().logpdf(points)
+        with np.errstate(divide="ignore"):
+            return logs + np.log(np.maximum(self._ratios(points[:, 0], logs), 0) / self.mass)
+
+    def pdf(self, points: Floats) -> Floats:
+        return np.exp(self.logpdf(points))
+
+    def grid(self, axes: Sequence[Floats]) -> Floats:
+        return pointwise_grid(self.pdf, axes)
+
+    def masses(self, low: Floats, high: Floats) -> Floats:
+        low, high = low[:, 0], high[:, 0]
+        # Panel i ends at edges[i]. Whole panels lie between the first edge and the last one inside.
+        first = np.searchsorted(self.edges, low)
+        last = np.searchsorted(self.edges, high, side="right") - 1
+        crosses = first <= last
+        first, last = np.where(crosses, first, 0), np.where(crosses, last, 0)
+        before, after = self.before[last + 1], self.after[first + 1]
+        whole = np.where(
+            before < after, before - self.before[first + 1], after - self.after[last + 1]
+        )
+        head = self._within_panels(low, np.where(crosses, self.edges[first], high))
+        tail = self._within_panels(np.where(crosses, self.edges[last], high), high)
+        return (head + whole.astype(np.float64) + tail) / self.mass
+
+    def draw(self, rng: np.random.Generator, size: int) -> None:
+        return None

@@ -1,0 +1,215 @@
+"""Reflecting and periodic bounds: the density at a point is the plain sum at all of its images.
+
+Moving the targets, not the samples, copies no data, and conserves mass for any kernel.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._base._kernels import Kernel
+from ..._base._records import LOGPDF, PDF, Floats
+from .._grids import pointwise_grid
+from .._sum import Sum
+from ._truncate import Estimate
+
+MOST_IMAGES = 100_000
+BATCH = 1 << 19  # numbers of images to one sum
+GRID_BATCH = 1 << 21  # cells of images to one sum
+FLAT = 3.0  # a Gaussian this many times wider than the bounds folds to a constant, within 1e-19
+TILTED_BOX_ERROR = 1e-16  # absolute, of a box's mass under a covariance, wherever the box lies
+UNDERFLOW = -1500.0  # ln of a share of the peak that no double can show
+
+
+def wrap(x: Floats, bounds: Floats) -> Floats:
+    """Move the finite coordinates that lie outside bounded axes inside, by whole periods."""
+    outside = ((x < bounds[:, 0]) | (x > bounds[:, 1])) & np.isfinite(x)
+    if not outside.any():
+        return x
+    low, high = bounds[np.nonzero(outside)[1]].T
+    period = high.astype(np.longdouble) - low
+    rest = np.fmod(x[outside], period)  # exact
+    x = x.copy()
+    x[outside] = np.clip(rest - np.floor((rest - low) / period) * period, low, high)
+    return x
+
+
+class Images(NamedTuple):
+    """The images of x on one axis are pivot + (sign (x - pivot) + shift). The first is x."""
+
+    signs: Floats
+    pivots: Floats
+    shifts: Floats
+
+    def of(self, x: Floats, which: Any) -> Floats:
+        """(len(which), len(x))"""
+        signs, pivots, shifts = (member[which, None] for member in self)
+        with np.errstate(over="ignore"):
+            return pivots + (signs * (x - pivots) + shifts)
+
+
+class TooManyImagesError(ValueError):
+    """The kernel is too wide for its bounds, or too many axes are bounded."""
+
+
+def find_images(
+    kernel: Kernel, h: float, low: float, high: float, periodic: bool, tol: float
+) -> Images:
+    """All images that can matter to a product kernel, or to any compact one."""
+    rows = [(1.0, 0.0, 0.0)]
+    if not periodic:
+        rows += [(-1.0, bound, 0.0) for bound in (low, high) if math.isfinite(bound)]
+    if (length := high - low) < math.inf:
+        # A point is at most one length from each sample, and the images of shell j at least j - 1.
+        reach = kernel.reach(math.log(tol / 64) - math.log(max(h / length, 1))) * h / length
+        shells = math.hypot(reach, 1) if kernel.gaussian else reach + (not kernel.compact)
+        if not shells < MOST_IMAGES / 2:
+            raise TooManyImagesError(
+                f"a bandwidth of {h:g} is so much wider than the bounds that the kernel would fold "
+                f"over them more than {MOST_IMAGES} times; use a smaller one"
+            )
+        for shell in range(1, math.floor(shells) + 2):
+            if periodic or shell % 2 == 0:
+                rows += [(1.0, 0.0, shell * length), (1.0, 0.0, -shell * length)]
+            elif shell > 1:
+                rows += [(-1.0, low, (1 - shell) * length), (-1.0, high, (shell - 1) * length)]
+    return Images(*np.array(rows).T)
+
+
+def fold_grid(
+    grid: Callable[[list[Floats]], Floats], nodes: Sequence[Floats], shape: Sequence[int]
+) -> Floats:
+    """Add up `grid` over images. nodes[k] is (images, size), and NaN where it cannot matter.
+    `shape` is that of the result, whose last axes are the grid's."""
+    total = np.zeros(shape)
+    share = max(1, int((GRID_BATCH / total.size) ** (1 / len(nodes))))
+    batches = [np.array_split(images, -(-len(images) // share)) for images in nodes]
+    for batch in itertools.product(*batches):
+        axes = [np.unique(images[np.isfinite(images)]) for images in batch]
+        if not all(map(len, axes)):
+            continue
+        values = grid(axes)
+        for k, (axis, images) in enumerate(zip(axes, batch, strict=True), len(shape) - len(nodes)):
+            values = np.moveaxis(values, k, 0)
+            folded = np.zeros((images.shape[1], *values.shape[1:]))
+            for image in images:
+                used = np.isfinite(image)
+                folded[used] += values[np.searchsorted(axis, image[used])]
+            values = np.moveaxis(folded, 0, k)
+        total += values
+    return total
+
+
+class Folded(Estimate):
+    def __init__(self, plain: Sum, bounds: Floats, periodic: bool) -> None:
+        self.periodic, self.box = periodic, bounds
+        self.lengths = np.array([high - low for low, high in bounds.tolist()])
+        if plain.kernel.gaussian and plain.separable:
+            with np.errstate(over="ignore"):
+                flat = FLAT * self.lengths / plain.factor_range[0]
+            plain = plain.replace(bandwidth=np.minimum(plain.model.bandwidth, flat))
+        super().__init__(plain.finer(2), bounds)
+        tilted_plane = plain.bandwidth.whitening is not None and len(bounds) == 2
+        tol = TILTED_BOX_ERROR if tilted_plane else plain.model.tol
+        self.images = [
+            find_images(plain.kernel, h, low, high, periodic, tol)
+            for h, (low, high) in zip(plain.widest().tolist(), bounds.tolist(), strict=True)
+        ]
+        self.shape = [len(images.signs) for images in self.images]
+        if math.prod(self.shape) > MOST_IMAGES:
+            raise TooManyImagesError(
+                f"boundary={'periodic' if periodic else 'reflect'!r} is not supported with more "
+                f"than {MOST_IMAGES} images of a point; bound fewer axes, or use "
+                "boundary='truncate'"
+            )
+
+    def _batches(self, numbers: int) -> Iterator[tuple[Any, ...]]:
+        """Every combination of the axes' images but the first, as indices per axis."""
+        count, step = math.prod(self.shape), max(1, BATCH // max(numbers, 1))
+        for start in range(1, count, step):
+            yield np.unravel_index(np.arange(start, min(start + step, count)), self.shape)
+
+    def _matters(self, nearest: Sequence[Floats], room: Floats) -> Any:
+        """The (image, point) pairs at which the kernel may exceed exp(room) of its peak."""
+        distances = [self.plain.distance_to_data(x, k) for k, x in enumerate(nearest)]
+        envelope = self.plain.kernel.log_envelope(np.maximum.reduce(distances))
+        return np.nonzero(
+            envelope > room + math.log(self.plain.model.tol / math.prod(self.shape) / 2)
+        )
+
+    def _at(self, points: Floats, quantity: int) -> Floats:
+        values = self.plain.at(points, quantity)
+        with np.errstate(divide="ignore"):
+            logs = values if quantity == LOGPDF else np.log(values).clip(UNDERFLOW / 2)
+        room = logs - self.plain.log_peak()
+        for batch in self._batches(points.size):
+            moved = [axis.of(x, j) for axis, x, j in zip(self.images, points.T, batch, strict=True)]
+            image, point = self._matters(moved, room)
+            if len(point):
+                slack = np.exp(room[point]) * (self.plain.model.tol / math.prod(self.shape) / 2)
+                more = self.plain.at_within(
+                    np.array([x[image, point] for x in moved]).T, quantity, slack
+                )
+                (np.logaddexp if quantity == LOGPDF else np.add).at(values, point, more)
+        return values
+
+    def pdf(self, points: Floats) -> Floats:
+        return self._at(points, PDF)
+
+    def logpdf(self, points: Floats) -> Floats:
+        return self._at(points, LOGPDF)
+
+    def image_nodes(self, axes: Sequence[Floats]) -> list[Floats]:
+        nodes = [images.of(x, slice(None)) for images, x in zip(self.images, axes, strict=True)]
+        for k, x in enumerate(nodes):
+            x[self.plain.kernel.log_envelope(self.plain.distance_to_data(x, k)) < UNDERFLOW] = (
+                np.nan
+            )
+        return nodes
+
+    def grid(self, axes: Sequence[Floats]) -> Floats:
+        if not self.plain.separable or self.plain.factor_range != (1, 1):
+            return pointwise_grid(self.pdf, axes)  # the core would sum node by node anyway
+        plain = self.plain.finer(math.prod(self.shape))
+        return fold_grid(plain.grid, self.image_nodes(axes), [len(axis) for axis in axes])
+
+    def masses(self, low: Floats, high: Floats) -> Floats:
+        totals = super().masses(low, high)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            room, widths = np.log(totals).clip(UNDERFLOW / 2), np.where(low < high, high - low, 0)
+        for batch in self._batches(3 * low.size):
+            ends = []
+            for k, (axis, j) in enumerate(zip(self.images, batch, strict=True)):
+                one, other = axis.of(low[:, k], j), axis.of(high[:, k], j)
+                ends.append((np.minimum(one, other), np.maximum(one, other)))
+            nearest = [
+                np.clip(s.min, *pair) for s, pair in zip(self.plain.data.stats, ends, strict=True)
+            ]
+            with np.errstate(invalid="ignore"):
+                image, box = self._matters(nearest, room)
+            boxes = [
+                [a[image, box], b[image, box], widths[box, k]] for k, (a, b) in enumerate(ends)
+            ]
+            if len(box):
+                beside = totals[box] / math.prod(self.shape)
+                np.add.at(totals, box, self._plain_masses(np.transpose(boxes, (2, 0, 1)), beside))
+        return totals
+
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        return self.inside(self.plain.draw(rng, size))
+
+    def inside(self, x: Floats) -> Floats:
+        """The points of which these are images."""
+        if self.periodic:
+            return wrap(x, self.box)
+        low, high = self.box.T
+        with np.errstate(invalid="ignore", over="ignore"):
+            mirrored = np.array([low, high + (high - low)])  # one period
+            x = wrap(
+                x, np.where(np.isfinite(mirrored).all(axis=0), mirrored, [[-np.inf], [np.inf]]).T
+            )
+            x = np.where(x > high, high - (x - high), np.where(x < low, low + (low - x), x))
+        return np.clip(x, low, high)

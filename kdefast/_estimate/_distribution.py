@@ -1,0 +1,98 @@
+"""A 1-D estimate as a distribution: its tails and their inverse."""
+
+import numpy as np
+
+from .._base._records import CDF, SF, Floats
+from .._base._solvers import find_roots
+from ._boundary._reflect import Folded
+from ._domain import LARGEST
+from ._fit import Fit
+from ._grids import make_axis
+
+KNOTS = 256  # samples at which the cdf is tabulated to bracket a quantile
+UNDERFLOW = -750.0
+
+
+def _working_tails(fit: Fit, y: Floats, side: int) -> Floats:
+    if fit.estimate.bounds is None and np.isfinite(y).all():
+        return fit.plain.at(y, side)
+    low, high = (-np.inf, np.inf) if fit.estimate.bounds is None else fit.estimate.bounds[0]
+    y = np.clip(y, low, high)[:, None]
+    end = np.full_like(y, low if side == CDF else high)
+    tails = fit.estimate.masses(end, y) if side == CDF else fit.estimate.masses(y, end)
+    if fit.options.boundary != "none":
+        tails[y[:, 0] == (high if side == CDF else low)] = 1
+    return np.minimum(tails, 1)
+
+
+def tails(fit: Fit, x: Floats, side: int) -> Floats:
+    """The cdf or the sf at any (m, 1) points."""
+    y = fit.domain.to_working(x)[:, 0]
+    known = ~np.isnan(y)
+    if known.all():
+        return _working_tails(fit, y, side)
+    values = np.full(len(y), np.nan)
+    values[known] = _working_tails(fit, y[known], side)
+    return values
+
+
+def _support(fit: Fit, cut: float) -> Floats:
+    ends = np.array(fit.working_range(cut)[0])
+    bounds = fit.estimate.bounds
+    if bounds is None:
+        return ends
+    wraps = fit.domain.periodic and (ends[0] < bounds[0, 0] or ends[1] > bounds[0, 1])
+    return bounds[0] if wraps else np.clip(ends, *bounds[0])
+
+
+def _invert(fit: Fit, shares: Floats, side: int, knots: Floats) -> Floats:
+    """Where a tail has these positive shares. `knots` run from its empty end to its full one."""
+
+    def log_tails(y: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(_working_tails(fit, y, side))
+
+    wanted, table = np.log(shares), np.maximum.accumulate(log_tails(knots))
+    after = np.searchsorted(table, wanted).clip(1, len(knots) - 1)
+    return find_roots(
+        lambda y, which: log_tails(y) - wanted[which],
+        (knots[after - 1], knots[after]),
+        (np.minimum(table[after - 1] - wanted, 0), np.maximum(table[after] - wanted, 0)),
+        f_tol=fit.options.tol / 8,
+    )
+
+
+def _back_to_the_support(fit: Fit, y: Floats) -> None:
+    """Of the values in a gap, where the cdf is flat, the quantile is the least."""
+    rows = np.flatnonzero(np.isfinite(y))
+    if not len(rows := rows[fit.estimate.pdf(y[rows, None]) == 0]):
+        return
+    reach = fit.bandwidth.widths * fit.options.kernel.radius
+    with np.errstate(over="ignore"):
+        ends = fit.data.samples.x + (reach if fit.factors is None else reach * fit.factors[:, None])
+    if isinstance(fit.estimate, Folded) and fit.domain.periodic:
+        ends = fit.estimate.inside(ends)
+    ends = np.sort(ends[:, 0])
+    before = np.searchsorted(ends, y[rows], side="right") - 1
+    y[rows] = np.where(before >= 0, ends[before], y[rows])
+
+
+def quantiles(fit: Fit, q: Floats) -> Floats:
+    """The inverse of the cdf, for q from 0 to 1 or NaN. `fit` sets its accuracy."""
+    x = fit.data.samples.x[:, 0]
+    ends = _support(fit, fit.options.kernel.reach(UNDERFLOW)).clip(-LARGEST, LARGEST)
+    low, high = _support(fit, 3.0).clip(-LARGEST, LARGEST).tolist()
+    middle = make_axis(low, high, KNOTS)
+    knots = np.unique(np.concatenate([ends, middle, x[:: len(x) // KNOTS + 1]]).clip(*ends))
+    knots = np.append(knots, knots[-1])
+    # Uncorrected bounds leave less than all of the mass.
+    mass = _working_tails(fit, np.array([np.inf]), CDF)[0]
+    first, last = _support(fit, np.inf)
+    y = np.where(q <= 0, first, np.where(q >= mass, last, np.nan))
+    if len(rows := np.flatnonzero((q > 0) & (q <= mass / 2))):
+        y[rows] = _invert(fit, q[rows], CDF, knots)
+    if len(rows := np.flatnonzero((q > mass / 2) & (q < mass))):
+        y[rows] = _invert(fit, mass - q[rows], SF, knots[::-1])
+    if fit.options.kernel.compact and fit.options.boundary != "linear":
+        _back_to_the_support(fit, y)
+    return fit.domain.from_working(y[:, None])[:, 0]

@@ -1,0 +1,178 @@
+"""Where a density lives: its bounds, and the logarithms that the sum may be taken in."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._bandwidth._choice import NARROWEST
+from .._base._records import Floats, Samples
+from .._input._arrays import as_pairs
+from .._input._data import Data, describe_faults
+from .._input._options import Options
+from ._boundary._reflect import wrap
+
+LARGEST = np.finfo(np.float64).max
+
+
+def _wrap_piece(bounds: Floats, samples: Samples) -> Samples:
+    x, weights = _core.gather(samples)
+    return Samples(wrap(x, bounds), weights)
+
+
+def _shift_piece(shift: Floats, samples: Samples) -> Samples:
+    x, weights = _core.gather(samples)
+    return Samples(x - shift, weights)
+
+
+@dataclass(slots=True)
+class Domain:
+    """The working coordinates are the user's, or x - shift, or under `log` ln(x / origin)."""
+
+    bounds: Floats | None = None  # (d, 2), in the user's coordinates
+    periodic: bool = False
+    origin: Floats | None = None
+    shift: Floats | None = None
+
+    def to_working(self, x: Floats) -> Floats:
+        """For (m, d) points. Under `log`, anything up to 0 becomes -inf."""
+        if self.shift is not None:
+            with np.errstate(over="ignore"):
+                return np.where(np.isfinite(x), (x - self.shift).clip(-LARGEST, LARGEST), x)
+        if self.origin is None:
+            return x
+        return _core.gather(Samples(np.maximum(x, 0), log_origin=self.origin))[0]
+
+    def from_working(self, y: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            if self.shift is not None:
+                y = y + self.shift
+            if self.origin is not None:
+                y = (self.origin * np.exp(y.astype(np.longdouble))).astype(np.float64)
+        return y if self.bounds is None else np.clip(y, *self.bounds.T)
+
+    def working_bounds(self) -> Floats | None:
+        if self.bounds is None:
+            return None
+        bounds = self.to_working(self.bounds.T).T
+        return bounds if np.isfinite(bounds).any() else None
+
+    def limits_that_cut(self, limits: Floats, boundary: str) -> Floats:
+        """A grid's (d, 2) limits in working coordinates; infinite where no mass can pass them."""
+        working = self.to_working(limits.T).T
+        if self.bounds is None or boundary == "none":
+            return working
+        return np.where(limits == self.bounds, [-np.inf, np.inf], working)
+
+    def contains(self, x: Floats) -> NDArray[np.bool_]:
+        """Per coordinate of (m, d) points: whether it is finite and can have a density."""
+        inside = np.isfinite(x)
+        if self.origin is not None:
+            inside &= x > 0
+        if self.bounds is not None:
+            inside &= (x >= self.bounds[:, 0]) & (x <= self.bounds[:, 1])
+        return inside
+
+    def contains_all(self, x: Floats, threads: int) -> bool:
+        axes = _core.scan(Samples(x), False, threads)
+        if any(axis[1] for axis in axes):
+            return False
+        if self.bounds is None and self.origin is None:
+            return True
+        return bool(self.contains(np.array(axes).T[2:4]).all())  # the minima and maxima
+
+    def wrapped(self, x: Floats) -> Floats:
+        return wrap(x, self.bounds) if self.periodic and self.bounds is not None else x
+
+    def boxes_inside(self, low: Floats, high: Floats) -> list[tuple[Floats, Floats]]:
+        """What lies inside of boxes with (m, d) corners. Those that wrap round come in parts."""
+        if self.bounds is None:
+            return [(low, high)]
+        start, end = self.bounds.T
+        boxes = [(low.clip(start, end), high.clip(start, end))]
+        if not self.periodic:
+            return boxes
+        wraps = np.isfinite(low) & np.isfinite(high) & ((low < start) | (high > end))
+        with np.errstate(over="ignore", invalid="ignore"):
+            whole = wraps & (high - low >= end - start)
+        low = np.where(whole, start, np.where(wraps, self.wrapped(low), boxes[0][0]))
+        high = np.where(whole, end, np.where(wraps, self.wrapped(high), boxes[0][1]))
+        boxes = [(low, high)]
+        for k in np.flatnonzero((low > high).any(axis=0)):
+            on_axis = np.arange(len(start)) == k
+            split = (low > high) & on_axis  # the other boxes get an empty second part
+            boxes = [(a, np.where(split, end, b)) for a, b in boxes] + [
+                (np.where(split, start, np.where(on_axis, b, a)), b) for a, b in boxes
+            ]
+        return boxes
+
+    def working_data(self, data: Data) -> Data:
+        if self.shift is not None:
+            return data.scanned(
+                data.source.changed(partial(_shift_piece, self.shift)), data.moments
+            )
+        if self.origin is None:
+            return data
+        return data.scanned(data.source.reading(log_origin=self.origin), data.moments)
+
+
+def _check_bounds(data: Data, options: Options) -> tuple[Data, Floats]:
+    bounds = as_pairs(options.bounds, data.dim, "bounds")
+    if any(high - low < NARROWEST for low, high in bounds.tolist()):
+        raise ValueError(f"bounds must be at least {NARROWEST:g} apart; rescale the data")
+    finite = np.isfinite(bounds)
+    if options.boundary == "periodic" and not (
+        finite.any() and (finite[:, 0] == finite[:, 1]).all()
+    ):
+        raise ValueError(
+            f"boundary='periodic' needs both bounds of an axis: give them, not {options.bounds!r}"
+        )
+    if all(
+        a <= s.min and s.max <= b for s, (a, b) in zip(data.stats, bounds.tolist(), strict=True)
+    ):
+        return data, bounds
+    if options.boundary == "periodic":
+        return data.scanned(data.source.changed(partial(_wrap_piece, bounds)), data.moments), bounds
+    found = describe_faults(
+        data, lambda x: (x < bounds[:, 0]) | (x > bounds[:, 1]), "outside the bounds"
+    )
+    raise ValueError(f"data has {found}; widen bounds={options.bounds!r} or drop those rows")
+
+
+def _offsets(data: Data, options: Options) -> list[float]:
+    """Mirror images and quadrature nodes are rounded where they lie, so a large offset is taken
+    off. That is exact for all values within a factor of two of it, but would cost the others their
+    digits. So it stays if the kernel is wide enough to reach those."""
+    h, offsets = options.bandwidth, []
+    if isinstance(h, str):  # a rule's is below the data's range, unless it is a stand-in
+        widths = [0.1 * abs(s.min) * (s.min == s.max) if s.n > 1 else 1.0 for s in data.stats]
+    else:
+        given = np.sqrt(np.abs(h.diagonal())) if h.ndim == 2 else h.ravel()
+        widths = np.resize(given, data.dim).tolist()
+    for stats, width in zip(data.stats, widths, strict=True):
+        size = abs(stats.min)
+        large = stats.max - stats.min < size / 1024 and width * options.adjust < size / 128
+        offsets.append(stats.min if large else 0.0)
+    return offsets
+
+
+def find_domain(data: Data, options: Options) -> tuple[Data, Domain]:
+    """Check the data against its domain. It comes back wrapped if that is periodic."""
+    domain = Domain()
+    if options.bounds is not None:
+        data, domain.bounds = _check_bounds(data, options)
+        domain.periodic = options.boundary == "periodic"
+        shift = _offsets(data, options)
+        if any(shift) and not options.log and options.boundary != "none":
+            domain.shift = np.array(shift)
+    if options.log:
+        if any(stats.min <= 0 for stats in data.stats):
+            found = describe_faults(data, lambda x: x <= 0, "0 or negative")
+            raise ValueError(f"log=True needs positive data, but data has {found}; drop those rows")
+        # Logarithms about the data's own middle lose no digits to its offset.
+        stats = data.with_moments().stats
+        domain.origin = np.array([s.mean if 0 < s.mean < math.inf else s.max for s in stats])
+    return data, domain

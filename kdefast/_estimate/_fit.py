@@ -1,0 +1,280 @@
+"""From checked data and options to an estimate, and its values in the user's coordinates."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._bandwidth._choice import WIDEST, Bandwidth, checked_widths, choose_bandwidth
+from .._base._errors import unsupported, warn
+from .._base._records import EUCLIDEAN, PRODUCT, Floats, Model, Samples
+from .._input._arrays import as_column, as_floats
+from .._input._data import Data, rows_that_count
+from .._input._options import METHODS, Options
+from ._boundary._image_search import folded
+from ._boundary._linear import Linear
+from ._boundary._reflect import FLAT, Folded, TooManyImagesError
+from ._boundary._truncate import Estimate, Truncated
+from ._domain import LARGEST, Domain, find_domain
+from ._grid_area import area_under, is_checked, is_coarse, is_off, least_mass, warn_of_area
+from ._grid_axes import make_axes, values_inside
+from ._grids import Density, GridRequest, pointwise_grid
+from ._rule_data import data_for_rules
+from ._sum import Sum, finer
+
+FACTOR_DIGITS = 200  # factor^d may be this many powers of ten from 1
+SPARE = 10_000  # a default grid may cut short the kernels of one part in this many of the weight
+CAPPED_IMAGES = 2_000  # about how many a point has once Abramson's factors are capped for them
+
+
+def make_model(options: Options, bandwidth: Bandwidth, total: float, threads: int) -> Model:
+    return Model(
+        bandwidth.widths,
+        total,
+        options.kernel.number,
+        EUCLIDEAN if options.radial else PRODUCT,
+        METHODS.index(options.method),
+        bandwidth.whitening,
+        options.tol,
+        threads,
+    )
+
+
+def given_factors(factors: Any, samples: Samples) -> Floats:
+    """The user's factors for the rows that count."""
+    factors = as_floats(as_column(factors, "adaptive", len(samples.x)), "adaptive")
+    factors = factors[rows_that_count(samples)]
+    if len(wrong := factors[~((factors > 0) & (factors < np.inf))]):
+        raise ValueError(f"adaptive factors must be positive and finite, but one is {wrong[0]}")
+    return factors.copy()
+
+
+def _lowest_but_spare(values: Floats, weights: Floats | None) -> float:
+    """The least value, once the lowest with one part in SPARE of the weight are left out."""
+    if weights is None:
+        return float(np.partition(values, len(values) // SPARE)[len(values) // SPARE])
+    order = np.argsort(values)
+    passed = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(passed, passed[-1] / SPARE, side="right")]])
+
+
+class Fit:
+    """An estimate with its domain. `data` is in working coordinates."""
+
+    def __init__(
+        self,
+        data: Data,
+        domain: Domain,
+        options: Options,
+        bandwidth: Bandwidth,
+        factors: Floats | None = None,
+    ) -> None:
+        self.data, self.domain, self.options = data, domain, options
+        self.bandwidth, self.factors = bandwidth, factors
+        model = make_model(options, bandwidth, data.total, data.threads)
+        self.plain = Sum(data, options.kernel, bandwidth, model)
+        if factors is not None:
+            self._apply(factors)
+        self.estimate = self._corrected(domain.working_bounds())
+
+    def _apply(self, factors: Floats) -> None:
+        ends = float(factors.min()), float(factors.max())
+        lowest, highest = map(math.log10, ends)
+        spread = max(-lowest, highest) * max(self.data.dim, 2)
+        if spread > FACTOR_DIGITS or math.log10(self.data.total) - self.data.dim * lowest > 305:
+            raise ValueError(
+                f"adaptive factors from {ends[0]:g} to {ends[1]:g} are too far from 1 for float64 "
+                f"in {self.data.dim} dimensions; clip them, or scale huge weights down"
+            )
+        checked_widths([h * end for h in self.bandwidth.widths.tolist() for end in ends])
+        self.plain.data = self.data._replace(source=self.data.source.reading(factors=factors))
+        self.plain.factor_range = ends
+
+    def _corrected(self, bounds: Floats | None) -> Estimate:
+        boundary = self.options.boundary
+        if bounds is None or boundary == "none":
+            return Estimate(self.plain, bounds)
+        if boundary in ("reflect", "periodic"):
+            return folded(self.plain, bounds, self.domain.periodic)
+        return (Linear if boundary == "linear" else Truncated)(self.plain, bounds)
+
+    def with_tol(self, tol: float) -> "Fit":
+        options = self.options._replace(tol=tol)
+        return Fit(self.data, self.domain, options, self.bandwidth, self.factors)
+
+    def _inside(self, x: Floats, logs: bool) -> Floats:
+        y = self.domain.to_working(x)
+        if self.domain.origin is None:
+            return self.estimate.logpdf(y) if logs else self.estimate.pdf(y)
+        # The density of x is that of ln x over x; in logarithms, neither can leave the range.
+        values = self.estimate.logpdf(y) - np.log(x).sum(axis=1)
+        with np.errstate(over="ignore"):
+            return values if logs else np.exp(values)
+
+    def at(self, x: Floats, logs: bool) -> Floats:
+        """The density or its logarithm at any (m, d) points."""
+        x = self.domain.wrapped(x)
+        if self.domain.contains_all(x, self.data.threads):
+            return self._inside(x, logs)
+        inside = self.domain.contains(x)
+        values = np.where(np.isnan(x).any(axis=1), np.nan, -np.inf if logs else 0.0)
+        rows = np.flatnonzero(inside.all(axis=1))
+        values[rows] = self._inside(x[rows], logs)
+        return values
+
+    def masses(self, low: Floats, high: Floats) -> Floats:
+        """The integral over boxes with (m, d) corners, low <= high, that need not lie inside."""
+        totals = np.zeros(len(low))
+        for box in self.domain.boxes_inside(low, high):
+            totals += self.estimate.masses(*map(self.domain.to_working, box))
+        return np.minimum(totals, 1)
+
+    def working_range(self, cut: float, spare: bool = False) -> list[tuple[float, float]]:
+        """Per axis: `cut` bandwidths past the data, but no further than the kernel reaches.
+
+        With `spare`, a few samples with large factors may reach further.
+        """
+        cut = min(cut, self.options.kernel.radius)
+        pads = [cut * h for h in self.bandwidth.widths.tolist()]
+        ranges = [(s.min - p, s.max + p) for s, p in zip(self.data.stats, pads, strict=True)]
+        if self.factors is None:
+            return ranges
+        weights = self.data.samples.weights
+        for k, (x, pad) in enumerate(zip(self.data.samples.x.T, pads, strict=True)):
+            with np.errstate(over="ignore"):
+                reach = pad * self.factors
+                starts, ends = x - reach, x + reach
+            low, high = float(starts.min()), float(ends.max())
+            if spare:
+                low = max(low, min(_lowest_but_spare(starts, weights), ranges[k][0]))
+                high = min(high, max(-_lowest_but_spare(-ends, weights), ranges[k][1]))
+            ranges[k] = low, high
+        return ranges
+
+    def default_range(self, cut: float) -> list[tuple[float, float]]:
+        """Isolated or light samples' kernels are so wide that a grid over them misses the rest."""
+        return self.working_range(cut, spare=True)
+
+    def values_on(self, axes: Sequence[Floats]) -> Floats:
+        """The density on any grid."""
+        if self.domain.bounds is None and self.domain.origin is None:
+            return self.estimate.grid(axes)
+        return values_inside(self.domain, axes, self._values_inside)
+
+    def _values_inside(self, axes: Sequence[Floats]) -> Floats:
+        if self.domain.shift is not None:
+            with np.errstate(over="ignore"):
+                moved = [x - shift for x, shift in zip(axes, self.domain.shift, strict=True)]
+            axes = [x.clip(-LARGEST, LARGEST) for x in moved]
+        if self.domain.origin is None:
+            return self.estimate.grid(axes)
+        # Dividing by x would magnify the errors of a plain grid, which follow its largest value.
+        return pointwise_grid(lambda x: self._inside(x, False), axes)
+
+    def density(self, axes: Sequence[Floats]) -> Density:
+        values, names = self.values_on(axes), self.data.schema.names
+        return Density(tuple(axes), values, self.bandwidth.public(), self.data.n, names)
+
+    def grid(self, request: GridRequest) -> Density:
+        std = self.options.kernel.std * self.plain.factor_range[0]
+        stds = [h * std for h in self.bandwidth.thinnest()]
+        result = self.density(
+            make_axes(request, self.domain, self.default_range(request.cut), stds)
+        )
+        geometric = self.domain.origin is not None
+        coarse = (is_coarse(x, one, geometric) for x, one in zip(result.axes, stds, strict=True))
+        if is_checked(request) and any(coarse):
+            area = float(area_under(result.axes, result.values, geometric))
+            if is_off(area) and is_off(area, *self.mass_on(result.axes)):
+                warn_of_area(area)
+        return result
+
+    def mass_on(self, axes: Sequence[Floats]) -> tuple[float, float]:
+        """The least and the most that the mass between a grid's ends can be."""
+        corners = np.array([axis[[0, -1]] for axis in axes]).T
+        if self.plain.separable:
+            mass = float(self.masses(corners[:1], corners[1:])[0])
+            return mass, mass
+        limits = self.domain.limits_that_cut(corners.T, self.options.boundary)
+        kernel, widths = self.options.kernel, self.plain.widest()
+        if not (kernel.gaussian or kernel.compact):  # seen along one axis, it is this much wider
+            widths = widths * math.sqrt((self.data.dim + 1) / 2)
+        extremes = np.array([(s.min, s.max) for s in self.data.stats]).T
+        return 1 - float((1 - least_mass(kernel, widths, extremes, limits.T)).sum()), 1.0
+
+
+def _abramson(pilot: Fit) -> Floats:
+    x, weights, *_ = pilot.data.samples
+    logs = pilot.estimate.logpdf(x)
+    if weights is not None and pilot.options.kernel.compact:
+        # Rounding may have taken the whole of a light sample's own term.
+        own = np.log(weights) - math.log(pilot.data.total) + pilot.plain.log_peak()
+        logs = np.where(logs > -np.inf, logs, own)
+    logs -= logs.max()  # keeps the mean's digits in extreme units
+    logs -= logs.mean() if weights is None else (logs * (weights / pilot.data.total)).sum()
+    logs *= -0.5
+    with np.errstate(over="ignore"):
+        return np.minimum(np.exp(logs, out=logs), _largest_factor(pilot), out=logs)
+
+
+def _largest_factor(pilot: Fit) -> float:
+    """Past this, a factor leaves float64's range or changes nothing. Only a sample with next to no
+    weight gets a large one: its square is at most about the inverse of the sample's share."""
+    widths, estimate = pilot.bandwidth.widths, pilot.estimate
+    largest = min(10 ** (FACTOR_DIGITS / max(len(widths), 2)), WIDEST / float(widths.max())) / 2
+    if isinstance(estimate, Folded) and pilot.options.kernel.gaussian and pilot.plain.separable:
+        with np.errstate(over="ignore"):
+            largest = min(largest, FLAT * float((estimate.lengths / widths).max()))
+    return max(largest, 1)
+
+
+def _adaptive_fit(pilot: Fit, options: Options) -> Fit:
+    factors = _abramson(pilot)
+    try:
+        return Fit(pilot.data, pilot.domain, options, pilot.bandwidth, factors)
+    except TooManyImagesError:
+        assert isinstance(pilot.estimate, Folded)
+        lengths = pilot.estimate.lengths
+    shells = CAPPED_IMAGES ** (1 / max(np.isfinite(lengths).sum(), 1)) / 2
+    reach = options.kernel.reach(math.log(options.tol)) * pilot.bandwidth.widths
+    cap = max(shells * float((lengths / reach).min()), 1)
+    capped = Fit(pilot.data, pilot.domain, options, pilot.bandwidth, np.minimum(factors, cap))
+    warn(
+        f"{(factors > cap).sum()} light or isolated sample(s) would have kernels too wide to fold "
+        f"over the bounds, so their adaptive factors are capped at {cap:.3g}"
+    )
+    return capped
+
+
+def fit(data: Data, domain: Domain, options: Options, factors: Floats | None = None) -> Fit:
+    """`data` is in working coordinates, and a plain copy if the estimate is adaptive."""
+    by_rule = isinstance(options.bandwidth, str)
+    bandwidth = choose_bandwidth(data_for_rules(data, domain) if by_rule else data, options)
+    if options.adaptive is True:
+        # A factor's error grows by u^2 / 2 at u bandwidths from its sample.
+        fixed = options._replace(tol=finer(options.tol, 100))
+        return _adaptive_fit(Fit(data, domain, fixed, bandwidth), options)
+    return Fit(data, domain, options, bandwidth, factors)
+
+
+def fit_in_place(data: Data, options: Options) -> Fit:
+    """An estimate for grids, which copies the data only if it is adaptive."""
+    factors = None
+    if options.adaptive is not False and data.remote:
+        raise unsupported(
+            "adaptive", "Dask data", "compute the data first, or use a fixed bandwidth"
+        )
+    if not isinstance(options.adaptive, bool):
+        factors = given_factors(options.adaptive, data.samples)
+    data, domain = find_domain(data, options)
+    data = domain.working_data(data)
+    if options.adaptive is not False:
+        data = data.copied()
+    elif options.log or (
+        options.bounds is not None
+        and (options.boundary == "linear" or options.radial or np.ndim(options.bandwidth) == 2)
+    ):
+        # These are summed at points, which copies what it reads.
+        data = data._replace(source=data.source.in_pieces())
+    return fit(data, domain, options, factors)

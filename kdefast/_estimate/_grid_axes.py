@@ -1,0 +1,63 @@
+"""A grid within a domain: its axes, and which of its nodes can have a density."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._base._records import Floats
+from ._domain import Domain
+from ._grids import GridRequest, default_sizes, make_axis
+
+
+def _default_limits(
+    domain: Domain, ranges: Sequence[tuple[float, float]]
+) -> Sequence[Sequence[float]]:
+    if domain.bounds is None and domain.origin is None:
+        return ranges
+    limits = domain.from_working(np.array(ranges).T).T
+    if domain.periodic and domain.bounds is not None:  # what passes one bound comes in at the other
+        limits = np.where((limits == domain.bounds).any(axis=1)[:, None], domain.bounds, limits)
+    return limits.tolist()
+
+
+def make_axes(
+    request: GridRequest,
+    domain: Domain,
+    ranges: Sequence[tuple[float, float]],
+    stds: Sequence[float],
+) -> list[Floats]:
+    """A grid's axes. The default `ranges` and the kernel's `stds` are in working coordinates."""
+    geometric = domain.origin is not None
+    limits = _default_limits(domain, ranges) if request.limits is None else request.limits.tolist()
+    if geometric and request.limits is not None and request.limits.min() <= 0:
+        raise ValueError(f"limits must be positive under log=True, not {limits}")
+    if not all((0 if geometric else -math.inf) < low and high < math.inf for low, high in limits):
+        raise ValueError("the default grid would pass the range of float64; give limits")
+    sizes = request.sizes
+    if sizes is None:
+        ends = domain.to_working(np.array(limits).T).T.tolist() if geometric else limits
+        sizes = default_sizes([high - low for low, high in ends], stds, request.most)
+    return [make_axis(a, b, size, geometric) for (a, b), size in zip(limits, sizes, strict=True)]
+
+
+def values_inside(
+    domain: Domain,
+    axes: Sequence[Floats],
+    grid: Callable[[list[Floats]], Floats],
+    leading: tuple[int, ...] = (),
+) -> Floats:
+    """`grid` on the nodes that lie in the domain, and 0 on the others."""
+    nodes, kept = [], []
+    for k, axis in enumerate(axes):
+        bounds = None if domain.bounds is None else domain.bounds[k : k + 1]
+        line = Domain(bounds, domain.periodic)
+        x = line.wrapped(axis[:, None])
+        kept.append(line.contains(x)[:, 0])
+        nodes.append(x[kept[-1], 0])
+    if all(inside.all() for inside in kept):
+        return grid(nodes)
+    values = np.zeros((*leading, *map(len, axes)))
+    if all(map(len, nodes)):
+        values[np.ix_(*map(np.arange, leading), *kept)] = grid(nodes)
+    return values

@@ -1,0 +1,108 @@
+"""The local maxima of a 1-D estimate: probes close enough to see each, then a refinement."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base._records import Floats
+from .._base._solvers import find_roots
+from ._boundary._reflect import Folded, wrap
+from ._fit import Fit
+
+NOISE = 4e-12  # a change of the log density that is not trusted
+BESIDE = 1e-6  # in bandwidths: how near to a kink its probes lie
+
+
+def _lattice(x: Floats, h: Floats, reach: float, per_h: int) -> Floats:
+    """Points about h / per_h apart, within `reach` bandwidths of each x."""
+    widths = np.ldexp(0.5, np.frexp(h)[1])
+    probes = []
+    for width in np.unique(widths):
+        span = np.ceil(2 * reach) + 1
+        near = x[widths == width]
+        centres = np.unique(near - np.fmod(near, width))
+        cells = np.unique(centres[:, None] + width * np.arange(-span, span + 1))
+        probes.append((cells[:, None] + width / per_h * np.arange(per_h)).ravel())
+    return np.concatenate(probes)
+
+
+def _probes(fit: Fit) -> Floats:
+    kernel, x = fit.options.kernel, fit.data.samples.x[:, 0]
+    h = np.full(len(x), fit.estimate.plain.model.bandwidth[0])
+    if fit.factors is not None:
+        h *= fit.factors
+    kinks = np.empty(0)
+    if kernel.smooth:
+        # A maximum lies within a bandwidth of a sample; under `log`, of a Gaussian's moved by h^2.
+        moved = x - h * h if kernel.gaussian and fit.options.log else x
+        probes = _lattice(moved, h, 1, 32 if kernel.gaussian else 128)
+    else:
+        reach = kernel.radius * h if kernel.compact else 0.0
+        probes, kinks = np.empty(0), np.concatenate([x - reach, x, x + reach])
+    bounds = fit.estimate.bounds
+    if isinstance(fit.estimate, Folded):
+        probes, kinks = (fit.estimate.inside(y[:, None])[:, 0] for y in (probes, kinks))
+    if bounds is not None:
+        ends = bounds[np.isfinite(bounds)]
+        beside = ends[:, None] + h.min() * np.array([-1e-3, 0, 1e-3])
+        probes = np.concatenate(
+            [probes, beside.ravel(), _lattice(ends, np.full(len(ends), h.min()), 4, 32)]
+        )
+    if len(kinks := np.unique(kinks)):
+        # Between two kinks there is at most one maximum. Kinks closer than rounding are one.
+        beside, gaps = BESIDE * h.min(), np.diff(kinks)
+        wide = gaps > 1e-3 * beside
+        starts, gaps = kinks[:-1][wide], gaps[wide]
+        near = np.minimum(beside, gaps / 4)
+        inner = [starts + near, starts + gaps / 2, starts + (gaps - near)]
+        outer = kinks[[0, -1]] + np.array([-beside, beside])
+        flat = kernel.integral(kernel.radius / 2) == 0.75  # a box jumps, and has no value there
+        probes = np.concatenate([probes, *inner, outer, () if flat else kinks])
+    probes = np.unique(probes if bounds is None else probes.clip(*bounds[0]))
+    return probes[np.isfinite(probes)]
+
+
+def find_modes(fit: Fit) -> Floats:
+    """`fit` must have the finest tolerance."""
+    bounds = fit.estimate.bounds
+    low, high = (-np.inf, np.inf) if bounds is None else bounds[0]
+    unit = np.log(fit.bandwidth.widths[0])
+
+    def inside(y: Floats) -> Floats:
+        periodic = bounds is not None and fit.domain.periodic
+        return wrap(y[:, None], np.array([[low, high]])) if periodic else y[:, None].clip(low, high)
+
+    def height(y: Floats) -> Floats:
+        y = inside(y)
+        logs = fit.estimate.logpdf(y) + unit
+        return np.maximum(logs - y[:, 0] if fit.options.log else logs, -1e300)
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        y = _probes(fit)
+    f = height(y)
+    if fit.domain.periodic:  # go round once, from the lowest point
+        start = int(np.argmin(f[:-1]))
+        y = np.append(y[start:-1], y[: start + 1] + (high - low))
+        f = np.append(f[start:-1], f[: start + 1])
+    else:
+        y, f = np.concatenate([y[:1], y, y[-1:]]), np.concatenate([[-2e300], f, [-2e300]])
+    steps = np.diff(f)
+    noise = NOISE * np.maximum(np.abs(np.maximum(f[1:], f[:-1]) - unit) / 100, 1)
+    moves = np.flatnonzero(np.abs(steps) > noise)
+    peaks = (steps[moves[:-1]] > 0) & (steps[moves[1:]] < 0)
+    first, last = moves[:-1][peaks] + 1, moves[1:][peaks]
+    modes = y[first] / 2 + y[last] / 2  # a flat top's middle
+    # The slope's root is sharper than the top of the values.
+    left, right = y[first - 1], y[last + 1]
+    delta = np.minimum(right - left, fit.plain.narrowest()[0] / 16) * 1e-3
+    left, right = left + delta, right - delta  # a kink may lie just outside
+
+    def slope(at: Floats, which: NDArray[np.intp]) -> Floats:
+        above, below = height(np.append(at + delta[which], at - delta[which])).reshape(2, -1)
+        return above - below
+
+    every = np.arange(len(modes))
+    slopes = np.maximum(slope(left, every), 0), np.minimum(slope(right, every), 0)
+    roots = find_roots(slope, (left, right), slopes, x_tol=1e-5 * delta)
+    better = height(roots) > height(modes) + np.where(first < last, NOISE, 0)
+    modes = inside(np.where(better, roots, modes))
+    return np.sort(fit.domain.from_working(modes)[:, 0])

@@ -1,0 +1,58 @@
+"""The samples as a bandwidth rule sees them, which the domain's coordinates must not sway."""
+
+from typing import Any
+
+import numpy as np
+
+from .._bandwidth._seam import cut_groups_open, cut_open
+from .._base._records import Floats, Samples
+from .._input._data import Data
+from ._domain import Domain
+
+EPS = np.finfo(np.float64).eps
+
+
+def _constants(domain: Domain, low: Floats, high: Floats) -> Floats:
+    """For samples from `low` to `high`: the value that a rule is to take them for if they are
+    identical but for rounding, else NaN.
+
+    The core allows two units in the last place. A shift or a logarithm has moved that place.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):
+        if domain.shift is not None:
+            low, high = low + domain.shift, high + domain.shift
+            return np.where(high <= np.nextafter(np.nextafter(low, np.inf), np.inf), low, np.nan)
+        noise = 2 * EPS + np.spacing(np.maximum(-low, high))
+        return np.where(high - low <= noise, np.where(np.abs(low) <= noise, 0, low), np.nan)
+
+
+def _periodic_bounds(domain: Domain) -> Floats | None:
+    return domain.working_bounds() if domain.periodic else None
+
+
+def data_for_rules(data: Data, domain: Domain) -> Data:
+    """`data` is in working coordinates."""
+    if (bounds := _periodic_bounds(domain)) is not None:
+        data = cut_open(data, bounds)
+    if domain.shift is None and domain.origin is None:
+        return data
+    data = data.with_moments()
+    values = _constants(domain, *np.array([(s.min, s.max) for s in data.stats]).T)
+    stats = [
+        s if np.isnan(value) else s._replace(min=value, max=value)
+        for s, value in zip(data.stats, values.tolist(), strict=True)
+    ]
+    return data._replace(stats=stats)
+
+
+def groups_for_rules(samples: Samples, sizes: Any, domain: Domain) -> Samples:
+    """The same for runs of 1-D samples of these sizes, each on its own."""
+    sizes = sizes[sizes > 0]
+    if (bounds := _periodic_bounds(domain)) is not None:
+        samples = cut_groups_open(samples, sizes, *bounds[0].tolist())
+    if domain.shift is None and domain.origin is None:
+        return samples
+    x, starts = samples.x[:, 0], np.cumsum(sizes) - sizes
+    values = _constants(domain, np.minimum.reduceat(x, starts), np.maximum.reduceat(x, starts))
+    values = np.repeat(values, sizes)
+    return samples._replace(x=np.where(np.isnan(values), x, values)[:, None])

@@ -1,0 +1,238 @@
+"""Checked samples with their statistics, copied only on request."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._base._records import Floats, Reals, Samples, Stats
+from ._arrays import Rows, as_column, as_floats
+from ._containers import is_dask, names_of
+from ._schema import PLAIN, Schema
+from ._sources import Source, Whole
+
+
+def scan_piece(moments: bool, threads: int, samples: Samples) -> list[Stats]:
+    return [Stats._make(axis) for axis in _core.scan(samples, moments, threads)]
+
+
+def merge_stats(first: list[Stats], second: list[Stats]) -> list[Stats]:
+    return [Stats._make(_core.merge_stats(a, b)) for a, b in zip(first, second, strict=True)]
+
+
+def join_rows(
+    first: tuple[Floats, Floats | None], second: tuple[Floats, Floats | None]
+) -> tuple[Floats, Floats | None]:
+    x = np.concatenate([first[0].T, second[0].T], axis=1).T
+    return x, None if first[1] is None or second[1] is None else np.append(first[1], second[1])
+
+
+class Data(NamedTuple):
+    source: Source
+    stats: list[Stats]  # per axis
+    weighted: bool
+    moments: bool  # whether `stats` has them
+    threads: int
+    remote: bool = False  # the rows must stay where they are
+    schema: Schema = PLAIN
+
+    @property
+    def dim(self) -> int:
+        return len(self.stats)
+
+    @property
+    def n(self) -> int:
+        return int(self.stats[0].n)
+
+    @property
+    def total(self) -> float:
+        return self.stats[0].mass
+
+    @property
+    def samples(self) -> Samples:
+        assert isinstance(self.source, Whole)
+        return self.source.samples
+
+    def scanned(self, source: Source, moments: bool) -> "Data":
+        """These samples as `source` reads them."""
+        stats = source.reduce(partial(scan_piece, moments, self.threads), merge_stats)
+        return Data(source, stats, self.weighted, moments, self.threads, self.remote, self.schema)
+
+    def with_moments(self) -> "Data":
+        return self if self.moments else self.scanned(self.source, True)
+
+    def copied(self) -> "Data":
+        """A float64 copy of the rows that count, with nothing left for the reader to do."""
+        x, weights = self.source.reduce(partial(_core.gather, threads=self.threads), join_rows)
+        return Data(Whole(Samples(x, weights)), *self[1:])
+
+
+def rows_that_count(samples: Samples) -> Any:
+    """An index of the rows that the core reads."""
+    if not samples.omit:
+        return slice(None)
+    counts = np.isfinite(as_floats(samples.x, "data")).all(axis=1)
+    if samples.weights is not None:
+        weights = as_floats(samples.weights, "weights")
+        counts &= np.isfinite(weights) & (weights > 0)
+    return counts
+
+
+class Faults(NamedTuple):
+    rows: int
+    found: int
+    first: int
+    axis: int
+    value: float
+
+
+def _piece_faults(test: Callable[[Floats], Any], samples: Samples) -> Faults:
+    x = as_floats(samples.x, "data")
+    wrong = test(x)
+    if samples.omit:
+        wrong &= rows_that_count(samples)[:, None]
+    rows, axes = np.nonzero(wrong)
+    if not len(rows):
+        return Faults(len(x), 0, 0, 0, 0.0)
+    return Faults(len(x), len(rows), int(rows[0]), int(axes[0]), float(x[rows[0], axes[0]]))
+
+
+def _merge_faults(a: Faults, b: Faults) -> Faults:
+    earlier = a if a.found else b._replace(first=a.rows + b.first)
+    return earlier._replace(rows=a.rows + b.rows, found=a.found + b.found)
+
+
+def describe_faults(data: Data, test: Callable[[Floats], Any], fault: str) -> str:
+    """Count the values that fail and name the first, for a message."""
+    faults = data.source.in_pieces().reduce(partial(_piece_faults, test), _merge_faults)
+    what = "1 value that is" if faults.found == 1 else f"{faults.found} values that are"
+    where = f" in {data.schema.axis(faults.axis)}" if data.schema.names else ""
+    return f"{what} {fault}, the first at index {faults.first} ({faults.value!r}){where}"
+
+
+def _not_finite(data: Data, name: str, nan_policy: str) -> ValueError:
+    found = describe_faults(data, lambda x: ~np.isfinite(x), "NaN, inf or missing")
+    way_out = "pass nan_policy='omit' to drop" if nan_policy == "raise" else "drop"
+    return ValueError(f"{name} has {found}; {way_out} such rows")
+
+
+def _weights_as_values(samples: Samples) -> Samples:
+    assert samples.weights is not None
+    return Samples(samples.weights[:, None])
+
+
+def weight_scale(largest: float) -> float:
+    """A power of two under which sums of weights neither overflow nor lose digits."""
+    if largest > 2.0**960:  # no further than need be, or the smallest would underflow
+        return 2.0 ** (960 - math.frexp(largest)[1])
+    return 2.0 ** min(-math.frexp(largest)[1], 1023) if 0 < largest < 2.0**-20 else 1.0
+
+
+def _check_weights(data: Data, nan_policy: str, schema: Schema) -> tuple[Stats, bool]:
+    """The statistics of the finite weights, and whether there are others."""
+    source = data.source
+    if isinstance(source, Whole):
+        source = Whole(_weights_as_values(source.samples))
+    else:
+        source = source.changed(_weights_as_values)
+    weights = data._replace(schema=schema).scanned(source, False)
+    if missing := bool(weights.stats[0].bad):
+        if nan_policy != "omit":
+            raise _not_finite(weights, "weights", nan_policy)
+        weights = weights.scanned(source.reading(omit=True), False)
+    if weights.stats[0].min < 0:
+        found = describe_faults(weights, lambda w: w < 0, "negative")
+        raise ValueError(f"weights has {found}; weights must be 0 or more")
+    return weights.stats[0], missing
+
+
+def check_values(data: Data, nan_policy: str, omit: bool = False) -> Data:
+    """Scan the samples, which are then read without the rows that do not count."""
+    if not omit or nan_policy != "omit":
+        data = data.scanned(data.source, data.moments)
+        if any(axis.bad for axis in data.stats):
+            if nan_policy != "omit":
+                raise _not_finite(data, "data", nan_policy)
+            omit = True
+    return data.scanned(data.source.reading(omit=True), data.moments) if omit else data
+
+
+def _check_weighted(data: Data, nan_policy: str, keep_scale: bool, weight_names: Any) -> Data:
+    weights, missing = _check_weights(data, nan_policy, Schema(weight_names))
+    if weights.max <= 0 and not keep_scale:
+        if weights.n:
+            raise ValueError("weights are all zero; at least one must be positive")
+    elif weights.min == weights.max and not missing and not keep_scale:
+        data = data._replace(source=data.source.reading(weights=None), weighted=False)
+    else:
+        data = data._replace(source=data.source.reading(weight_scale=weight_scale(weights.max)))
+    return check_values(data, nan_policy, missing or weights.min == 0)
+
+
+def check_shape(x: Reals, bandwidth: Any) -> None:
+    """Refuse what is probably (d, n). A bandwidth per axis shows that the shape is meant."""
+    n, dim = x.shape
+    if dim < 20 or not n or np.ndim(bandwidth):
+        return
+    if dim >= max(500, 50 * n) or (isinstance(bandwidth, str) and n <= 8 and dim >= 10 * n):
+        raise ValueError(
+            f"data has the shape {x.shape} and looks transposed: rows are samples, so pass data.T. "
+            "If all are values of one variable, such as the draws of several chains, pass "
+            f"data.ravel(). If it does have {dim} dimensions, give one bandwidth per axis"
+        )
+
+
+def check_samples(
+    samples: Samples,
+    nan_policy: str,
+    threads: int,
+    moments: bool,
+    as_chunk: bool = False,
+    schema: Schema = PLAIN,
+) -> Data:
+    """With `as_chunk` there may be no rows or no weight, and weights keep their meaning.
+
+    A `nan_policy` of "refuse" is "raise" for callers that have no such option.
+    """
+    data = Data(Whole(samples), [], samples.weights is not None, moments, threads, schema=schema)
+    return _check(data, nan_policy, as_chunk)
+
+
+def _check(data: Data, nan_policy: str, as_chunk: bool, weight_names: Any = None) -> Data:
+    if data.weighted:
+        data = _check_weighted(data, nan_policy, as_chunk, weight_names)
+    else:
+        data = check_values(data, nan_policy)
+    if not data.stats[0].n and not as_chunk:
+        left = " once rows with NaN, inf or no weight are dropped" if nan_policy == "omit" else ""
+        raise ValueError(f"data is empty{left}; at least one sample is needed")
+    return data
+
+
+def as_samples(rows: Rows, weights: Any, bandwidth: Any) -> Samples:
+    check_shape(rows.x, bandwidth)
+    return Samples(rows.x, None if weights is None else as_column(weights, "weights", len(rows.x)))
+
+
+def read_data(
+    rows: Rows,
+    weights: Any,
+    nan_policy: str,
+    threads: int,
+    bandwidth: Any = "silverman",
+    remote_threads: int = 1,
+) -> Data:
+    """Check a user's data. Dask's tasks each use `remote_threads`."""
+    source: Source
+    if remote := is_dask(rows.x):
+        from ._dask import partitions
+
+        source, threads = partitions(rows.x, weights), remote_threads
+    else:
+        source = Whole(as_samples(rows, weights, bandwidth))
+    weighted, moments = weights is not None, isinstance(bandwidth, str)
+    data = Data(source, [], weighted, moments, threads, remote, rows.schema)
+    return _check(data, nan_policy, False, names_of(weights) if weighted else None)

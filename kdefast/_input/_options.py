@@ -1,0 +1,142 @@
+"""The options of an estimate, checked as far as they can be without the data."""
+
+import math
+from collections.abc import Collection
+from typing import Any, NamedTuple, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base._errors import unknown_name, unsupported
+from .._base._kernels import Kernel, find_kernel
+from .._base._records import Floats
+from ._arrays import Rows, as_count, as_flag, as_number, as_pairs, as_reals, to_float64
+from ._schema import PLAIN, Schema
+
+RULES = ("silverman", "scott", "nrd")  # in the core's order
+SELECTORS = ("sj", "sj-dpi", "isj", "lscv", "mlcv")
+BOUNDARIES = ("reflect", "linear", "truncate", "periodic", "none")
+METHODS = ("auto", "direct")  # in the core's order
+NAN_POLICIES = ("raise", "omit")
+FINEST_TOL, COARSEST_TOL = 1e-12, 1e-2
+
+
+class Arguments(TypedDict, total=False):
+    """The keywords that `KDE` documents."""
+
+    bandwidth: str | ArrayLike
+    adjust: float
+    kernel: str
+    radial: bool
+    weights: ArrayLike | None
+    nan_policy: str
+    bounds: Any
+    boundary: str
+    log: bool
+    adaptive: bool | ArrayLike
+    tol: float
+    method: str
+    threads: int | None
+
+
+class Options(NamedTuple):
+    bandwidth: str | Floats = "silverman"
+    adjust: float = 1.0
+    kernel: Kernel = find_kernel("gaussian")
+    radial: bool = False
+    weights: Any = None
+    nan_policy: str = "raise"
+    bounds: Any = None
+    boundary: str = "reflect"
+    log: bool = False
+    adaptive: Any = False  # a bool, or factors
+    tol: float = 1e-10
+    method: str = "auto"
+    threads: int | None = None
+
+
+def one_of(value: object, argument: str, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value.lower() not in known:
+        raise unknown_name(argument, value, known)
+    return value.lower()
+
+
+def check_bandwidth(value: Any, schema: Schema = PLAIN) -> str | Floats:
+    if isinstance(value, str):
+        return one_of(value, "bandwidth rule", RULES + SELECTORS)
+    if value is None or isinstance(value, (bool, np.bool_)) or callable(value):
+        raise TypeError(f"bandwidth must be a number, an array or a rule's name, not {value!r}")
+    h = np.array(value) if type(value) is float else to_float64(schema.bandwidth(value))
+    if h.ndim != 2 and not all(0 < one < math.inf for one in h.ravel().tolist()):
+        raise ValueError(f"bandwidth must be positive and finite, not {value!r}")
+    return h
+
+
+def _check_adjust(value: Any) -> float:
+    if not 0 < (adjust := as_number(value, "adjust")) < math.inf:
+        raise ValueError(f"adjust must be positive and finite, not {value!r}")
+    return adjust
+
+
+def _check_tol(value: Any) -> float:
+    if not FINEST_TOL <= (tol := as_number(value, "tol")) <= COARSEST_TOL:
+        raise ValueError(f"tol must be from 1e-12 to 1e-2, not {value!r}")
+    return tol
+
+
+def _check_adaptive(value: Any) -> Any:
+    if hasattr(value, "__len__") and not isinstance(value, str):
+        return as_reals(value, "adaptive")
+    return as_flag(value, "adaptive, unless it gives one factor per sample,")
+
+
+_CHECKS: dict[str, Any] = {
+    "bandwidth": check_bandwidth,
+    "adjust": _check_adjust,
+    "kernel": find_kernel,
+    "radial": lambda value: as_flag(value, "radial"),
+    "weights": lambda value: value,
+    "nan_policy": lambda value: one_of(value, "nan_policy", NAN_POLICIES),
+    "bounds": lambda value: value,
+    "boundary": lambda value: one_of(value, "boundary", BOUNDARIES),
+    "log": lambda value: as_flag(value, "log"),
+    "adaptive": _check_adaptive,
+    "tol": _check_tol,
+    "method": lambda value: one_of(value, "method", METHODS),
+    "threads": lambda value: None if value is None else as_count(value, "threads"),
+}
+
+
+def check_option_names(arguments: Any) -> None:
+    for name in arguments:
+        if name not in _CHECKS:
+            raise TypeError(f"unknown option {name!r}; the known ones are {', '.join(_CHECKS)}")
+
+
+def _in_terms_of(rows: Rows, arguments: Any) -> dict[str, Any]:
+    """The arguments, with the bandwidth and the bounds as plain numbers on the data's axes."""
+    plain, schema = dict(arguments), rows.schema
+    if schema.units is not None and plain.get("bounds") is not None:
+        plain["bounds"] = as_pairs(plain["bounds"], rows.dim, "bounds", schema).tolist()
+    if "bandwidth" in plain:
+        if as_flag(plain.get("log", False), "log"):  # a width in logarithms has no unit
+            schema = Schema(schema.names)
+        plain["bandwidth"] = check_bandwidth(plain["bandwidth"], schema)
+    return plain
+
+
+def check_options(arguments: Any, rows: Rows | None = None) -> Options:
+    """The data's `rows` give meaning to the names and units that options may have."""
+    if rows is not None and rows.schema != PLAIN:
+        arguments = _in_terms_of(rows, arguments)
+    check_option_names(arguments)
+    options = Options(**{name: _CHECKS[name](value) for name, value in arguments.items()})
+    if options.boundary != "reflect":
+        boundary = f"boundary={options.boundary!r}"
+        if options.bounds is None and options.boundary != "none":
+            raise ValueError(f"{boundary} needs bounds=(low, high)")
+        if options.boundary == "periodic" and options.log:
+            raise unsupported(boundary, "log=True", "take the logarithms yourself")
+        if options.boundary == "linear" and options.adaptive is not False:
+            raise unsupported(boundary, "adaptive", "use boundary='reflect'")
+    return options

@@ -1,0 +1,125 @@
+"""Reflecting and periodic bounds under kernels that are no product, and very wide kernels."""
+
+import numpy as np
+import pytest
+
+from kdefast import KDE, density
+
+from .. import oracle
+from ..promise import assert_grid, assert_pdf, mesh
+
+STRIP = [(0, 1), (None, None)]
+TILTED = [[0.09, 0.27], [0.27, 1]]
+RADIAL = {"kernel": "exponential", "radial": True}
+boundaries = pytest.mark.parametrize("boundary", ["periodic", "reflect"])
+
+
+def assert_folded(x, points, h, bounds, boundary, turns=8, factors=None, **options):
+    periodic = boundary == "periodic"
+    logs = oracle.folded_logpdf(x, points, h, bounds, periodic, turns, factors=factors, **options)
+    adaptive = False if factors is None else factors
+    kde = KDE(x, bandwidth=h, bounds=bounds, boundary=boundary, adaptive=adaptive, **options)
+    np.testing.assert_allclose(kde.logpdf(points), logs, 1e-10, 1e-10)
+    assert_pdf(kde.pdf(points), np.exp(logs))
+    return kde
+
+
+@boundaries
+def test_images_follow_a_tilted_ridge(boundary, simd):
+    points = [[0.3, y] for y in (15, 0, -4, 30, -200, 1500)]
+    kde = assert_folded([[0.5, 0]], points, TILTED, STRIP, boundary)
+    assert kde.pdf([0.3, 15]) == pytest.approx(2.71e-50, rel=2e-3, abs=0)
+
+
+@boundaries
+def test_images_follow_a_flattening_exponential(boundary, simd):
+    points = [[0.3, y] for y in (200, 0, 3, -600, 1e4, 1e6)]
+    assert_folded([[0.5, 0]], points, 1, STRIP, boundary, **RADIAL)
+
+
+@boundaries
+@pytest.mark.parametrize(("h", "options"), [(TILTED, {}), (1, RADIAL)])
+def test_logpdf_however_far_out(boundary, h, options):
+    kde = KDE([[0.5, 0], [0.1, 1]], bandwidth=h, bounds=STRIP, boundary=boundary, **options)
+    y = np.array([1e13, -1e17, 1e40, 1e150])
+    logs = kde.logpdf(np.column_stack([np.full(4, 0.3), y]))
+    np.testing.assert_allclose(logs, -np.abs(y) if options else -y * y / 2, 1e-10)
+    assert kde.pdf([[0.3, 1e308], [0.3, -1e200]]).tolist() == [0, 0]
+
+
+@boundaries
+@pytest.mark.parametrize("adaptive", [False, True])
+@pytest.mark.parametrize(("h", "options"), [(TILTED, {}), ([0.4, 0.5], RADIAL)])
+def test_points_between_distant_samples(boundary, adaptive, h, options):
+    rng = np.random.default_rng(0)
+    x = np.column_stack([rng.random(6), [0, 1, 2, 60, 61, 400]])
+    points = np.column_stack([rng.random(7), [-25, 1, 22, 33, 90, 250, 5000]])
+    factors = rng.uniform(0.5, 2, 6) if adaptive else None
+    weights = rng.random(6) ** 8
+    assert_folded(x, points, h, STRIP, boundary, 64, factors, weights=weights, **options)
+
+
+@boundaries
+def test_a_thin_ridge_winds_round_two_bounded_axes(boundary):
+    covariance = np.array([[1, 1.3 * 0.9999], [1.3 * 0.9999, 1.69]]) * 0.05**2
+    points = np.random.default_rng(0).random((8, 2))
+    assert_folded([[0.5, 0.4], [0.2, 0.1]], points, covariance, [(0, 1)] * 2, boundary, 16)
+
+
+@pytest.mark.parametrize("radial", [False, True])
+def test_closed_open_and_half_open_axes_together(radial):
+    rng = np.random.default_rng(0)
+    h = 0.3 if radial else np.array([[0.04, 0.1, -0.1], [0.1, 1, 0.2], [-0.1, 0.2, 1]])
+    points = rng.random((6, 3)) * [1, 30, 40] - [0, 0, 20]
+    bounds = [(0, 1), (0, None), (None, None)]
+    assert_folded(rng.random((4, 3)), points, h, bounds, "reflect", **(RADIAL if radial else {}))
+
+
+@boundaries
+@pytest.mark.parametrize(("h", "options"), [(TILTED, {}), (1, RADIAL)])
+def test_a_grid_far_from_the_samples(boundary, h, options):
+    x, limits = [[0.5, 0]], [(0, 1), (200, 201) if options else (15, 16)]
+    image = density(x, 4, limits=limits, bandwidth=h, bounds=STRIP, boundary=boundary, **options)
+    periodic = boundary == "periodic"
+    logs = oracle.folded_logpdf(x, mesh(image.axes), h, STRIP, periodic, **options)
+    assert_grid(image.values.ravel(), np.exp(logs))
+
+
+@boundaries
+@pytest.mark.parametrize("scale", [1, 10])
+def test_a_strip_holds_the_marginal_mass(boundary, scale):
+    covariance = np.array(TILTED) * np.outer([scale, 1], [scale, 1])
+    kde = KDE([[0.5, 0]], bandwidth=covariance, bounds=STRIP, boundary=boundary)
+    for y in (0, 3, 7):
+        exact = oracle.sf([0], [y], 1)[0]
+        assert kde.integrate([0, y], [1, None]) == pytest.approx(exact, rel=1e-10, abs=2e-15)
+
+
+def test_the_cdf_of_a_very_wide_compact_kernel():
+    kde = KDE([0.3], kernel="biweight", bandwidth=1000, bounds=(0, 1), boundary="truncate")
+    assert kde.cdf(1e-7) == pytest.approx(1.00000006667e-7, rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize("kernel", oracle.KERNELS)
+@pytest.mark.parametrize(
+    ("boundary", "h"), [("truncate", 1000), ("truncate", 7.3), ("reflect", 40.1), ("periodic", 9.1)]
+)
+def test_narrow_intervals_of_wide_kernels(kernel, boundary, h):
+    """So narrow an interval holds its width times the density at its middle."""
+    x, width = [0.3, 0.35, 0.9], 2.0**-27
+    h = h / 30 if kernel == "exponential" else h  # it reaches that much further
+    kde = KDE(x, kernel=kernel, bandwidth=h, bounds=(0, 1), boundary=boundary)
+    low = np.array([0, 0.3125, 0.625, 1 - width])
+    exact = kde.pdf(low + width / 2) * width
+    assert_pdf(kde.integrate(low, low + width), exact)
+    assert_pdf(np.array([kde.cdf(width), kde.sf(1 - width)]), exact[[0, -1]])
+    assert kde.quantile(exact[0]) == pytest.approx(width, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("kernel", ["biweight", "triangular", "cosine", "parzen"])
+def test_narrow_boxes_of_wide_kernels(kernel):
+    kde = KDE([[0.3, 0.6]], kernel=kernel, bandwidth=100, bounds=(0, 1), boundary="truncate")
+    exact = kde.pdf([5e-9, 5e-9]) * 1e-16
+    assert kde.integrate([0, 0], [1e-8, 1e-8]) == pytest.approx(exact, rel=1e-10, abs=0)
+    line = KDE([0.3], kernel=kernel, bandwidth=100, bounds=(0, 1), boundary="truncate")
+    assert kde.integrate([0.2, 0], [0.5, 1]) == pytest.approx(line.integrate(0.2, 0.5), rel=1e-10)
