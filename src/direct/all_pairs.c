@@ -1,7 +1,7 @@
 /* The direct sum: every target against every source, in tiles that stay in cache.
  *
  * A task is a group of targets and a span of tiles. For whitened Gaussians the group is packed into
- * panels, and a panel against a tile is a matrix product. */
+ * panels, and a panel against a packed tile is a matrix product. */
 #include "direct/sums.h"
 
 #define TILE_BYTES (16 << 10)        /* of sources, kept in L1 while the targets pass over them */
@@ -19,7 +19,7 @@ typedef struct {
     const kf_problem *problem;
     int64_t width; /* of a panel; 0 if there are none */
     int64_t tile, span, spans, group;
-    int64_t space_stride;
+    int64_t steps_size, panels_size, space_stride; /* of a thread's scratch space, in doubles */
     double *space, *out, *carry;
 } direct_job;
 
@@ -27,6 +27,7 @@ typedef struct {
     int64_t first, count;
     double *points; /* row by row */
     double *panels;
+    double *steps; /* room for a packed tile */
     /* 2^-|t|^2 is factor 2^-shift. The factor is 0 for a target that is left out of its panel. */
     double shifts[MOST_TARGETS], factors[MOST_TARGETS];
     double sums[MOST_TARGETS];
@@ -49,6 +50,20 @@ static void pack_panels(const direct_job *job, target_group *group) {
     }
 }
 
+/* Read as columns, the sources would touch a page per axis at each step. The last few of a ragged
+ * tile are left out. */
+static kf_tile pack_tile(const kf_points *sources, int64_t begin, int64_t end, double *steps) {
+    const int64_t n = (end - begin) / KF_PANEL_STEP * KF_PANEL_STEP;
+    const int64_t columns = sources->dim + 1;
+    for (int c = 0; c < columns; c++) {
+        const double *from = (c ? kf_axis(sources, c - 1) : sources->half_squares) + begin;
+        double *to = steps + c * KF_PANEL_STEP;
+        for (int64_t i = 0; i < n; i += KF_PANEL_STEP)
+            memcpy(to + i * columns, from + i, KF_PANEL_STEP * sizeof(double));
+    }
+    return (kf_tile){n, sources->dim, steps, sources->w ? sources->w + begin : NULL};
+}
+
 static bool leaves_out(const kf_problem *p, int64_t target, int64_t begin, int64_t end) {
     int64_t own = kf_own_row(p, target);
     return own >= begin && own < end;
@@ -68,11 +83,10 @@ static void add_singly(const kf_problem *p, target_group *group, int64_t j, int6
 
 /* Adds a tile to the `count` targets from `first` on, which are those of one panel. */
 static void add_by_panel(const kf_problem *p, target_group *group, int64_t first, int64_t count,
-                         int64_t begin, int64_t end) {
-    const double *panel = group->panels + first * p->sources.dim;
-    int64_t rest = end - (end - begin) % KF_PANEL_STEP;
+                         const kf_tile *tile, int64_t begin, int64_t end) {
+    const int64_t rest = begin + tile->n;
     double sums[MOST_PANEL];
-    kf_simd->panel_sums(&p->sources, begin, rest, panel, group->shifts + first, sums);
+    kf_simd->panel_sums(tile, group->panels + first * tile->dim, group->shifts + first, sums);
     for (int64_t j = first; j < first + count; j++) {
         bool usable = group->factors[j] && !leaves_out(p, group->first + j, begin, rest);
         if (usable) group->sums[j] += sums[j - first] * group->factors[j];
@@ -81,12 +95,16 @@ static void add_by_panel(const kf_problem *p, target_group *group, int64_t first
 }
 
 static void add_tile(const direct_job *job, target_group *group, int64_t begin, int64_t end) {
+    const kf_problem *p = job->problem;
+    /* The last target with which a panel may start. */
+    const int64_t last = job->width ? group->count - job->width / LEAST_FILL : -1;
     int64_t j = 0;
-    while (job->width && LEAST_FILL * (group->count - j) >= job->width) {
-        add_by_panel(job->problem, group, j, KF_MIN(job->width, group->count - j), begin, end);
-        j += job->width;
+    if (last >= 0) {
+        const kf_tile tile = pack_tile(&p->sources, begin, end, group->steps);
+        for (; j <= last; j += job->width)
+            add_by_panel(p, group, j, KF_MIN(job->width, group->count - j), &tile, begin, end);
     }
-    for (; j < group->count; j++) add_singly(job->problem, group, j, begin, end);
+    for (; j < group->count; j++) add_singly(p, group, j, begin, end);
 }
 
 static void direct_task(void *context, kf_task *task) {
@@ -96,8 +114,9 @@ static void direct_task(void *context, kf_task *task) {
     target_group group;
     group.first = task->index / job->spans * job->group;
     group.count = KF_MIN(job->group, p->targets.n - group.first);
-    group.panels = job->space + task->worker * job->space_stride;
-    group.points = group.panels + (job->width ? job->group * dim : 0);
+    group.steps = job->space + task->worker * job->space_stride;
+    group.panels = group.steps + job->steps_size;
+    group.points = group.panels + job->panels_size;
     for (int64_t j = 0; j < group.count; j++) {
         kf_copy_point(&p->targets, group.first + j, group.points + j * dim);
         group.sums[j] = 0;
@@ -139,11 +158,18 @@ static void divide_work(direct_job *job) {
 void kf_direct_sums(const kf_problem *p, double cost, double *out) {
     kf_arena arena = {p->run, NULL};
     direct_job job = {.problem = p, .out = out};
-    if (kf_may_expand(&p->terms, &p->sources)) job.width = KF_PANEL_VECTORS * kf_simd->lanes;
+    const int64_t width = KF_PANEL_VECTORS * kf_simd->lanes;
+    if (kf_may_expand(&p->terms, &p->sources) && p->targets.n >= width / LEAST_FILL)
+        job.width = width;
     divide_work(&job);
     int64_t tasks = kf_ceil_div(p->targets.n, job.group) * job.spans;
     int workers = kf_workers(p->run, tasks, cost);
-    job.space_stride = round_up((job.width ? 2 : 1) * job.group * p->sources.dim, CACHE_LINE);
+    const int64_t dim = p->sources.dim;
+    if (job.width) {
+        job.steps_size = job.tile * (dim + 1);
+        job.panels_size = job.group * dim;
+    }
+    job.space_stride = round_up(job.steps_size + job.panels_size + job.group * dim, CACHE_LINE);
     job.space = KF_NEW(&arena, workers * job.space_stride, double);
     if (job.spans > 1) job.carry = KF_ZEROS(&arena, p->targets.n, double);
     p->run->paths |= KF_PATH_DIRECT;

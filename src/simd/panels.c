@@ -8,30 +8,34 @@
 /* Sources to a block. Its ROWS * COLUMNS products, a row of the panel and one broadcast fill the 32
  * registers of AVX-512, or the 16 of the other sets. */
 #define ROWS (LANES == 8 ? 8 : 4)
-#define RUN 32          /* sources whose y are kept at a time: 6 kB of L1 at most */
-#define PREFETCH_ROWS 8 /* a cache line ahead, because the hardware follows too few columns */
-#define TOGETHER 2      /* sources whose exponentials overlap */
+#define RUN 32                          /* sources whose y are kept at a time: 6 kB of L1 at most */
+#define FETCH_AHEAD (8 * KF_PANEL_STEP) /* doubles: enough to hide the latency of L2 */
+#define TOGETHER 2                      /* sources whose exponentials overlap */
 #define CHAINS (TOGETHER * COLUMNS)
 #define DEGREE 6
 
+/* A source's half square in the tile. Its coordinates follow, KF_PANEL_STEP apart. */
+INLINE const double *source_at(const kf_tile *tile, uint64_t i, int64_t dim) {
+    return tile->steps + (i - i % KF_PANEL_STEP) * (dim + 1) + i % KF_PANEL_STEP;
+}
+
 /* The y of the sources in [begin, end). If inlined, it loses registers to the exponential's
  * constants. */
-static __attribute__((noinline)) void multiply(const kf_points *sources, int64_t begin, int64_t end,
+static __attribute__((noinline)) void multiply(const kf_tile *tile, int64_t begin, int64_t end,
                                                const double *panel, vec *restrict y) {
-    const int64_t stride = sources->stride;
-    const double *panel_end = panel + (int64_t)sources->dim * COLUMNS * LANES;
+    const double *panel_end = panel + (int64_t)tile->dim * COLUMNS * LANES;
     for (int64_t first = begin; first < end; first += ROWS) {
-        const double *x = sources->x + first;
+        const double *x = source_at(tile, first, tile->dim);
         const double *axis = panel;
         vec products[ROWS][COLUMNS];
-        EACH(r, ROWS) EACH(c, COLUMNS) products[r][c] = splat(sources->half_squares[first + r]);
+        EACH(r, ROWS) EACH(c, COLUMNS) products[r][c] = splat(x[r]);
         do {
             vec targets[COLUMNS];
+            x += KF_PANEL_STEP;
+            __builtin_prefetch(x + FETCH_AHEAD);
             EACH(c, COLUMNS) targets[c] = load(axis + c * LANES);
-            __builtin_prefetch(x + PREFETCH_ROWS);
             EACH(r, ROWS) EACH(c, COLUMNS) products[r][c] += targets[c] * x[r];
             axis += COLUMNS * LANES;
-            x += stride;
         } while (axis < panel_end);
         EACH(r, ROWS) EACH(c, COLUMNS) y[r * COLUMNS + c] = products[r][c];
         y += ROWS * COLUMNS;
@@ -65,8 +69,29 @@ INLINE void add_terms(totals *t, const vec *y, const double *w) {
     }
 }
 
-static void panel_sums(const kf_points *sources, int64_t begin, int64_t end, const double *panel,
-                       const double *shifts, double *sums) {
+INLINE void add_tile(totals *t, const kf_tile *tile, const double *panel, const double *w) {
+    vec y[RUN * COLUMNS];
+    if (tile->dim == 1) { /* a single product is not worth a trip through memory */
+        for (int64_t i = 0; i < tile->n; i += TOGETHER) {
+            const double *x = source_at(tile, i, 1);
+            vec line[CHAINS];
+            EACH(r, TOGETHER)
+            EACH(c, COLUMNS) line[r * COLUMNS + c] =
+                x[r] + load(panel + c * LANES) * x[KF_PANEL_STEP + r];
+            add_terms(t, line, w ? w + i : NULL);
+        }
+        return;
+    }
+    for (int64_t begin = 0; begin < tile->n; begin += RUN) {
+        int64_t end = KF_MIN(begin + RUN, tile->n);
+        multiply(tile, begin, end, panel, y);
+        for (int64_t i = begin; i < end; i += TOGETHER)
+            add_terms(t, y + (i - begin) * COLUMNS, w ? w + i : NULL);
+    }
+}
+
+static void panel_sums(const kf_tile *tile, const double *panel, const double *shifts,
+                       double *sums) {
     totals t;
     EACH(c, COLUMNS) {
         vec shift = load(shifts + c * LANES);
@@ -74,16 +99,10 @@ static void panel_sums(const kf_points *sources, int64_t begin, int64_t end, con
         t.rounder[c] = (ROUNDER - shift) / 2;
         t.sums[c] = splat(0);
     }
-    for (; begin < end; begin += RUN) {
-        int64_t count = KF_MIN(RUN, end - begin);
-        vec y[RUN * COLUMNS];
-        multiply(sources, begin, begin + count, panel, y);
-        if (sources->w)
-            for (int64_t r = 0; r < count; r += TOGETHER)
-                add_terms(&t, y + r * COLUMNS, sources->w + begin + r);
-        else
-            for (int64_t r = 0; r < count; r += TOGETHER) add_terms(&t, y + r * COLUMNS, NULL);
-    }
+    if (tile->w)
+        add_tile(&t, tile, panel, tile->w);
+    else
+        add_tile(&t, tile, panel, NULL);
     EACH(c, COLUMNS) store(sums + c * LANES, t.sums[c]);
 }
 

@@ -9,7 +9,7 @@
 #define KF_MOST_LANES 8
 #define KF_FADED 1076      /* 2^-KF_FADED rounds to 0 */
 #define KF_PANEL_VECTORS 3 /* of targets, which pass over whitened sources together */
-#define KF_PANEL_STEP 8    /* a panel takes a multiple of this many sources */
+#define KF_PANEL_STEP 8    /* sources to a step of a packed tile: one cache line of each column */
 
 /* How one source and one target make a term of a sum. */
 typedef struct {
@@ -30,6 +30,14 @@ static inline bool kf_may_expand(const kf_terms *terms, const kf_points *sources
     return sources->half_squares && terms->expand_within > 0 && !sources->inverse &&
            !terms->precise;
 }
+
+/* Whitened sources in the order in which a panel reads them: step by step, first the half_squares
+ * and then each axis. */
+typedef struct {
+    int64_t n; /* a multiple of KF_PANEL_STEP */
+    int dim;
+    const double *steps, *w;
+} kf_tile;
 
 /* Rows for the 1-D cells with keys from `first` on, 2^shift bytes each, found by arithmetic. */
 typedef struct {
@@ -101,8 +109,8 @@ typedef struct {
     /* panels.c: whitened sources against a panel of KF_PANEL_VECTORS * lanes targets, given axis
      * by axis. sums[j] = the sum of w 2^(2 t . x - |x|^2 - shifts[j]), a shift being floor(|t|^2).
      */
-    void (*panel_sums)(const kf_points *sources, int64_t begin, int64_t end, const double *panel,
-                       const double *shifts, double *sums);
+    void (*panel_sums)(const kf_tile *tile, const double *panel, const double *shifts,
+                       double *sums);
 
     /* windows.c: sources against grid nodes, which may be read one vector past `count` */
     /* out[i * stride + j] = w[i] K(nodes[j] - x[i]), filled up to whole vectors. */

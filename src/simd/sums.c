@@ -117,12 +117,12 @@ INLINE void radial_terms(const kf_terms *terms, const kf_points *p, int64_t i, c
 
 /* The commonest of the radial terms, with less to decide at each step. */
 INLINE void gaussian_terms(const kf_terms *terms, const kf_points *p, int64_t i,
-                           const double *target, vec *out) {
+                           const double *target, int dim, vec *out) {
     EACH(u, U) out[u] = splat(0);
-    if (terms->unit)
-        add_squares(terms, p, i, target, p->dim, true, 1, out);
+    if (dim > 2 && terms->unit)
+        add_squares(terms, p, i, target, dim, true, 1, out);
     else
-        add_squares(terms, p, i, target, p->dim, false, 1, out);
+        add_squares(terms, p, i, target, dim, false, 1, out);
     if (p->inverse) EACH(u, U) out[u] *= AT(p->inverse) * AT(p->inverse);
     if (terms->precise)
         half_to_the(out, U, true);
@@ -140,7 +140,7 @@ INLINE mask within(int64_t i, int64_t begin, int64_t end) {
     return from_begin & before_end;
 }
 
-typedef enum { CUMULATIVE, PRODUCT, RADIAL, GAUSSIAN } family;
+typedef enum { CUMULATIVE, PRODUCT, RADIAL, GAUSSIAN_1D, GAUSSIAN_2D, GAUSSIAN } family;
 
 /* Compiled once for each family. Its other flags are branches that always go the same way. */
 INLINE double sum_as(family kind, const kf_terms *terms, const kf_points *p, int64_t begin,
@@ -153,7 +153,9 @@ INLINE double sum_as(family kind, const kf_terms *terms, const kf_points *p, int
             case CUMULATIVE: cumulative_terms(terms, p, i, target[0], t); break;
             case PRODUCT: product_terms(terms, p, i, target, t); break;
             case RADIAL: radial_terms(terms, p, i, target, t); break;
-            case GAUSSIAN: gaussian_terms(terms, p, i, target, t); break;
+            case GAUSSIAN_1D: gaussian_terms(terms, p, i, target, 1, t); break;
+            case GAUSSIAN_2D: gaussian_terms(terms, p, i, target, 2, t); break;
+            case GAUSSIAN: gaussian_terms(terms, p, i, target, p->dim, t); break;
         }
         if (p->w) EACH(u, U) t[u] *= AT(p->w);
         if (begin + STEP > end) EACH(u, U) t[u] = keep(within(i + u * LANES, begin, end), t[u]);
@@ -166,9 +168,11 @@ static double sum(const kf_terms *terms, const kf_points *p, int64_t begin, int6
                   const double *target) {
     if (terms->side) return sum_as(CUMULATIVE, terms, p, begin, end, target);
     if (terms->metric == KF_PRODUCT) return sum_as(PRODUCT, terms, p, begin, end, target);
-    if (terms->kernel.profile == KF_GAUSSIAN && terms->metric == KF_EUCLIDEAN && !terms->whitening)
-        return sum_as(GAUSSIAN, terms, p, begin, end, target);
-    return sum_as(RADIAL, terms, p, begin, end, target);
+    if (terms->kernel.profile != KF_GAUSSIAN || terms->metric != KF_EUCLIDEAN || terms->whitening)
+        return sum_as(RADIAL, terms, p, begin, end, target);
+    if (p->dim == 1) return sum_as(GAUSSIAN_1D, terms, p, begin, end, target);
+    if (p->dim == 2) return sum_as(GAUSSIAN_2D, terms, p, begin, end, target);
+    return sum_as(GAUSSIAN, terms, p, begin, end, target);
 }
 
 /* The radial exponential's exponents again, in a unit 2^601 times as large, if their squares
