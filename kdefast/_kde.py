@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base._errors import unsupported
+from ._base._errors import Option, unsupported, value_error
 from ._base._machine import thread_count
 from ._base._pickles import check_format, pack
 from ._base._records import CDF, SF, Floats
@@ -192,7 +192,7 @@ class KDE:
         self._need_one_axis("quantile")
         shares = as_floats(q, "q")
         if len(wrong := shares[(shares < 0) | (shares > 1)]):
-            raise ValueError(f"q must be from 0 to 1, but holds {wrong[0]}")
+            raise value_error(Option("q"), f" must be from 0 to 1, but holds {wrong[0]}")
         return quantiles(self._finest, shares.ravel()).reshape(shares.shape)[()]
 
     def integrate(self, low: ArrayLike, high: ArrayLike) -> Any:

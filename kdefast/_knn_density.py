@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._base._errors import Option, value_error
 from ._base._machine import thread_count
 from ._base._records import Floats
 from ._input._arrays import as_count, as_points, as_rows
@@ -53,7 +54,9 @@ def knn_density(data: ArrayLike, points: ArrayLike, k: int) -> Any:
     checked = read_data(as_rows(data), None, "refuse", thread_count(), 1.0)
     k, dim = as_count(k, "k"), checked.dim
     if k > checked.n:
-        raise ValueError(f"k must be at most the number of samples, {checked.n}, not {k}")
+        raise value_error(
+            Option("k"), f" must be at most the number of samples, {checked.n}, not {k}"
+        )
     x, shape = as_points(points, dim, "points", checked.schema)
     finite = np.isfinite(x).all(axis=1)
     values = np.where(np.isnan(x).any(axis=1), np.nan, 0.0)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._bandwidth._choice import checked_widths
 from ._bandwidth._pair_sums import power_of_two
+from ._base._errors import Option, value_error
 from ._base._files import write_atomically
 from ._base._kernels import KERNELS
 from ._base._machine import thread_count
@@ -227,9 +228,10 @@ class Sketch:
             axes = header.axes[: header.dim]
             h = axes[:, H] if bandwidth is None else _as_widths(bandwidth, self._schema)
             if h.shape not in ((), (header.dim,)) or (h < axes[:, H]).any():
-                raise ValueError(
-                    f"bandwidth must be at least the sketch's own, {self.bandwidth}, on each axis, "
-                    f"not {bandwidth!r}; a smaller one needs a new sketch"
+                raise value_error(
+                    Option("bandwidth"),
+                    f" must be at least the sketch's own, {self.bandwidth}, on each axis, "
+                    f"not {bandwidth!r}; a smaller one needs a new sketch",
                 )
             widths = np.broadcast_to(h, header.dim).tolist()
             ranges = [

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base._errors import unsupported, warn
+from .._base._errors import Option, setting, unsupported, value_error, warn
 from .._base._kernels import Kernel
 from .._base._machine import thread_count
 from .._base._records import DEFEATED, IDENTICAL, ONE_SAMPLE, REGULAR, Floats, Stats
@@ -48,9 +48,10 @@ class Bandwidth(NamedTuple):
 def checked_widths(widths: list[float]) -> Floats:
     for h in widths:
         if not NARROWEST <= h <= WIDEST:
-            raise ValueError(
+            raise value_error(
                 f"a bandwidth of {h:g} is outside the range that float64 can work with, "
-                f"{NARROWEST:g} to {WIDEST:g}; rescale the data or give another bandwidth"
+                f"{NARROWEST:g} to {WIDEST:g}; rescale the data or give another ",
+                Option("bandwidth"),
             )
     return np.array(widths)
 
@@ -62,9 +63,10 @@ def _factorise(covariance: Floats) -> tuple[Floats, Floats]:
     for k in range(dim):
         column = covariance[k:, k] - lower[k:, :k] @ lower[k, :k]
         if not column[0] > 4e-16 * dim * covariance[k, k]:
-            raise ValueError(
-                "bandwidth is a covariance that is not positive definite; "
-                "give a regular one, or one bandwidth per axis"
+            raise value_error(
+                Option("bandwidth"),
+                " is a covariance that is not positive definite; "
+                "give a regular one, or one bandwidth per axis",
             )
         lower[k:, k] = column / np.sqrt(column[0])
         inverse[k, :k] = -(lower[k, :k] @ inverse[:k, :k]) / lower[k, k]
@@ -75,12 +77,16 @@ def _factorise(covariance: Floats) -> tuple[Floats, Floats]:
 def from_covariance(covariance: Floats) -> Bandwidth:
     variances = np.diag(covariance)
     if not (np.isfinite(covariance).all() and (variances > 0).all()):
-        raise ValueError("bandwidth is a covariance, which must be finite and positive definite")
+        raise value_error(
+            Option("bandwidth"), " is a covariance, which must be finite and positive definite"
+        )
     widths = checked_widths(np.sqrt(variances).tolist())
     if len(widths) == 1:
         return Bandwidth(widths)
     if (np.abs(covariance / 2 - covariance.T / 2) > 1e-10 * np.outer(widths, widths)).any():
-        raise ValueError("bandwidth is a covariance, which must be symmetric positive definite")
+        raise value_error(
+            Option("bandwidth"), " is a covariance, which must be symmetric positive definite"
+        )
     if np.count_nonzero(covariance) == len(widths):
         return Bandwidth(widths, covariance)
     return Bandwidth(widths, covariance, *_factorise(covariance))
@@ -90,29 +96,35 @@ def given_bandwidth(h: Floats, dim: int, kernel: Kernel, adjust: float = 1.0) ->
     if h.shape == (dim, dim):
         if not kernel.gaussian:
             raise unsupported(
-                "a covariance as bandwidth", f"kernel={kernel.name!r}", "use the Gaussian kernel"
+                "a covariance as bandwidth",
+                setting("kernel", kernel.name),
+                "use the Gaussian kernel",
             )
         with np.errstate(over="ignore"):
             return from_covariance(h * adjust * adjust)
     if h.shape not in ((), (dim,)):
-        raise ValueError(
-            f"bandwidth must be one number, one per axis or a {dim}×{dim} covariance for data of "
+        raise value_error(
+            Option("bandwidth"),
+            f" must be one number, one per axis or a {dim}×{dim} covariance for data of "
             f"dimension {dim}, but has the shape {h.shape}. For one bandwidth per sample, pass "
-            "bandwidth=1 and give them as adaptive="
+            "bandwidth=1 and give them as adaptive=",
         )
     widths = h.tolist() if h.ndim else [float(h)] * dim
     return Bandwidth(checked_widths([width * adjust for width in widths]))
 
 
 def _warn_if_degenerate(kinds: list[int], widths: list[float], schema: Schema = PLAIN) -> None:
-    way_out = "give a bandwidth to choose another"
+    way_out = ("; give ", Option("bandwidth", "a bandwidth"), " to choose another")
     if ONE_SAMPLE in kinds:
-        warn(f"one sample (or all the weight on one) has no spread, so the rule gives 1; {way_out}")
+        warn("one sample (or all the weight on one) has no spread, so the rule gives 1", *way_out)
     elif axes := [k for k, kind in enumerate(kinds) if kind == IDENTICAL]:
-        where = " and ".join(schema.axis(k) for k in axes)
+        where = schema.on_axes(axes) if len(kinds) > 1 else []
+        given = ", ".join(f"{widths[k]:g}" for k in axes)
         warn(
-            f"the samples are identical{f' on {where}' if len(kinds) > 1 else ''} (constant data), "
-            f"so the rule gives {', '.join(f'{widths[k]:g}' for k in axes)}; {way_out}"
+            "the samples are identical",
+            *where,
+            f" (constant data), so the rule gives {given}",
+            *way_out,
         )
 
 
@@ -169,9 +181,11 @@ def _is_swayed_by_repeats(data: Data, name: str, widths: list[float]) -> bool:
 
 def _select(data: Data, name: str) -> tuple[list[float], list[int]]:
     if data.remote:
-        raise unsupported(f"bandwidth={name!r}", "Dask data", f"use one of {', '.join(RULES)}")
+        raise unsupported(setting("bandwidth", name), "Dask data", f"use one of {', '.join(RULES)}")
     if name not in ("lscv", "mlcv") and data.dim > 1:
-        raise unsupported(f"bandwidth={name!r}", "more than one dimension", "use 'lscv' or 'mlcv'")
+        raise unsupported(
+            setting("bandwidth", name), "more than one dimension", "use 'lscv' or 'mlcv'"
+        )
     scott, kinds = _rule_of_thumb(data, "scott")
     if REGULAR not in kinds:
         return scott, kinds
@@ -185,9 +199,10 @@ def _select(data: Data, name: str) -> tuple[list[float], list[int]]:
         ):
             return widths, kinds
     except TooFineError:
-        raise ValueError(
-            f"bandwidth={name!r} cannot work on data whose values are over 1e300 times its spread; "
-            "drop the outliers, or use 'silverman'"
+        raise value_error(
+            setting("bandwidth", name),
+            " cannot work on data whose values are over 1e300 times its spread; "
+            "drop the outliers, or use 'silverman'",
         ) from None
     return _rule_of_thumb(data, "silverman")[0], [kind or DEFEATED for kind in kinds]
 
@@ -206,8 +221,9 @@ def choose_bandwidth(data: Data, options: Options) -> Bandwidth:
     if DEFEATED in kinds:
         small = ", or too small a sample," if data.stats[0].concentration > 1 / 30 else ""
         warn(
-            f"ties in the data{small} defeat bandwidth={name!r}, so 'silverman' is used instead; "
-            f"{FOR_REPEATS}"
+            f"ties in the data{small} defeat ",
+            setting("bandwidth", name),
+            f", so 'silverman' is used instead; {FOR_REPEATS}",
         )
     if any(kinds):
         _warn_if_degenerate(kinds, widths, data.schema)

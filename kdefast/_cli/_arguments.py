@@ -4,8 +4,8 @@ import argparse
 import io
 import math
 import sys
-from collections.abc import Sequence
-from typing import NoReturn
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, NoReturn
 
 from .._input._options import RULES, SELECTORS
 
@@ -65,6 +65,46 @@ def _encoding(name: str) -> str:
     return name
 
 
+class Flag(NamedTuple):
+    """How the command takes one of the library's options."""
+
+    help: str
+    metavar: str | tuple[str, ...] | None = None  # a name for each value; None makes a switch
+    parse: Callable[[str], Any] = str
+    per_axis: bool = False  # whether it may be given once per --column
+
+
+PAIR = ("LOW", "HIGH")
+# By the option's name. An entry is all that it takes to parse a flag, to pass it to the library,
+# and to name it in the library's messages.
+ESTIMATE_FLAGS = {
+    "bandwidth": Flag(
+        f"rules: {', '.join(RULES + SELECTORS)}", "H|RULE", _bandwidth, per_axis=True
+    ),
+    "kernel": Flag("gaussian, epanechnikov, uniform, ...", "K"),
+    "bounds": Flag("where the values can lie; none leaves an end open", PAIR, _end, per_axis=True),
+    "log": Flag("estimate on the logarithms, for skewed data"),
+    "size": Flag("grid points per axis", "N", _count),
+    "limits": Flag("the grid's ends, which need not cover the data", PAIR, _end, per_axis=True),
+}
+
+
+def flag_name(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def _argparse_settings(flag: Flag) -> dict[str, Any]:
+    """A flag that is not given is None, which leaves the default to the library."""
+    if flag.metavar is None:
+        return {"action": "store_true", "default": None}
+    return {
+        "action": "append" if flag.per_axis else "store",
+        "nargs": len(flag.metavar) if isinstance(flag.metavar, tuple) else None,
+        "metavar": flag.metavar,
+        "type": flag.parse,
+    }
+
+
 def _parser() -> _Parser:
     parser = _Parser(
         prog="kdefast",
@@ -85,14 +125,8 @@ def _parser() -> _Parser:
     add("--weights", metavar="NAME", help="a weight per row")
 
     add = parser.add_argument_group("the estimate").add_argument
-    rules = ", ".join(RULES + SELECTORS)
-    pair = {"nargs": 2, "type": _end, "action": "append", "metavar": ("LOW", "HIGH")}
-    add("--bandwidth", type=_bandwidth, action="append", metavar="H|RULE", help=f"rules: {rules}")
-    add("--kernel", default="gaussian", metavar="K", help="gaussian, epanechnikov, uniform, ...")
-    add("--bounds", **pair, help="where the values can lie; none leaves an end open")  # type: ignore[arg-type]
-    add("--log", action="store_true", help="estimate on the logarithms, for skewed data")
-    add("--size", type=_count, metavar="N", help="grid points per axis")
-    add("--limits", **pair, help="the grid's ends, which need not cover the data")  # type: ignore[arg-type]
+    for option, flag in ESTIMATE_FLAGS.items():
+        add(flag_name(option), help=flag.help, **_argparse_settings(flag))
 
     add = parser.add_argument_group("results").add_argument
     add("--output", metavar="OUT", help="write the grid to a .csv, .json or .parquet file")
@@ -110,10 +144,12 @@ def _parser() -> _Parser:
 
 def _protect_ends(argv: Sequence[str]) -> list[str]:
     """argparse takes -inf and -1e3 for flags, unless they start with a space."""
+    take_pairs = {flag_name(name) for name, flag in ESTIMATE_FLAGS.items() if flag.metavar == PAIR}
     words = list(argv)
     for place, word in enumerate(argv):
-        before = argv[max(place - 2, 0) : place]
-        if {"--bounds", "--limits"} & set(before) and word[:1] == "-" and word[1:2] not in "-":
+        before = argv[max(place - len(PAIR), 0) : place]
+        is_negative = word[:1] == "-" and word[1:2] not in "-"
+        if is_negative and take_pairs.intersection(before):
             words[place] = f" {word}"
     return words
 
@@ -135,7 +171,8 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         parser.error("--by is not supported with more than one --column")
     if dim > 2 and arguments.plot is not None:
         parser.error("--plot is not supported with three columns")
-    for flag in ("bandwidth", "bounds", "limits"):
-        if len(getattr(arguments, flag) or [None]) not in (1, dim):
-            parser.error(f"give --{flag} once, or once per --column")
+    for option, flag in ESTIMATE_FLAGS.items():
+        given = getattr(arguments, option)
+        if flag.per_axis and given and len(given) not in (1, dim):
+            parser.error(f"give {flag_name(option)} once, or once per --column")
     return arguments

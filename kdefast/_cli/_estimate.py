@@ -1,6 +1,5 @@
-"""The call to the library, with its messages in the command's terms."""
+"""The call to the library, and the account of the rows that it left out."""
 
-import re
 import warnings
 from argparse import Namespace
 from typing import Any, TypeAlias
@@ -13,48 +12,35 @@ from .._input._arrays import as_pairs
 from .._input._labels import MISSING
 from .._input._options import check_options
 from .._kde import density
-from ._arguments import UsageError
+from ..plot._inputs import without_grid
+from ._arguments import ESTIMATE_FLAGS, UsageError
+from ._messages import in_command_terms
 from ._readers._table import Table
 from ._terminal import counted, tell
 
 Result: TypeAlias = Density | Densities
 
-_TERMS = {
-    r"\blog=True": "--log",
-    r"\bbounds=.* or drop": "--bounds or drop",
-    r"Give limits": "Give --limits",
-    r"larger size or bandwidth": "larger --size or --bandwidth",
-    r"give a bandwidth": "give --bandwidth",
-}
-
-
-def _reworded(message: object) -> str:
-    text = re.sub(r"at index (\d+)", lambda at: f"in data row {int(at[1]) + 1}", str(message))
-    for theirs, ours in _TERMS.items():
-        text = re.sub(theirs, ours, text)
-    return text
-
 
 def estimate_options(arguments: Namespace) -> dict[str, Any]:
     """The keywords for `density`, checked as far as they can be without the data."""
-    options = {"kernel": arguments.kernel, "log": arguments.log, "nan_policy": "omit"}
-    for name in ("bandwidth", "bounds", "limits"):
-        if given := getattr(arguments, name):
-            options[name] = given[0] if len(given) == 1 else given
-    if len(widths := arguments.bandwidth or []) > 1 and any(isinstance(h, str) for h in widths):
+    options: dict[str, Any] = {"nan_policy": "omit"}
+    for name, flag in ESTIMATE_FLAGS.items():
+        given = getattr(arguments, name)
+        if given is not None:
+            for_all_axes = flag.per_axis and len(given) == 1
+            options[name] = given[0] if for_all_axes else given
+    widths = arguments.bandwidth or []
+    if len(widths) > 1 and any(isinstance(h, str) for h in widths):
         raise UsageError("a rule holds for all axes; give --bandwidth one rule, or numbers only")
-    grid, dim = (
-        {"size": arguments.size, "limits": options.pop("limits", None)},
-        len(arguments.column),
-    )
+    dim = max(len(arguments.column), 1)
     try:
-        check_options(options)
-        check_grid(dim or 1, cut=0, **grid)
+        check_options(without_grid(options))
+        check_grid(dim, options.get("size"), options.get("limits"), options.get("cut", 0))
         if "bounds" in options:
-            as_pairs(options["bounds"], dim or 1, "bounds")
+            as_pairs(options["bounds"], dim, "bounds")
     except ValueError as error:
-        raise UsageError(_reworded(error)) from None
-    return options | grid
+        raise UsageError(in_command_terms(error)) from None
+    return options
 
 
 def _complete_rows(table: Table) -> int:
@@ -79,6 +65,7 @@ def _why_no_data(table: Table) -> str:
 
 def estimate(table: Table, options: dict[str, Any]) -> Result:
     rows = len(table.numbers)
+    titles = table.choice.axis_titles
     result: Result | None = None
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -88,7 +75,7 @@ def estimate(table: Table, options: dict[str, Any]) -> Result:
                 result = density_by(table.values, table.groups, weights=table.weights, **options)
     except ValueError as error:
         if _complete_rows(table):
-            raise ValueError(_reworded(error)) from None
+            raise ValueError(in_command_terms(error, titles)) from None
     if result is None:
         raise ValueError(f"there is no data: {_why_no_data(table)}")
     # The result's count spares a pass over the data, but leaves out rows of weight 0 as well.
@@ -98,5 +85,5 @@ def estimate(table: Table, options: dict[str, Any]) -> Result:
     if complete < rows:
         tell(f"dropped {rows - complete:,} of {rows:,} rows for an empty, NA or infinite cell")
     for warning in caught:
-        tell(f"warning: {_reworded(warning.message)}")
+        tell(f"warning: {in_command_terms(warning.message, titles)}")
     return result

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._bandwidth._choice import NARROWEST
+from .._base._errors import Option, setting, value_error
 from .._base._records import Floats, Samples
 from .._input._arrays import as_pairs
 from .._input._data import Data, describe_faults
@@ -122,13 +123,16 @@ class Domain:
 def _check_bounds(data: Data, options: Options) -> tuple[Data, Floats]:
     bounds = as_pairs(options.bounds, data.dim, "bounds")
     if any(high - low < NARROWEST for low, high in bounds.tolist()):
-        raise ValueError(f"bounds must be at least {NARROWEST:g} apart; rescale the data")
+        raise value_error(
+            Option("bounds"), f" must be at least {NARROWEST:g} apart; rescale the data"
+        )
     finite = np.isfinite(bounds)
     if options.boundary == "periodic" and not (
         finite.any() and (finite[:, 0] == finite[:, 1]).all()
     ):
-        raise ValueError(
-            f"boundary='periodic' needs both bounds of an axis: give them, not {options.bounds!r}"
+        raise value_error(
+            setting("boundary", "periodic"),
+            f" needs both bounds of an axis: give them, not {options.bounds!r}",
         )
     if all(
         a <= s.min and s.max <= b for s, (a, b) in zip(data.stats, bounds.tolist(), strict=True)
@@ -139,7 +143,8 @@ def _check_bounds(data: Data, options: Options) -> tuple[Data, Floats]:
     found = describe_faults(
         data, lambda x: (x < bounds[:, 0]) | (x > bounds[:, 1]), "outside the bounds"
     )
-    raise ValueError(f"data has {found}; widen bounds={options.bounds!r} or drop those rows")
+    given = setting("bounds", options.bounds)
+    raise value_error("data has ", *found, "; widen ", given, " or drop those rows")
 
 
 def _offsets(data: Data, options: Options) -> list[float]:
@@ -171,7 +176,12 @@ def find_domain(data: Data, options: Options) -> tuple[Data, Domain]:
     if options.log:
         if any(stats.min <= 0 for stats in data.stats):
             found = describe_faults(data, lambda x: x <= 0, "0 or negative")
-            raise ValueError(f"log=True needs positive data, but data has {found}; drop those rows")
+            raise value_error(
+                setting("log", True),
+                " needs positive data, but data has ",
+                *found,
+                "; drop those rows",
+            )
         # Logarithms about the data's own middle lose no digits to its offset.
         stats = data.with_moments().stats
         domain.origin = np.array([s.mean if 0 < s.mean < math.inf else s.max for s in stats])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._bandwidth._choice import WIDEST, Bandwidth, checked_widths, choose_bandwidth
-from .._base._errors import unsupported, warn
+from .._base._errors import Option, unsupported, value_error, warn
 from .._base._records import EUCLIDEAN, PRODUCT, Floats, Model, Samples
 from .._input._arrays import as_column, as_floats
 from .._input._data import Data, rows_that_count
@@ -46,7 +46,9 @@ def given_factors(factors: Any, samples: Samples) -> Floats:
     factors = as_floats(as_column(factors, "adaptive", len(samples.x)), "adaptive")
     factors = factors[rows_that_count(samples)]
     if len(wrong := factors[~((factors > 0) & (factors < np.inf))]):
-        raise ValueError(f"adaptive factors must be positive and finite, but one is {wrong[0]}")
+        raise value_error(
+            Option("adaptive"), f" factors must be positive and finite, but one is {wrong[0]}"
+        )
     return factors.copy()
 
 
@@ -83,9 +85,10 @@ class Fit:
         lowest, highest = map(math.log10, ends)
         spread = max(-lowest, highest) * max(self.data.dim, 2)
         if spread > FACTOR_DIGITS or math.log10(self.data.total) - self.data.dim * lowest > 305:
-            raise ValueError(
-                f"adaptive factors from {ends[0]:g} to {ends[1]:g} are too far from 1 for float64 "
-                f"in {self.data.dim} dimensions; clip them, or scale huge weights down"
+            raise value_error(
+                Option("adaptive"),
+                f" factors from {ends[0]:g} to {ends[1]:g} are too far from 1 for float64 "
+                f"in {self.data.dim} dimensions; clip them, or scale huge weights down",
             )
         checked_widths([h * end for h in self.bandwidth.widths.tolist() for end in ends])
         self.plain.data = self.data._replace(source=self.data.source.reading(factors=factors))
@@ -263,7 +266,7 @@ def fit_in_place(data: Data, options: Options) -> Fit:
     factors = None
     if options.adaptive is not False and data.remote:
         raise unsupported(
-            "adaptive", "Dask data", "compute the data first, or use a fixed bandwidth"
+            Option("adaptive"), "Dask data", "compute the data first, or use a fixed bandwidth"
         )
     if not isinstance(options.adaptive, bool):
         factors = given_factors(options.adaptive, data.samples)

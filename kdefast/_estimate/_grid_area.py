@@ -53,5 +53,6 @@ def is_off(area: Any, least: Any = 1.0, most: Any = 1.0) -> Any:
 def warn_of_area(area: float, whose: str = "it") -> None:
     warn(
         f"the grid is too coarse for the bandwidth, and misses or overstates peaks: the area under "
-        f"{whose} is {area:.3g}. {WAYS_TO_A_FINER_GRID}"
+        f"{whose} is {area:.3g}. ",
+        *WAYS_TO_A_FINER_GRID,
     )

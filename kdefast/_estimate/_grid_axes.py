@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._base._errors import Option, setting, value_error
 from .._base._records import Floats
 from ._domain import Domain
 from ._grids import GridRequest, default_sizes, make_axis
@@ -31,13 +32,17 @@ def make_axes(
     geometric = domain.origin is not None
     limits = _default_limits(domain, ranges) if request.limits is None else request.limits.tolist()
     if geometric and request.limits is not None and request.limits.min() <= 0:
-        raise ValueError(f"limits must be positive under log=True, not {limits}")
+        raise value_error(
+            Option("limits"), " must be positive under ", setting("log", True), f", not {limits}"
+        )
     if not all((0 if geometric else -math.inf) < low and high < math.inf for low, high in limits):
-        raise ValueError("the default grid would pass the range of float64; give limits")
+        raise value_error(
+            "the default grid would pass the range of float64; give ", Option("limits")
+        )
     sizes = request.sizes
     if sizes is None:
         ends = domain.to_working(np.array(limits).T).T.tolist() if geometric else limits
-        sizes = default_sizes([high - low for low, high in ends], stds, request.most)
+        sizes = default_sizes([high - low for low, high in ends], stds, request)
     return [make_axis(a, b, size, geometric) for (a, b), size in zip(limits, sizes, strict=True)]
 
 

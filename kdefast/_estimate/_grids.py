@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base._errors import warn
+from .._base._errors import Option, Part, setting, value_error, warn
 from .._base._records import Floats
 from .._input._arrays import as_count, as_floats, as_number, as_pairs
 from .._input._schema import PLAIN, Schema
@@ -16,8 +16,16 @@ from .._input._schema import PLAIN, Schema
 MOST_CELLS = 1 << 28
 MESH_BATCH = 1 << 18
 DEFAULT_SIZES = {1: (512, 65_536), 2: (128, 1_024), 3: (32, 128)}  # the least, and the cap
-WAYS_TO_A_FINER_GRID = (
-    "Give limits that leave outliers out, a larger size or bandwidth, or log=True for skewed data"
+WAYS_TO_A_FINER_GRID: tuple[Part, ...] = (
+    "Give ",
+    Option("limits"),
+    " that leave outliers out, a larger ",
+    Option("size"),
+    " or ",
+    Option("bandwidth"),
+    ", or ",
+    setting("log", True),
+    " for skewed data",
 )
 
 
@@ -59,7 +67,7 @@ class Density:
         """
         shares = as_floats(mass, "mass")
         if not ((shares >= 0) & (shares <= 1)).all():
-            raise ValueError(f"mass must be from 0 to 1, not {mass!r}")
+            raise value_error(Option("mass"), f" must be from 0 to 1, not {mass!r}")
         peak = self.values.max()
         if not 0 < peak < math.inf:
             raise ValueError(
@@ -87,13 +95,15 @@ class GridRequest:
     limits: Floats | None
     cut: float
     most: int = MOST_CELLS  # a further cap on the default size
+    schema: Schema = PLAIN  # names the axes in a warning
 
 
 def check_cells(shape: Sequence[int]) -> None:
     if math.prod(shape) > MOST_CELLS:
-        raise ValueError(
+        raise value_error(
             f"a grid of size {' × '.join(map(str, shape))} has more than 2^28 cells; "
-            "choose a smaller size"
+            "choose a smaller ",
+            Option("size"),
         )
 
 
@@ -105,7 +115,7 @@ def check_grid(dim: int, size: Any, limits: Any, cut: Any, schema: Schema = PLAI
             "pass one column at a time; for one curve of all values, pass the array's ravel()"
         )
     if not 0 <= (cut := as_number(cut, "cut")) < math.inf:
-        raise ValueError(f"cut must be finite and not negative, not {cut!r}")
+        raise value_error(Option("cut"), f" must be finite and not negative, not {cut!r}")
     sizes = None
     if size is not None:
         several = isinstance(size, (list, tuple)) or getattr(size, "shape", ()) != ()
@@ -113,28 +123,31 @@ def check_grid(dim: int, size: Any, limits: Any, cut: Any, schema: Schema = PLAI
             [as_count(one, "size") for one in size] if several else [as_count(size, "size")] * dim
         )
         if len(sizes) != dim:
-            raise ValueError(
-                f"size must be one number, or one for each of {dim} axes, not {size!r}"
+            raise value_error(
+                Option("size"), f" must be one number, or one for each of {dim} axes, not {size!r}"
             )
         check_cells(sizes)
     if limits is not None:
         limits = as_pairs(limits, dim, "limits", schema)
         if not np.isfinite(limits).all():
-            raise ValueError(f"limits must be finite numbers, not {limits.tolist()}")
-    return GridRequest(dim, sizes, limits, cut)
+            raise value_error(Option("limits"), f" must be finite numbers, not {limits.tolist()}")
+    return GridRequest(dim, sizes, limits, cut, schema=schema)
 
 
-def default_sizes(spans: Sequence[float], stds: Sequence[float], most: int) -> list[int]:
+def default_sizes(spans: Sequence[float], stds: Sequence[float], request: GridRequest) -> list[int]:
     """Sizes whose step is half the kernel's standard deviation, as far as the cap allows."""
     least, cap = DEFAULT_SIZES[len(spans)]
-    cap = min(cap, most)
+    cap = min(cap, request.most)
     needed = [span / std for span, std in zip(spans, stds, strict=True)]
     for k, steps in enumerate(needed):
         if steps > cap - 1:
+            where = request.schema.on_axes([k]) if len(spans) > 1 else []
             warn(
-                f"the default grid is too coarse{f' on axis {k}' if len(spans) > 1 else ''}: with "
-                f"its {cap} points a step is {steps / (cap - 1):.3g} standard deviations of the "
-                f"kernel, so peaks may be missed. {WAYS_TO_A_FINER_GRID}"
+                "the default grid is too coarse",
+                *where,
+                f": with its {cap} points a step is {steps / (cap - 1):.3g} standard deviations of "
+                "the kernel, so peaks may be missed. ",
+                *WAYS_TO_A_FINER_GRID,
             )
     return [max(least, math.ceil(min(2 * steps + 1, cap))) for steps in needed]
 

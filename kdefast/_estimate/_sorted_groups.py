@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base._errors import unsupported
+from .._base._errors import Option, Row, setting, unsupported, value_error
 from .._base._machine import thread_count
 from .._base._records import Samples
 from .._input._arrays import Rows
@@ -27,9 +27,13 @@ class Groups:
         codes, self.labels = encode_labels(groups, len(samples.x))
         if len(missing := np.flatnonzero(codes == MISSING)):
             if options.nan_policy == "raise":
-                raise ValueError(
-                    f"groups has {len(missing)} missing label(s), the first at index {missing[0]}; "
-                    "pass nan_policy='omit' to drop such rows"
+                raise value_error(
+                    Option("groups"),
+                    f" has {len(missing)} missing label(s), the first ",
+                    Row(int(missing[0])),
+                    "; pass ",
+                    setting("nan_policy", "omit"),
+                    " to drop such rows",
                 )
             samples = samples._replace(x=np.where((codes == MISSING)[:, None], np.nan, samples.x))
         self.threads = thread_count(options.threads)

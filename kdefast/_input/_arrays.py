@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base._errors import Option, type_error, value_error
 from .._base._records import Floats, Reals
 from ._containers import is_dask, names_of, unwrap
 from ._numbers import REAL_KINDS, Numbers, read_numbers
@@ -101,9 +102,10 @@ def as_column(value: Any, name: str, rows: int) -> Reals:
     """One number per sample."""
     array = as_magnitudes(value, name)
     if array.shape not in ((rows,), (rows, 1)):
-        raise ValueError(
-            f"{name} must have one number per sample, a length of {rows}, "
-            f"but has the shape {array.shape}"
+        raise value_error(
+            Option(name),
+            f" must have one number per sample, a length of {rows}, "
+            f"but has the shape {array.shape}",
         )
     return array.reshape(rows)
 
@@ -142,21 +144,21 @@ def as_number(value: Any, name: str, schema: Schema = PLAIN, length: bool = Fals
         return value
     array = schema.positions(read_numbers(value, name), name, length)
     if array.ndim or array.dtype.kind == "b" or value is None:
-        raise TypeError(f"{name} must be a single number, not {value!r}")
+        raise type_error(Option(name), f" must be a single number, not {value!r}")
     return float(array)
 
 
 def as_count(value: Any, name: str, least: int = 1) -> int:
     if type(value) is not int and (type(value) is bool or not isinstance(value, numbers.Integral)):
-        raise TypeError(f"{name} must be a whole number, not {value!r}")
+        raise type_error(Option(name), f" must be a whole number, not {value!r}")
     if (count := operator.index(value)) < least:
-        raise ValueError(f"{name} must be at least {least}, not {count}")
+        raise value_error(Option(name), f" must be at least {least}, not {count}")
     return count
 
 
-def as_flag(value: Any, name: str) -> bool:
+def as_flag(value: Any, name: str, unless: str = "") -> bool:
     if not isinstance(value, (bool, np.bool_)):
-        raise TypeError(f"{name} must be True or False, not {value!r}")
+        raise type_error(Option(name), f"{unless} must be True or False, not {value!r}")
     return bool(value)
 
 
@@ -171,11 +173,12 @@ def as_pairs(value: Any, dim: int, name: str, schema: Schema = PLAIN) -> Floats:
     except (TypeError, ValueError):
         ends = []
     if len(ends) != dim or (found := read_numbers(ends, name)).values.ndim != 2:
-        raise ValueError(
-            f"{name} must be (low, high), or one such pair for each of the data's {dim} axes, "
-            f"not {value!r}"
+        raise value_error(
+            Option(name),
+            f" must be (low, high), or one such pair for each of the data's {dim} axes, "
+            f"not {value!r}",
         )
     array = to_float64(schema.positions(found.transposed(), name).T)
     if not all(low < high for low, high in array.tolist()):
-        raise ValueError(f"{name} must have low < high, but is {value!r}")
+        raise value_error(Option(name), f" must have low < high, but is {value!r}")
     return array

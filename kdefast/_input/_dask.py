@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._base._errors import Option, value_error
 from .._base._records import Reals, Samples
 from ._arrays import as_column, as_magnitudes, as_rows
 from ._containers import is_a, is_dask, unwrap
@@ -128,9 +129,9 @@ def _aligned(parts: list[Any], weights: Any) -> list[Any]:
         return [delayed(column[a:b], traverse=False) for a, b in itertools.pairwise(ends)]
     other_ends = [0, *itertools.accumulate(lengths[len(parts) :])]
     if other_ends[-1] != ends[-1]:
-        raise ValueError(
-            f"weights must have one number per sample, a length of {ends[-1]}, "
-            f"but has {other_ends[-1]}"
+        raise value_error(
+            Option("weights"),
+            f" must have one number per sample, a length of {ends[-1]}, but has {other_ends[-1]}",
         )
     if other_ends == ends:
         return others

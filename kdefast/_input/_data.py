@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
+from .._base._errors import Option, Part, Row, setting, value_error
 from .._base._records import Floats, Reals, Samples, Stats
 from ._arrays import Rows, as_column, as_floats
 from ._containers import is_dask, names_of
@@ -105,18 +106,19 @@ def _merge_faults(a: Faults, b: Faults) -> Faults:
     return earlier._replace(rows=a.rows + b.rows, found=a.found + b.found)
 
 
-def describe_faults(data: Data, test: Callable[[Floats], Any], fault: str) -> str:
+def describe_faults(data: Data, test: Callable[[Floats], Any], fault: str) -> list[Part]:
     """Count the values that fail and name the first, for a message."""
     faults = data.source.in_pieces().reduce(partial(_piece_faults, test), _merge_faults)
     what = "1 value that is" if faults.found == 1 else f"{faults.found} values that are"
-    where = f" in {data.schema.axis(faults.axis)}" if data.schema.names else ""
-    return f"{what} {fault}, the first at index {faults.first} ({faults.value!r}){where}"
+    where: list[Part] = [" in ", data.schema.axis(faults.axis)] if data.schema.names else []
+    return [f"{what} {fault}, the first ", Row(faults.first), f" ({faults.value!r})", *where]
 
 
 def _not_finite(data: Data, name: str, nan_policy: str) -> ValueError:
     found = describe_faults(data, lambda x: ~np.isfinite(x), "NaN, inf or missing")
-    way_out = "pass nan_policy='omit' to drop" if nan_policy == "raise" else "drop"
-    return ValueError(f"{name} has {found}; {way_out} such rows")
+    subject = name if name == "data" else Option(name)
+    omit = ("pass ", setting("nan_policy", "omit"), " to ") if nan_policy == "raise" else ()
+    return value_error(subject, " has ", *found, "; ", *omit, "drop such rows")
 
 
 def _weights_as_values(samples: Samples) -> Samples:
@@ -145,7 +147,7 @@ def _check_weights(data: Data, nan_policy: str, schema: Schema) -> tuple[Stats, 
         weights = weights.scanned(source.reading(omit=True), False)
     if weights.stats[0].min < 0:
         found = describe_faults(weights, lambda w: w < 0, "negative")
-        raise ValueError(f"weights has {found}; weights must be 0 or more")
+        raise value_error(Option("weights"), " has ", *found, "; weights must be 0 or more")
     return weights.stats[0], missing
 
 
@@ -164,7 +166,7 @@ def _check_weighted(data: Data, nan_policy: str, keep_scale: bool, weight_names:
     weights, missing = _check_weights(data, nan_policy, Schema(weight_names))
     if weights.max <= 0 and not keep_scale:
         if weights.n:
-            raise ValueError("weights are all zero; at least one must be positive")
+            raise value_error(Option("weights"), " are all zero; at least one must be positive")
     elif weights.min == weights.max and not missing and not keep_scale:
         data = data._replace(source=data.source.reading(weights=None), weighted=False)
     else:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base._errors import unknown_name, unsupported
+from .._base._errors import Option, setting, type_error, unknown_name, unsupported, value_error
 from .._base._kernels import Kernel, find_kernel
 from .._base._records import Floats
 from ._arrays import Rows, as_count, as_flag, as_number, as_pairs, as_reals, to_float64
@@ -65,29 +65,31 @@ def check_bandwidth(value: Any, schema: Schema = PLAIN) -> str | Floats:
     if isinstance(value, str):
         return one_of(value, "bandwidth rule", RULES + SELECTORS)
     if value is None or isinstance(value, (bool, np.bool_)) or callable(value):
-        raise TypeError(f"bandwidth must be a number, an array or a rule's name, not {value!r}")
+        raise type_error(
+            Option("bandwidth"), f" must be a number, an array or a rule's name, not {value!r}"
+        )
     h = np.array(value) if type(value) is float else to_float64(schema.bandwidth(value))
     if h.ndim != 2 and not all(0 < one < math.inf for one in h.ravel().tolist()):
-        raise ValueError(f"bandwidth must be positive and finite, not {value!r}")
+        raise value_error(Option("bandwidth"), f" must be positive and finite, not {value!r}")
     return h
 
 
 def _check_adjust(value: Any) -> float:
     if not 0 < (adjust := as_number(value, "adjust")) < math.inf:
-        raise ValueError(f"adjust must be positive and finite, not {value!r}")
+        raise value_error(Option("adjust"), f" must be positive and finite, not {value!r}")
     return adjust
 
 
 def _check_tol(value: Any) -> float:
     if not FINEST_TOL <= (tol := as_number(value, "tol")) <= COARSEST_TOL:
-        raise ValueError(f"tol must be from 1e-12 to 1e-2, not {value!r}")
+        raise value_error(Option("tol"), f" must be from 1e-12 to 1e-2, not {value!r}")
     return tol
 
 
 def _check_adaptive(value: Any) -> Any:
     if hasattr(value, "__len__") and not isinstance(value, str):
         return as_reals(value, "adaptive")
-    return as_flag(value, "adaptive, unless it gives one factor per sample,")
+    return as_flag(value, "adaptive", ", unless it gives one factor per sample,")
 
 
 _CHECKS: dict[str, Any] = {
@@ -132,11 +134,11 @@ def check_options(arguments: Any, rows: Rows | None = None) -> Options:
     check_option_names(arguments)
     options = Options(**{name: _CHECKS[name](value) for name, value in arguments.items()})
     if options.boundary != "reflect":
-        boundary = f"boundary={options.boundary!r}"
+        boundary = setting("boundary", options.boundary)
         if options.bounds is None and options.boundary != "none":
-            raise ValueError(f"{boundary} needs bounds=(low, high)")
+            raise value_error(boundary, " needs ", Option("bounds", "bounds=(low, high)"))
         if options.boundary == "periodic" and options.log:
-            raise unsupported(boundary, "log=True", "take the logarithms yourself")
+            raise unsupported(boundary, setting("log", True), "take the logarithms yourself")
         if options.boundary == "linear" and options.adaptive is not False:
-            raise unsupported(boundary, "adaptive", "use boundary='reflect'")
+            raise unsupported(boundary, Option("adaptive"), "use ", setting("boundary", "reflect"))
     return options

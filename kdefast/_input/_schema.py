@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base._errors import Axis, Part
 from .._base._records import Reals
 from ._containers import column_names, is_a
 from ._numbers import Numbers, read_columns, read_numbers
@@ -69,9 +70,16 @@ class Schema(NamedTuple):
         products = np.array([[product(a, b) for a in self.units] for b in self.units])
         return convert(numbers.values, numbers.units, products, "bandwidth", lengths=True)
 
-    def axis(self, place: int) -> str:
+    def axis(self, place: int) -> Axis:
         """What a message calls it."""
-        return f"axis {place}" if self.names is None else f"column {self.names[place]!r}"
+        return Axis(place, None if self.names is None else self.names[place])
+
+    def on_axes(self, places: list[int]) -> list[Part]:
+        """For a message: " on axis 0 and axis 2", with the columns' names if there are any."""
+        parts: list[Part] = []
+        for place in places:
+            parts += [" and " if parts else " on ", self.axis(place)]
+        return parts
 
     def stored(self) -> dict[str, Any]:
         """For a pickle, which then names no class of ours and opens without the units' library."""

@@ -26,6 +26,7 @@ class Choice(NamedTuple):
     axis_names: list[str]
     by_name: str
     weights_name: str
+    axis_titles: list[str | int]  # for messages: as --column takes them, a name or a position
 
     @property
     def numbers(self) -> list[int]:
@@ -99,7 +100,8 @@ def choose_columns(arguments: Namespace, names: Sequence[str], numeric: Sequence
     shown = [names[place].strip() or letter for place, letter in zip(axes, "xyz", strict=False)]
     by_name = (by is not None and names[by].strip()) or "group"
     weights_name = (weights is not None and names[weights].strip()) or "weights"
-    return Choice(axes, weights, by, shown, by_name, weights_name)
+    titles = [names[place].strip() or place + 1 for place in axes]
+    return Choice(axes, weights, by, shown, by_name, weights_name, titles)
 
 
 class RankedText(str):

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from ... import _core
-from ..._base._errors import unsupported
+from ..._base._errors import setting, unsupported
 from ..._base._records import LOGPDF, PDF, Floats, Samples
 from ..._base._solvers import find_roots
 from .._grids import pointwise_grid
@@ -41,16 +41,22 @@ def _values_within(zones: Floats, samples: Samples) -> Floats:
 class Linear(Estimate):
     def __init__(self, plain: Sum, bounds: Floats) -> None:
         if plain.data.dim > 1:
-            raise unsupported("boundary='linear'", "more than one dimension", "use 'reflect'")
+            raise unsupported(
+                setting("boundary", "linear"), "more than one dimension", "use 'reflect'"
+            )
         if plain.data.remote and not plain.kernel.gaussian:
             what = f"Dask data and kernel={plain.kernel.name!r}"
-            raise unsupported("boundary='linear'", what, "use the Gaussian kernel or 'reflect'")
+            raise unsupported(
+                setting("boundary", "linear"), what, "use the Gaussian kernel or 'reflect'"
+            )
         super().__init__(plain.finer(100), bounds)
         self.low, self.high = bounds[0].tolist()
         self.h = float(plain.model.bandwidth[0])
         if self.h > WIDEST * (self.high - self.low):
             what = f"a bandwidth over {WIDEST:g} times as wide as the bounds"
-            raise unsupported("boundary='linear'", what, "use a smaller one, or 'reflect'")
+            raise unsupported(
+                setting("boundary", "linear"), what, "use a smaller one, or 'reflect'"
+            )
         reach = plain.kernel.reach(NEGLIGIBLE) * self.h
         middle = self.low / 2 + self.high / 2
         # Each finite bound has a zone of correction; between them the density is the plain one.

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._base._errors import Option, setting, value_error
 from ..._base._records import LOGPDF, PDF, Floats
 from .._masses import box_masses
 from .._sum import Sum
@@ -79,9 +80,11 @@ class Truncated(Estimate):
         inside = box_masses(plain.in_pieces(), box, "boundary='truncate'", wide=wide)
         self.mass = float(inside[0])
         if not self.mass > (1e-5 if plain.kernel.compact or not plain.separable else 1e-200):
-            raise ValueError(
-                "the bandwidth is so much wider than the bounds that too little mass is left for "
-                "boundary='truncate' to scale; use a smaller bandwidth"
+            raise value_error(
+                "the bandwidth is so much wider than the bounds that too little mass is left for ",
+                setting("boundary", "truncate"),
+                " to scale; use a smaller ",
+                Option("bandwidth"),
             )
         super().__init__(plain, bounds)
 
