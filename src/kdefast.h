@@ -132,10 +132,22 @@ typedef struct {
     double slack; /* an error that kf_evaluate may add, as a share of `total` kernels on one spot */
 } kf_model;
 
-/* `quantity` at each finite target. With `targets` NULL, at each source, leaving its own term
- * out. KF_CDF and KF_SF are 1-D. */
-void kf_evaluate(kf_run *run, const kf_model *model, const kf_samples *sources,
-                 const kf_samples *targets, int quantity, double *out);
+/* Sources with a model, for sums at scattered targets. It borrows the arrays of both, which must
+ * be finite. Calls on any threads share the stages that it builds, such as a lattice or a tree;
+ * one that is `kept` builds them even for a call that alone would not repay them. */
+typedef struct kf_estimator kf_estimator;
+
+kf_estimator *kf_estimator_new(kf_run *run, const kf_model *model, const kf_samples *sources,
+                               bool kept);
+void kf_estimator_free(kf_estimator *estimator);
+
+/* `quantity` at each target; NaN gives NaN. With `targets` NULL, at each source, leaving its own
+ * term out. KF_CDF and KF_SF are 1-D. `slack` takes the place of the model's. */
+void kf_evaluate(kf_run *run, kf_estimator *estimator, const kf_samples *targets, int quantity,
+                 double slack, double *out);
+/* The same with an estimator of its own. */
+void kf_evaluate_once(kf_run *run, const kf_model *model, const kf_samples *sources,
+                      const kf_samples *targets, int quantity, double *out);
 
 /* The Gaussian at a few targets, in one pass over sources that have not been checked, have no
  * factors and drop no rows. It finds the model's `total` itself. Returns false if a source is not

@@ -1,4 +1,5 @@
 /* Arenas: each block links to the one before, so one call frees a stage's scratch space. */
+#include <stdatomic.h>
 #include <sys/mman.h>
 
 #include "base/run.h"
@@ -37,4 +38,29 @@ void kf_release(kf_arena *arena) {
         memcpy(&arena->last, block, sizeof arena->last);
         free(block);
     }
+}
+
+typedef struct {
+    void *last; /* of the arena that holds the stage, and this record too */
+    _Alignas(LINE) char stage[];
+} kept;
+
+const void *kf_once(kf_run *run, kf_slot *slot, size_t size,
+                    void (*build)(kf_arena *arena, const void *context, void *stage),
+                    const void *context) {
+    void *found = atomic_load(slot);
+    if (!found) {
+        kf_arena arena = {run, NULL};
+        kept *own = kf_allocate(&arena, 1, sizeof *own + size, true);
+        if (own && !kf_failed(run)) build(&arena, context, own->stage);
+        if (own) own->last = arena.last;
+        if (!kf_failed(run) && atomic_compare_exchange_strong(slot, &found, own)) return own->stage;
+        kf_release(&arena);
+    }
+    return kf_failed(run) ? NULL : ((kept *)found)->stage;
+}
+
+void kf_forget(kf_slot *slot) {
+    const kept *found = atomic_exchange(slot, NULL);
+    if (found) kf_release(&(kf_arena){NULL, found->last});
 }

@@ -51,12 +51,30 @@ void kf_release(kf_arena *arena);
 #define KF_NEW(arena, count, type) ((type *)kf_allocate(arena, count, sizeof(type), false))
 #define KF_ZEROS(arena, count, type) ((type *)kf_allocate(arena, count, sizeof(type), true))
 
+/* ---- Stages: results that are built when first needed, and then shared ------------------- */
+
+typedef void *_Atomic kf_slot; /* empty if NULL */
+
+/* The slot's stage of `size` bytes. If there is none yet, `build` fills a zeroed one, with further
+ * memory from the arena. There is no lock, so fork is safe: threads that meet an empty slot each
+ * build their own, and all use the first to be finished. A failed run leaves the slot empty, and
+ * returns NULL. */
+const void *kf_once(kf_run *run, kf_slot *slot, size_t size,
+                    void (*build)(kf_arena *arena, const void *context, void *stage),
+                    const void *context);
+/* Frees the slot's stage, which no thread may be using. */
+void kf_forget(kf_slot *slot);
+
 /* ---- Threads ---------------------------------------------------------------------------- */
 
 static inline bool kf_failed(const kf_run *run) { return run->status != KF_OK; }
 void kf_fail(kf_run *run, int status);
 /* kf_failed, after looking for an interrupt if one is due. Long loops ask it. */
 bool kf_stopped(kf_run *run);
+/* The same for step i of a loop whose steps are short. */
+static inline bool kf_stopped_at(kf_run *run, int64_t i) {
+    return i % 4096 == 4095 ? kf_stopped(run) : kf_failed(run);
+}
 
 typedef struct {
     kf_run *run;

@@ -2,7 +2,8 @@
 
 #include "simd/simd.h"
 
-#define CHUNK (256 * KF_BLOCK) /* rows to a task */
+#define CHUNK (64 * KF_BLOCK) /* rows to a task */
+#define PROBES 15
 
 static double from_half(uint16_t bits) {
     int exponent = bits >> 10 & 31, fraction = bits & 1023;
@@ -193,6 +194,17 @@ static double *new_columns(kf_arena *arena, int count, int64_t n) {
     return columns;
 }
 
+bool kf_new_points(kf_arena *arena, const kf_samples *s, kf_points *p) {
+    *p = (kf_points){.n = s->n,
+                     .stride = padded(s->n),
+                     .readable = padded(s->n),
+                     .dim = s->dim,
+                     .x = new_columns(arena, s->dim, s->n),
+                     .w = s->weights.data ? new_columns(arena, 1, s->n) : NULL,
+                     .factor = s->factors ? new_columns(arena, 1, s->n) : NULL};
+    return !kf_failed(arena->run);
+}
+
 bool kf_load(kf_arena *arena, const kf_samples *s, kf_points *p) {
     *p = (kf_points){.n = s->n, .stride = s->x.axis_stride / 8, .readable = s->n, .dim = s->dim};
     if (x_is_plain(s) && (!s->weights.data || weights_are_plain(s)) && s->n >= KF_LEAST_STRIDE) {
@@ -242,25 +254,34 @@ bool kf_subset(kf_arena *arena, const kf_points *p, const int64_t *rows, int64_t
 }
 
 typedef struct {
-    const kf_points *a, *b;
+    const kf_points *a;
+    const kf_samples *b;
+    double *space;
     _Atomic bool differ;
 } comparison;
 
 static void compare_chunk(void *context, kf_task *task) {
     comparison *c = context;
-    int64_t begin = task->index * CHUNK, n = KF_MIN(CHUNK, c->a->n - begin);
-    for (int k = 0; k < c->a->dim && !c->differ; k++)
-        if (memcmp(kf_axis(c->a, k) + begin, kf_axis(c->b, k) + begin, n * 8)) c->differ = true;
+    const int64_t end = KF_MIN((task->index + 1) * CHUNK, c->a->n);
+    for (int64_t begin = task->index * CHUNK; begin < end && !c->differ; begin += KF_BLOCK) {
+        kf_points block = kf_read(c->b, begin, end, c->space + task->worker * kf_read_space(c->b));
+        for (int k = 0; k < block.dim; k++)
+            if (memcmp(kf_axis(c->a, k) + begin, kf_axis(&block, k), block.n * 8)) c->differ = true;
+    }
 }
 
-bool kf_same_places(kf_run *run, const kf_points *a, const kf_points *b) {
-    if (a->n != b->n || (a->n && a->x[0] != b->x[0])) return false;
-    if (a->x == b->x && (a->dim == 1 || a->stride == b->stride)) return true;
-    comparison c = {a, b, false};
+bool kf_same_places(kf_run *run, const kf_points *a, const kf_samples *b) {
+    if (a->n != b->n || b->omit) return false;
+    if (x_is_plain(b) && (const char *)a->x == b->x.data &&
+        (a->dim == 1 || a->stride * 8 == b->x.axis_stride))
+        return true;
+    kf_arena arena = {run, NULL};
     int64_t chunks = kf_ceil_div(a->n, CHUNK);
-    kf_parallel(run, kf_workers(run, chunks, 0.5 * (double)a->n * a->dim), chunks, compare_chunk,
-                &c);
-    return !c.differ;
+    int workers = kf_workers(run, chunks, 2.0 * (double)a->n * a->dim);
+    comparison c = {a, b, KF_NEW(&arena, workers * kf_read_space(b), double), false};
+    kf_parallel(run, workers, chunks, compare_chunk, &c);
+    kf_release(&arena);
+    return !c.differ && !kf_failed(run);
 }
 
 kf_samples kf_slice(const kf_samples *samples, int64_t begin, int64_t end) {
@@ -279,4 +300,33 @@ kf_samples kf_as_samples(const kf_points *p) {
                         .weights = {(const char *)p->w, 8, 0, 'f', 8, false},
                         .weight_scale = 1,
                         .factors = p->factor};
+}
+
+double kf_rough_median(const double *x, int64_t n) {
+    double sorted[PROBES];
+    for (int i = 0; i < PROBES; i++) {
+        double value = x[kf_probe(i, n)];
+        int j = i;
+        for (; j > 0 && sorted[j - 1] > value; j--) sorted[j] = sorted[j - 1];
+        sorted[j] = value;
+    }
+    return sorted[PROBES / 2];
+}
+
+typedef struct {
+    double *values, value;
+    int64_t n;
+} fill_job;
+
+static void fill_chunk(void *context, kf_task *task) {
+    const fill_job job = *(const fill_job *)context;
+    const int64_t chunk = kf_fill_chunk(job.n), end = KF_MIN((task->index + 1) * chunk, job.n);
+    for (int64_t i = task->index * chunk; i < end; i++) job.values[i] = job.value;
+}
+
+void kf_fill(kf_run *run, double *values, int64_t n, double value) {
+    const double cost = 1.5; /* nanoseconds per value, with the page faults of a fresh array */
+    int64_t chunks = kf_ceil_div(n, kf_fill_chunk(n));
+    kf_parallel(run, kf_workers(run, chunks, cost * (double)n), chunks, fill_chunk,
+                &(fill_job){values, value, n});
 }

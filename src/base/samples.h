@@ -32,6 +32,9 @@ static inline int64_t kf_fill_chunk(int64_t n) {
     return kf_clamp((double)n / (24 * KF_BLOCK), 16, 512) * KF_BLOCK;
 }
 
+/* Sets all values, on several threads if they are many, unless the run has failed. */
+void kf_fill(kf_run *run, double *values, int64_t n, double value);
+
 /* The doubles of scratch space that kf_read needs. */
 static inline int64_t kf_read_space(const kf_samples *s) {
     return (s->dim + 1) * (int64_t)KF_BLOCK;
@@ -41,15 +44,19 @@ static inline int64_t kf_read_space(const kf_samples *s) {
 kf_points kf_read(const kf_samples *samples, int64_t begin, int64_t end, double *space);
 /* All rows that count, copied only if need be. Returns false on failure. */
 bool kf_load(kf_arena *arena, const kf_samples *samples, kf_points *points);
+/* Room for all rows of the samples, with their weights and factors. */
+bool kf_new_points(kf_arena *arena, const kf_samples *samples, kf_points *points);
 /* A copy of the given rows, or of the first `count` if `rows` is NULL. */
 bool kf_subset(kf_arena *arena, const kf_points *points, const int64_t *rows, int64_t count,
                kf_points *subset);
 
 /* This may read both sets whole, so it is for paths that save more than that by knowing. */
-bool kf_same_places(kf_run *run, const kf_points *a, const kf_points *b);
+bool kf_same_places(kf_run *run, const kf_points *a, const kf_samples *b);
 
 kf_samples kf_slice(const kf_samples *samples, int64_t begin, int64_t end);
 kf_samples kf_as_samples(const kf_points *points);
 double kf_mass(const double *w, int64_t begin, int64_t end);
+/* The median of a few of the values. */
+double kf_rough_median(const double *x, int64_t n);
 
 #endif

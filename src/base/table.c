@@ -3,6 +3,8 @@
 
 #include "simd/simd.h"
 
+#define LEAST_CAPACITY 32
+
 void kf_table_start(kf_table *table, int dim, int order, const double *width) {
     *table = (kf_table){.dim = dim, .order = order, .row_size = dim == 1 ? order : order * order};
     memcpy(table->width, width, dim * sizeof *width);
@@ -44,7 +46,8 @@ static bool reserve(kf_run *run, kf_table *table, int64_t count, bool with_carry
     with_carry |= table->carry != NULL;
     if (count <= table->capacity && with_carry == (table->carry != NULL)) return true;
     kf_table next = *table;
-    for (next.capacity = KF_MAX(table->capacity, 256); next.capacity < count;) next.capacity *= 2;
+    for (next.capacity = KF_MAX(table->capacity, LEAST_CAPACITY); next.capacity < count;)
+        next.capacity *= 2;
     int64_t used = table->count * table->row_size, size = next.capacity * table->row_size;
     next.keys = grown(table->keys, table->count * table->dim, next.capacity * table->dim);
     next.rows = grown(table->rows, used, size);
@@ -66,6 +69,20 @@ static bool reserve(kf_run *run, kf_table *table, int64_t count, bool with_carry
 void kf_table_clear(kf_table *table) {
     if (table->count) memset(table->slots, 0, 2 * (size_t)table->capacity * sizeof *table->slots);
     table->count = 0;
+}
+
+void kf_table_freeze(kf_arena *arena, kf_table *table) {
+    kf_table frozen = {.dim = table->dim,
+                       .capacity = table->capacity,
+                       .keys = KF_NEW(arena, table->count * table->dim, double),
+                       .slots = KF_NEW(arena, 2 * table->capacity, int64_t)};
+    if (table->count && !kf_failed(arena->run)) {
+        frozen.count = table->count;
+        memcpy(frozen.keys, table->keys, table->count * table->dim * 8);
+        memcpy(frozen.slots, table->slots, 2 * table->capacity * 8);
+    }
+    kf_table_free(table);
+    *table = frozen;
 }
 
 int64_t kf_table_find(const kf_table *table, const double *key) {

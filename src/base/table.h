@@ -9,6 +9,8 @@ int64_t kf_table_find(const kf_table *table, const double *key);
 /* The same, adding a row of zeros if need be; -1 only on failure. Rows may move. */
 int64_t kf_table_insert(kf_run *run, kf_table *table, const double *key);
 void kf_table_clear(kf_table *table);
+/* Moves the keys to the arena, which then owns them. Only kf_table_find may follow. */
+void kf_table_freeze(kf_arena *arena, kf_table *table);
 
 /* The key of the cell that holds `place`, which is x / width. */
 static inline double kf_key(double place) { return rint(place) + 0.0; }

@@ -268,9 +268,48 @@ def evaluate(model_record, record, points, int quantity):
     out = empty(given.n if given else sources.n)
     cdef double *values = <double *>call.output(out)
     with nogil:
-        kf_evaluate(&call.run, &model, &sources, given, quantity, values)
+        kf_evaluate_once(&call.run, &model, &sources, given, quantity, values)
     call.finish()
     return out
+
+
+cdef class Estimator:
+    """Samples and a model, with the stages that their calls share. Any threads may use it."""
+
+    cdef kf_estimator *estimator
+    cdef Call lender  # holds the buffers that the estimator borrows
+    cdef int dim, threads
+    cdef int64_t n
+
+    def __cinit__(self, model_record, record):
+        cdef kf_model model
+        cdef kf_samples sources
+        self.threads = model_record.threads
+        self.lender = Call(self.threads)
+        self.lender.samples(record, &sources)
+        self.lender.model(model_record, sources.dim, &model)
+        self.dim = sources.dim
+        self.n = sources.n
+        with nogil:
+            self.estimator = kf_estimator_new(&self.lender.run, &model, &sources, True)
+        self.lender.finish()
+
+    def __dealloc__(self):
+        kf_estimator_free(self.estimator)
+
+    def evaluate(self, points, int quantity, double slack=0):
+        cdef Call call = Call(self.threads)
+        cdef kf_samples targets
+        cdef kf_samples *given = NULL
+        if points is not None:
+            given = &targets
+            call.targets(points, self.dim, given)
+        out = empty(given.n if given else self.n)
+        cdef double *values = <double *>call.output(out)
+        with nogil:
+            kf_evaluate(&call.run, self.estimator, given, quantity, slack, values)
+        call.finish()
+        return out
 
 
 def evaluate_unchecked(model_record, record, points, int quantity):

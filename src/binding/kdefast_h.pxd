@@ -66,7 +66,13 @@ cdef extern from "kdefast.h" nogil:
     double kf_kernel_radius(int)
     void kf_kernel_integral(int, int, int64_t, const double *, double *)
 
-    void kf_evaluate(kf_run *, const kf_model *, const kf_samples *, const kf_samples *, int,
+    ctypedef struct kf_estimator:
+        pass
+
+    kf_estimator *kf_estimator_new(kf_run *, const kf_model *, const kf_samples *, bint)
+    void kf_estimator_free(kf_estimator *)
+    void kf_evaluate(kf_run *, kf_estimator *, const kf_samples *, int, double, double *)
+    void kf_evaluate_once(kf_run *, const kf_model *, const kf_samples *, const kf_samples *, int,
                      double *)
     bint kf_evaluate_unchecked(kf_run *, const kf_model *, const kf_samples *, const kf_samples *,
                                int, double *)

@@ -14,6 +14,12 @@ void kf_running_mass(const double *masses, int64_t stride, int64_t count, int si
     }
 }
 
+double kf_pieces_cost(const kf_kernel *kernel, double n, double m) {
+    if (kernel->profile == KF_EXPONENTIAL) return 2e3 + 12 * n + 50 * m;
+    return 2e3 + (m > 2e4 ? 50 : 5 + 0.3 * kernel->degree) * n +
+           (200 + 20 * kernel->degree + 1.5 * kernel->degree * kernel->degree) * m;
+}
+
 static void sweep(const kf_sweep *s, const kf_samples *sources) {
     bool compact = kf_kernels[s->model->kernel].profile == KF_POLYNOMIAL;
     (compact ? kf_sweep_polynomial : kf_sweep_exponential)(s, sources);
@@ -72,8 +78,8 @@ void kf_pieces_sums(const kf_problem *p, double *out) {
     batch_job job = {.sources = p->sources,
                      .batch = compact ? KF_MAX(LEAST_BATCH, kf_ceil_div(m, MOST_BATCHES)) : m};
     if (order && kf_subset(&arena, &p->targets, order, m, &targets) && job.batch < m) {
-        bool same = kf_same_places(p->run, &p->sources, &p->targets);
-        const int64_t *rows = same ? order : kf_sort_order(&arena, p->sources.x, p->sources.n);
+        const int64_t *rows =
+            p->at_sources ? order : kf_sort_order(&arena, p->sources.x, p->sources.n);
         if (rows) kf_subset(&arena, &p->sources, rows, p->sources.n, &job.sources);
     }
     job.whole = (kf_sweep){p->run,

@@ -5,6 +5,8 @@
 
 #include "direct/problem.h"
 
+/* The nanoseconds that n sources and m targets take. */
+double kf_pieces_cost(const kf_kernel *kernel, double n, double m);
 /* Sets each target's sum, or KF_REDO. */
 void kf_pieces_sums(const kf_problem *problem, double *out);
 /* Sets each node's sum, and returns a bound on their errors. */

@@ -20,7 +20,7 @@
 #define TARGET_COST 20.0
 #define SPLIT_COST 3.0        /* per source and level of the tree, */
 #define SPLIT_COLUMN_COST 1.5 /* and per column that moves with it */
-#define SORTED_BUILD_COST 2.0 /* per source */
+#define SORTED_BUILD_COST 1.5 /* per source, over cells */
 #define LEVEL_COST 20.0       /* per target and level, */
 #define LEVEL_AXIS_COST 8.0   /* and per axis */
 #define LEAST_LEAVES 2        /* that a target visits */
@@ -142,10 +142,8 @@ static double tree_overhead(const kf_problem *problem, double pair) {
     double levels = log2(n / KF_LEAF) + 1;
     int columns = s->dim + (s->w != NULL);
     double build = n * levels * (SPLIT_COST + SPLIT_COLUMN_COST * columns);
-    if (problem->tree->nodes)
-        build = 0;
-    else if (s->dim == 1 && kf_is_sorted(s->x, s->n))
-        build = SORTED_BUILD_COST * n;
+    if (problem->cells) build = SORTED_BUILD_COST * n;
+    build /= problem->reuse;
     double descent = levels * (LEVEL_COST + LEVEL_AXIS_COST * s->dim);
     return build + (double)problem->targets.n * (descent + LEAST_LEAVES * KF_LEAF * pair);
 }

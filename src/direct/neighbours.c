@@ -9,6 +9,7 @@
 #define CACHE_LINE 8          /* doubles between the threads' scratch spaces */
 
 typedef struct {
+    kf_run *run;
     kf_tree tree;
     kf_points targets;
     const int64_t *order;
@@ -44,7 +45,7 @@ static void search(const search_job *job, const kf_node *node, const double *tar
         const kf_node *children = tree->nodes + node->children;
         double gaps[2] = {box_distance(tree, children, target),
                           box_distance(tree, children + 1, target)};
-        if (node->end - node->begin > POLLED_NODE && kf_stopped(tree->arena.run)) return;
+        if (node->end - node->begin > POLLED_NODE && kf_stopped(job->run)) return;
         int nearer = gaps[1] < gaps[0];
         if (gaps[nearer] < heap[0]) search(job, children + nearer, target, heap);
         if (gaps[!nearer] < heap[0]) search(job, children + !nearer, target, heap);
@@ -81,13 +82,13 @@ static void search_task(void *context, kf_task *task) {
 
 void kf_neighbours(kf_run *run, const kf_samples *sources, const kf_samples *targets, int64_t k,
                    double *out) {
-    search_job job = {.tree.arena = {run, NULL}, .k = k, .out = out};
-    kf_arena *arena = &job.tree.arena;
+    search_job job = {.run = run, .k = k, .out = out};
+    kf_arena *arena = &(kf_arena){run, NULL};
     kf_points points;
     double *scale = KF_NEW(arena, sources->dim, double);
     if (scale && kf_load(arena, sources, &points) && kf_load(arena, targets, &job.targets)) {
         for (int axis = 0; axis < points.dim; axis++) scale[axis] = 1;
-        kf_tree_build(&job.tree, &points, scale, false);
+        kf_tree_build(arena, &points, scale, false, &job.tree);
         if (job.targets.n >= LEAST_ORDERED)
             job.order = kf_spatial_order(arena, &job.targets, scale);
         int64_t tasks = kf_ceil_div(job.targets.n, GROUP);

@@ -28,18 +28,15 @@ static double tile_cost(const kf_canvas *canvas, const kf_patch *patch) {
     return patch->count[0] ? kf_window_cost(canvas->windows[0].kernel, canvas->dim, counts) : 0;
 }
 
-static void fill_rows(const kf_canvas *canvas, const kf_patch *patch, const kf_points *points,
-                      int64_t begin, int64_t n, bool weighted, tile *t, workspace *space) {
+static void fill_rows(const kf_canvas *canvas, const kf_points *points, int64_t begin, int64_t n,
+                      tile *t, workspace *space) {
     t->stride = 0;
     for (int k = 0; k < canvas->dim; k++) t->stride = KF_MAX(t->stride, t->count[k]);
     t->stride = (t->stride + KF_MOST_LANES - 1) / KF_MOST_LANES * KF_MOST_LANES;
     for (int k = 0; k < canvas->dim; k++)
-        kf_simd->kernel_rows(
-            &canvas->windows[k],
-            canvas->nodes[k] +
-                (t->first[k] - (canvas->local ? patch->first[k] - patch->skip[k] : 0)),
-            t->count[k], kf_axis(points, k) + begin,
-            weighted && !k && points->w ? points->w + begin : NULL, n, space->rows[k], t->stride);
+        kf_simd->kernel_rows(&canvas->windows[k], canvas->nodes[k] + t->first[k], t->count[k],
+                             kf_axis(points, k) + begin, !k && points->w ? points->w + begin : NULL,
+                             n, space->rows[k], t->stride);
 }
 
 /* The tile's first value in its slab number i: 2-D has one slab, 3-D one per node of axis 0. */
@@ -56,8 +53,7 @@ static bool stopped(kf_run *run, const kf_canvas *canvas, const tile *t, int64_t
     return space->unpolled > 1e6 && (space->unpolled = 0, kf_stopped(run));
 }
 
-/* ---- Spreading. A thread owns a band of axis 0, so each node gets its terms in one order. -- */
-
+/* A thread owns a band of axis 0, so each node gets its terms in one order. */
 typedef struct {
     const kf_canvas *canvas;
     const kf_batch *batches;
@@ -72,9 +68,10 @@ static void spread_tile(const kf_canvas *canvas, const tile *t, int64_t n, works
         if (last == 2)
             kf_simd->scale_rows(space->rows[2], space->rows[0] + i, n, t->count[2], t->stride,
                                 space->rows[3]);
-        kf_simd->multiply(slab(canvas, t, i), canvas->size[last], space->rows[last - 1], 1,
-                          t->stride, space->rows[last == 2 ? 3 : 1], t->stride, t->count[last - 1],
-                          t->count[last], n);
+        kf_simd->multiply(&(kf_product){slab(canvas, t, i), canvas->size[last],
+                                        space->rows[last - 1], 1, t->stride,
+                                        space->rows[last == 2 ? 3 : 1], t->stride,
+                                        t->count[last - 1], t->count[last], n, true});
     }
 }
 
@@ -95,7 +92,7 @@ static void spread_cell(const spread_job *job, kf_task *task, const kf_batch *ba
         for (int64_t begin = batch->cells.starts[cell], end = batch->cells.starts[cell + 1];
              begin < end; begin += DEPTH) {
             int64_t n = KF_MIN(DEPTH, end - begin);
-            fill_rows(canvas, patch, &batch->cells.points, begin, n, true, &t, space);
+            fill_rows(canvas, &batch->cells.points, begin, n, &t, space);
             spread_tile(canvas, &t, n, space);
             if (stopped(task->run, canvas, &t, n, space)) return;
         }
@@ -112,7 +109,7 @@ static void spread_band(void *context, kf_task *task) {
             spread_cell(job, task, batch, cell);
 }
 
-void kf_spread(kf_run *run, const kf_canvas *canvas, const kf_batch *batches, int count) {
+void kf_add_patches(kf_run *run, const kf_canvas *canvas, const kf_batch *batches, int count) {
     spread_job job = {.canvas = canvas, .batches = batches, .count = count};
     /* Bands of equal work, from a histogram of it that is built as differences. */
     double steps[BINS + 1] = {0}, total = 0, per_node = BINS / (double)canvas->size[0];
@@ -137,70 +134,5 @@ void kf_spread(kf_run *run, const kf_canvas *canvas, const kf_batch *batches, in
     kf_arena arena = {run, NULL};
     job.spaces = KF_NEW(&arena, workers, workspace);
     kf_parallel(run, workers, workers, spread_band, &job);
-    kf_release(&arena);
-}
-
-/* ---- Collecting. Patches are at most TILE nodes wide. ----------------------------------- */
-
-#define POINT_GROUP (8 * DEPTH)
-
-typedef struct {
-    const kf_canvas *canvas;
-    const kf_batch *batch;
-    workspace *spaces;
-    double *partials, *out;
-} collect_job;
-
-static void collect_points(const collect_job *job, kf_task *task, const kf_patch *patch,
-                           int64_t begin, int64_t n) {
-    const kf_canvas *canvas = job->canvas;
-    const int last = canvas->dim - 1;
-    workspace *space = job->spaces + task->worker;
-    double *partial = job->partials + task->worker * DEPTH * TILE;
-    tile t;
-    for (int k = 0; k <= last; k++) {
-        t.first[k] = patch->first[k], t.count[k] = patch->count[k];
-        if (!t.count[k]) return;
-    }
-    fill_rows(canvas, patch, &job->batch->cells.points, begin, n, false, &t, space);
-    memset(partial, 0, n * t.stride * 8);
-    /* Whole vectors are quicker; the columns past the tile are not used. */
-    int64_t columns = kf_ceil_div(t.count[last], kf_simd->lanes) * kf_simd->lanes;
-    for (int64_t i = 0; i < (last == 2 ? t.count[0] : 1); i++) {
-        if (last == 2)
-            kf_simd->scale_rows(space->rows[1], space->rows[0] + i, n, t.count[1], t.stride,
-                                space->rows[3]);
-        kf_simd->multiply(partial, t.stride, space->rows[last == 2 ? 3 : 0], t.stride, 1,
-                          slab(canvas, &t, i), canvas->size[last], n, columns, t.count[last - 1]);
-    }
-    for (int64_t i = 0; i < n; i++) {
-        double *terms = partial + i * t.stride;
-        for (int64_t j = 0; j < t.count[last]; j++) terms[j] *= space->rows[last][i * t.stride + j];
-        job->out[job->batch->cells.rows[begin + i]] = kf_simd->total(terms, t.count[last]);
-    }
-}
-
-static void collect_task(void *context, kf_task *task) {
-    const collect_job *job = context;
-    const kf_cells *cells = &job->batch->cells;
-    int64_t begin = task->index * POINT_GROUP, end = KF_MIN(begin + POINT_GROUP, cells->points.n),
-            cell = 0;
-    for (int64_t step = 1LL << 62; step; step /= 2)
-        if (cell + step < cells->count && cells->starts[cell + step] <= begin) cell += step;
-    for (int64_t n; begin < end; begin += n) {
-        cell += cells->starts[cell + 1] == begin;
-        n = KF_MIN(DEPTH, KF_MIN(end, cells->starts[cell + 1]) - begin);
-        collect_points(job, task, job->batch->patches + cell, begin, n);
-    }
-}
-
-void kf_collect(kf_run *run, const kf_canvas *canvas, const kf_batch *batch, double *out) {
-    kf_arena arena = {run, NULL};
-    int64_t tasks = kf_ceil_div(batch->cells.points.n, POINT_GROUP);
-    int workers =
-        kf_workers(run, tasks, (canvas->dim == 2 ? 300.0 : 5000.0) * (double)batch->cells.points.n);
-    collect_job job = {canvas, batch, KF_NEW(&arena, workers, workspace),
-                       KF_NEW(&arena, workers * DEPTH * TILE, double), out};
-    kf_parallel(run, workers, tasks, collect_task, &job);
     kf_release(&arena);
 }

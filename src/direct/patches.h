@@ -11,14 +11,12 @@ typedef struct {
     kf_window windows[KF_GRID_DIM];
     int64_t size[KF_GRID_DIM];
     const double *nodes[KF_GRID_DIM]; /* readable one vector past the end */
-    bool local; /* points and nodes are measured from the cell: `nodes` starts at each patch */
     double *values;
 } kf_canvas;
 
 /* A count of 0 on any axis leaves the cell out. */
 typedef struct {
     int32_t first[KF_GRID_DIM], count[KF_GRID_DIM];
-    int16_t skip[KF_GRID_DIM]; /* local nodes that come before `first` */
 } kf_patch;
 
 typedef struct {
@@ -29,8 +27,6 @@ typedef struct {
 /* A product of windows of `counts` nodes, for one source. */
 double kf_window_cost(const kf_kernel *kernel, int dim, const double *counts);
 /* Adds the points' weighted kernels to the canvas. */
-void kf_spread(kf_run *run, const kf_canvas *canvas, const kf_batch *batches, int count);
-/* The transpose: out[row] = the canvas summed under each traced point's kernel. */
-void kf_collect(kf_run *run, const kf_canvas *canvas, const kf_batch *batch, double *out);
+void kf_add_patches(kf_run *run, const kf_canvas *canvas, const kf_batch *batches, int count);
 
 #endif

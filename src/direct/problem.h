@@ -2,24 +2,45 @@
 #ifndef KF_PROBLEM_H
 #define KF_PROBLEM_H
 
-#include "simd/simd.h"
+#include "base/cells.h"
 
 /* A fast path's mark on a target whose error bound was too large. */
 #define KF_REDO (-1.0)
 
-typedef struct kf_tree kf_tree;
+/* What methods build from one set of sources. It has slots and nothing else. */
+typedef struct {
+    kf_slot trees[2][2]; /* whether over `cells`, and whether traced */
+    kf_slot cells;
+    kf_slot lattices[2]; /* whether for far targets */
+} kf_stages;
+
+void kf_forget_stages(kf_stages *stages);
 
 typedef struct {
     kf_run *run;
     const kf_model *model;
     kf_terms terms;
     kf_points sources, targets;
-    bool leave_out;             /* each target is a source, whose own term is not summed */
-    const int64_t *own;         /* that source's row, per target; NULL: the target's own number */
-    const int64_t *source_rows; /* if the sources are a part of those that `own` counts: which */
-    bool far;      /* the targets are those that a first pass of moments could not vouch for */
-    kf_tree *tree; /* of the sources: built when first needed, in its own arena */
+    bool at_sources;    /* the targets are known to be the sources, row for row */
+    bool leave_out;     /* each target is a source, whose own term is not summed */
+    const int64_t *own; /* that source's row, per target; NULL: the target's own number */
+    kf_stages *stages;
+    double reuse;          /* how many calls are expected to share the cost of a stage */
+    const kf_cells *cells; /* the sources in cells, if this call has asked for that; or NULL */
 } kf_problem;
+
+/* The same problem at some of its targets, with room for their results. */
+typedef struct {
+    kf_problem problem;
+    int64_t *rows;
+    double *values;
+} kf_selection;
+
+/* Selects the targets whose keys are under `below`. Returns false if there is none, or on failure.
+ */
+bool kf_select_targets(kf_arena *arena, const kf_problem *problem, const double *keys, double below,
+                       kf_selection *selection);
+void kf_put_back(const kf_selection *selection, double *out);
 
 static inline bool kf_is_compact(const kf_terms *terms) {
     return terms->kernel.profile == KF_POLYNOMIAL;

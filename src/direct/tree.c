@@ -9,6 +9,7 @@
 #define BATCH 128
 
 typedef struct {
+    kf_arena *arena;
     kf_tree *tree;
     const double *scale;
     bool sorted;
@@ -36,7 +37,7 @@ static int64_t partition(const builder *b, const double *x, int64_t begin, int64
                          double pivot) {
     int64_t left[2 * BATCH], right[2 * BATCH], lefts = 0, rights = 0;
     for (int64_t round = 1; begin < end; round++) {
-        if (round % 4096 == 0 && kf_stopped(b->tree->arena.run)) return begin;
+        if (round % 4096 == 0 && kf_stopped(b->arena->run)) return begin;
         if (lefts <= rights)
             for (int64_t stop = KF_MIN(begin + BATCH, end); begin < stop; begin++)
                 left[lefts] = begin, lefts += !(x[begin] < pivot);
@@ -115,7 +116,7 @@ static void split(builder *b, kf_node *node, int depth) {
 }
 
 static void grow(builder *b, kf_node *node, int depth) {
-    if (node->end - node->begin > 4096 && kf_stopped(b->tree->arena.run)) return;
+    if (node->end - node->begin > 4096 && kf_stopped(b->arena->run)) return;
     split(b, node, depth);
     for (int i = 0; node->children && i < 2; i++)
         grow(b, b->tree->nodes + node->children + i, depth + 1);
@@ -129,9 +130,9 @@ static void level_task(void *context, kf_task *task) {
 
 static bool take_columns(builder *b, const kf_points *points, bool traced) {
     kf_tree *tree = b->tree;
-    b->columns = KF_NEW(&tree->arena, points->dim + 4LL, double *);
-    if (traced) tree->order = KF_NEW(&tree->arena, points->n, int64_t);
-    if (!kf_subset(&tree->arena, points, NULL, points->n, &tree->points)) return false;
+    b->columns = KF_NEW(b->arena, points->dim + 4LL, double *);
+    if (traced) tree->order = KF_NEW(b->arena, points->n, int64_t);
+    if (!kf_subset(b->arena, points, NULL, points->n, &tree->points)) return false;
     const kf_points *p = &tree->points;
     const void *others[] = {p->w, p->factor, p->inverse, tree->order};
     for (int k = 0; k < p->dim; k++) b->columns[b->column_count++] = (double *)kf_axis(p, k);
@@ -141,15 +142,16 @@ static bool take_columns(builder *b, const kf_points *points, bool traced) {
     return true;
 }
 
-static void build(kf_tree *tree, const kf_points *points, const double *scale, bool traced) {
-    kf_run *run = tree->arena.run;
-    builder b = {.tree = tree, .scale = scale, .used = 1};
+static void build(kf_arena *arena, const kf_points *points, const double *scale, bool traced,
+                  kf_tree *tree) {
+    kf_run *run = arena->run;
+    builder b = {.arena = arena, .tree = tree, .scale = scale, .used = 1};
     int64_t most = 2 * (points->n / LEAST_LEAF) + 1;
-    tree->points = *points;
+    *tree = (kf_tree){.points = *points};
     tree->points.half_squares = NULL; /* pruning has spent their share of the tolerance */
     b.sorted = points->dim == 1 && kf_is_sorted(points->x, points->n);
-    tree->nodes = KF_NEW(&tree->arena, most, kf_node);
-    tree->boxes = KF_NEW(&tree->arena, most * 2 * points->dim, double);
+    tree->nodes = KF_NEW(arena, most, kf_node);
+    tree->boxes = KF_NEW(arena, most * 2 * points->dim, double);
     if (kf_failed(run) || (!b.sorted && !take_columns(&b, points, traced))) return;
     tree->nodes[0] = (kf_node){.end = points->n};
     for (int64_t end = 1; b.depth <= TOP_LEVELS; b.depth++, b.level_begin = end, end = b.used) {
@@ -166,21 +168,95 @@ static void build(kf_tree *tree, const kf_points *points, const double *scale, b
     }
 }
 
-void kf_tree_build(kf_tree *tree, const kf_points *points, const double *scale, bool traced) {
-    build(tree, points, scale, traced);
-    if (!tree->order || kf_failed(tree->arena.run)) return;
-    tree->places = KF_NEW(&tree->arena, points->n, int64_t);
-    for (int64_t i = 0; tree->places && i < points->n; i++) tree->places[tree->order[i]] = i;
+static void find_places(kf_arena *arena, kf_tree *tree) {
+    if (!tree->order || kf_failed(arena->run)) return;
+    tree->places = KF_NEW(arena, tree->points.n, int64_t);
+    for (int64_t i = 0; tree->places && i < tree->points.n; i++) tree->places[tree->order[i]] = i;
+}
+
+void kf_tree_build(kf_arena *arena, const kf_points *points, const double *scale, bool traced,
+                   kf_tree *tree) {
+    build(arena, points, scale, traced, tree);
+    find_places(arena, tree);
+}
+
+/* What cells are sorted by: first the region's key on each axis, and then their own. */
+static double sort_key(const kf_cells *cells, int64_t cell, int level) {
+    const int dim = cells->points.dim;
+    double key = cells->keys[cell * dim + level % dim];
+    return level < dim ? kf_region_of(key, cells->region) : key;
+}
+
+/* The cut nearest to the middle of a run of cells at which the most significant key changes. */
+static int64_t cut_cells(const kf_cells *cells, int64_t first, int64_t end) {
+    const int64_t middle = first + (end - first) / 2;
+    for (int level = 0; level < 2 * cells->points.dim; level++) {
+        if (sort_key(cells, first, level) == sort_key(cells, end - 1, level)) continue;
+        const double key = sort_key(cells, middle, level);
+        for (int64_t step = 1; step < end - first; step++) {
+            if (middle - step >= first && sort_key(cells, middle - step, level) != key)
+                return middle - step + 1;
+            if (middle + step < end && sort_key(cells, middle + step, level) != key)
+                return middle + step;
+        }
+    }
+    return middle;
+}
+
+static void grow_over_cells(builder *b, const kf_cells *cells, kf_node *node, int64_t first,
+                            int64_t end) {
+    kf_tree *tree = b->tree;
+    *node = (kf_node){.begin = cells->starts[first], .end = cells->starts[end], .factor = 1};
+    if (end - first == 1 || node->end - node->begin <= KF_LEAF) {
+        finish_leaf(&tree->points, node, measure(b, node) < 0);
+        return;
+    }
+    const int64_t cut = cut_cells(cells, first, end);
+    node->children = (b->used += 2) - 2;
+    kf_node *children = tree->nodes + node->children;
+    grow_over_cells(b, cells, children, first, cut);
+    grow_over_cells(b, cells, children + 1, cut, end);
+    node->mass = children[0].mass + children[1].mass;
+    double *box = kf_node_box(tree, node);
+    const double *one = kf_node_box(tree, children), *other = kf_node_box(tree, children + 1);
+    for (int i = 0; i < 2 * tree->points.dim; i += 2) {
+        box[i] = KF_MIN(one[i], other[i]);
+        box[i + 1] = KF_MAX(one[i + 1], other[i + 1]);
+    }
+}
+
+/* Sorted cells are leaves already, so no point moves. */
+static void build_source_tree(kf_arena *arena, const void *context, void *stage) {
+    const kf_problem *p = context;
+    const kf_cells *cells = p->cells;
+    kf_tree *tree = stage;
+    if (!cells) {
+        kf_tree_build(arena, &p->sources, p->terms.scale, p->leave_out, tree);
+        return;
+    }
+    builder b = {.arena = arena, .tree = tree, .scale = p->terms.scale, .used = 1};
+    *tree = (kf_tree){.points = cells->points,
+                      .nodes = KF_NEW(arena, 2 * cells->count, kf_node),
+                      .boxes = KF_NEW(arena, 4 * cells->count * p->sources.dim, double),
+                      .order = cells->rows};
+    if (!kf_failed(arena->run)) grow_over_cells(&b, cells, tree->nodes, 0, cells->count);
+    if (p->leave_out) find_places(arena, tree);
+}
+
+const kf_tree *kf_source_tree(const kf_problem *p) {
+    kf_slot *slot = &p->stages->trees[p->cells != NULL][p->leave_out];
+    return kf_once(p->run, slot, sizeof(kf_tree), build_source_tree, p);
 }
 
 const int64_t *kf_spatial_order(kf_arena *arena, const kf_points *points, const double *scale) {
-    kf_tree tree = {.arena = {arena->run, NULL}};
+    kf_arena scratch = {arena->run, NULL};
+    kf_tree tree;
     kf_points bare = *points;
     bare.w = bare.factor = bare.inverse = NULL;
-    build(&tree, &bare, scale, true);
+    build(&scratch, &bare, scale, true, &tree);
     int64_t *order =
         tree.order && !kf_failed(arena->run) ? KF_NEW(arena, points->n, int64_t) : NULL;
     if (order) memcpy(order, tree.order, points->n * 8);
-    kf_release(&tree.arena);
+    kf_release(&scratch);
     return order;
 }

@@ -14,13 +14,12 @@ typedef struct {
     bool tied;     /* a leaf whose sources are all alike, however many */
 } kf_node;
 
-struct kf_tree {
-    kf_arena arena;
+typedef struct {
     kf_points points;
     kf_node *nodes;
     double *boxes;
     int64_t *order, *places; /* from a place in the tree to the source's row, and back; or NULL */
-};
+} kf_tree;
 
 /* Each axis's low and high in turn. */
 static inline double *kf_node_box(const kf_tree *tree, const kf_node *node) {
@@ -28,8 +27,11 @@ static inline double *kf_node_box(const kf_tree *tree, const kf_node *node) {
 }
 
 /* Splits where the extent times `scale` is widest. `order` and `places` are made only if
- * `traced` and the rows moved. The tree must start zeroed, but for its arena. */
-void kf_tree_build(kf_tree *tree, const kf_points *points, const double *scale, bool traced);
+ * `traced` and the rows moved. */
+void kf_tree_build(kf_arena *arena, const kf_points *points, const double *scale, bool traced,
+                   kf_tree *tree);
+/* The tree of the problem's sources, over their cells if it has those; NULL on failure. */
+const kf_tree *kf_source_tree(const kf_problem *problem);
 /* The rows, with neighbours in space next to each other; NULL if they are so already. */
 const int64_t *kf_spatial_order(kf_arena *arena, const kf_points *points, const double *scale);
 

@@ -130,9 +130,8 @@ static void walk_all(walk_job *job, bool indexed, double cost) {
     kf_arena arena = {p->run, NULL};
     kf_node root = {.end = p->sources.n, .mass = p->sources.mass, .factor = 1};
     kf_tree leaf = {.points = p->sources, .nodes = &root};
-    job->tree = indexed ? p->tree : &leaf;
-    if (indexed && !p->tree->nodes)
-        kf_tree_build(p->tree, &p->sources, p->terms.scale, p->leave_out);
+    job->tree = indexed ? kf_source_tree(p) : &leaf;
+    if (!job->tree) return;
     if (indexed && p->targets.n >= 4096 && p->sources.n >= 4096)
         job->order = kf_spatial_order(&arena, &p->targets, p->terms.scale);
     if (job->in_logs && p->sources.w && !kf_failed(p->run)) {

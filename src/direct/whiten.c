@@ -1,23 +1,11 @@
 #include "direct/whiten.h"
 
-#define PROBES 15
-
-static double rough_median(const double *x, int64_t n) {
-    double sorted[PROBES];
-    for (int i = 0; i < PROBES; i++) {
-        double value = x[kf_probe(i, n)];
-        int j = i;
-        for (; j > 0 && sorted[j - 1] > value; j--) sorted[j] = sorted[j - 1];
-        sorted[j] = value;
-    }
-    return sorted[PROBES / 2];
-}
-
-/* `sizes`, if given, gets the squared length of the terms' magnitudes. */
+/* `sizes` gets the length of the terms' magnitudes, in bandwidths. */
 static bool transform(kf_arena *arena, const kf_model *model, const double *centre, kf_points *p,
                       double *sizes) {
     int64_t dim = p->dim, stride = (p->readable + 7) / 8 * 8 | 8;
     double *x = KF_ZEROS(arena, dim * stride, double), least = 0, most = 0;
+    memset(sizes, 0, p->n * 8);
     bool finite = true;
     for (int64_t begin = 0; begin < p->n; begin += KF_BLOCK)
         for (int64_t j = 0; j < dim; j++) {
@@ -34,11 +22,12 @@ static bool transform(kf_arena *arena, const kf_model *model, const double *cent
                     to[i] += term, magnitudes[i] += fabs(term);
                 }
             }
-            for (int64_t i = 0; sizes && i < n; i++)
-                sizes[begin + i] += magnitudes[i] * magnitudes[i];
+            for (int64_t i = 0; i < n; i++) sizes[begin + i] += magnitudes[i] * magnitudes[i];
             finite &= kf_simd->extent(to, n, &least, &most);
         }
-    p->x = x, p->stride = stride;
+    for (int64_t i = 0; i < p->n; i++) sizes[i] = sqrt(sizes[i]) / KF_GAUSS_SCALE;
+    p->x = x;
+    p->stride = stride;
     return finite && most - least < 1e150;
 }
 
@@ -57,22 +46,31 @@ double kf_expansion_limit(double tol, int dim) {
     return tol >= 9e-11 && size > 0 ? KF_MIN(size * size, 1e9) : -1;
 }
 
-double *kf_whiten(kf_arena *arena, kf_model *model, kf_points *sources, kf_points *targets) {
-    const int dim = sources->dim;
-    double *centre = KF_NEW(arena, 2LL * dim, double), *sizes = KF_ZEROS(arena, targets->n, double);
-    if (kf_failed(arena->run)) return NULL;
-    for (int k = 0; k < dim; k++)
-        centre[k] = rough_median(kf_axis(sources, k), sources->n), centre[dim + k] = KF_GAUSS_SCALE;
-    bool same = targets->x == sources->x && targets->n == sources->n;
-    if (!transform(arena, model, centre, targets, sizes)) return NULL;
-    if (same)
-        sources->x = targets->x, sources->stride = targets->stride;
-    else if (!transform(arena, model, centre, sources, NULL))
-        return NULL;
-    for (int64_t j = 0; j < targets->n; j++) sizes[j] = sqrt(sizes[j]) / KF_GAUSS_SCALE;
-    add_half_squares(arena, sources);
-    model->bandwidth = centre + dim, model->whitening = NULL;
-    return kf_failed(arena->run) ? NULL : sizes;
+static void build_whitened(kf_arena *arena, const void *context, void *stage) {
+    const kf_problem *p = context;
+    const int dim = p->sources.dim;
+    double *centre = KF_NEW(arena, 2LL * dim, double), *sizes = KF_NEW(arena, p->sources.n, double);
+    if (kf_failed(arena->run)) return;
+    for (int k = 0; k < dim; k++) {
+        centre[k] = kf_rough_median(kf_axis(&p->sources, k), p->sources.n);
+        centre[dim + k] = KF_GAUSS_SCALE;
+    }
+    kf_whitened whitened = {p->sources, centre, centre + dim, sizes};
+    if (!transform(arena, p->model, centre, &whitened.sources, sizes)) return;
+    add_half_squares(arena, &whitened.sources);
+    *(kf_whitened *)stage = whitened;
+}
+
+const kf_whitened *kf_whiten_sources(const kf_problem *p, kf_slot *slot) {
+    const kf_whitened *whitened = kf_once(p->run, slot, sizeof *whitened, build_whitened, p);
+    return whitened && whitened->centre ? whitened : NULL;
+}
+
+bool kf_whiten_targets(kf_arena *arena, const kf_whitened *whitened, const kf_problem *p,
+                       kf_points *targets, double *sizes) {
+    *targets = p->at_sources ? whitened->sources : p->targets;
+    if (p->at_sources) memcpy(sizes, whitened->sizes, targets->n * 8);
+    return p->at_sources || transform(arena, p->model, whitened->centre, targets, sizes);
 }
 
 /* A target and the sources near it are each off by about 2 ulps of its size, which changes a term

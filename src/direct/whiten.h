@@ -5,9 +5,17 @@
 
 #include "direct/problem.h"
 
-/* Replaces the points and the model's bandwidth. Returns, per target, the size in bandwidths of
- * the numbers that were rounded for it; or NULL on failure or overflow. */
-double *kf_whiten(kf_arena *arena, kf_model *model, kf_points *sources, kf_points *targets);
+/* A point's size is that of the numbers that were rounded for it, in bandwidths. */
+typedef struct {
+    kf_points sources;
+    const double *centre, *bandwidth, *sizes;
+} kf_whitened;
+
+/* These give NULL or false on failure or overflow. */
+const kf_whitened *kf_whiten_sources(const kf_problem *problem, kf_slot *slot);
+bool kf_whiten_targets(kf_arena *arena, const kf_whitened *whitened, const kf_problem *problem,
+                       kf_points *targets, double *sizes);
+
 /* The largest |target|^2 at which |target - source|^2 may be multiplied out. */
 double kf_expansion_limit(double tol, int dim);
 /* Given the results, makes those sizes negative where the rounding may break the tolerance. */

@@ -1,201 +1,318 @@
-/* In bandwidths, exp(-(x - y)^2 / 2) is sqrt(2 / pi) times the integral over z of
- * exp(-(x - z)^2) exp(-(z - y)^2). The trapezoid rule with step d has the relative error
- * 2 exp(-pi^2 / (2 d^2)) on it, whatever x and y are. So the sources are spread onto a lattice and
- * the targets read from it. Every term is positive, and windows cut at R lose at most exp(-R^2) of
- * a source's weight per axis.
- *
- * An axis has nodes only near the cells of sources. If the lattice is still too large, the
- * emptiest cells stay off it and are summed exactly. */
+/* Building the stages that an estimator keeps. Nodes are stored only near samples, and in 2-D and
+ * 3-D only near crowds of them: the few samples elsewhere are cheaper to sum directly. */
 #include "gaussian/lattice.h"
 
-#include "base/sort.h"
-#include "base/table.h"
-#include "direct/patches.h"
-#include "direct/tree.h"
+#include "base/stream.h"
+#include "gaussian/moments.h"
 
-#define LEAST_BUDGET (1 << 22) /* nodes, and NODES_PER_POINT more for each source and target */
-#define NODES_PER_POINT 16
-#define LARGEST_KEY 0x1p52
+/* What a lattice may take: this many times the samples' own bytes, and a little more. */
+#define MEMORY_MULTIPLE 16
+#define MEMORY_ALLOWANCE 0x1p21
+#define LEAST_CELL_LIMIT                                                     \
+    8192 /* a sort gives up at that many cells, and one per SAMPLES_PER_CELL \
+          */
+#define SAMPLES_PER_CELL 3
+#define TRIFLE 2e6         /* nanoseconds of spreading that need no weighing up */
+#define SPAN 1.6           /* how far errors are traced, in the reach of a half */
+#define LEAST_SHARE 1e-285 /* of the weight, to which a sum can be trusted */
+#define FAR_REACH 22.5     /* keeps a term's digits until it underflows, 38 bandwidths out */
+#define LINE_TREE_CELL 4   /* in 1-D only the tree needs sorted cells: this many nodes wide */
 
-/* The share of the sources' weight that the windows may lose on one axis. */
-static double lost_share(const kf_problem *p) {
-    return p->model->tol / (8.0 * p->sources.dim * (double)p->sources.n);
+/* A target's bound on the error exceeds one cell's by about this, per dimension. In 1-D it also
+ * covers five bandwidths of empty tail, where a term's relative error grows as u^8. */
+static const double LOOSENESS[KF_GRID_DIM] = {5e3, 350, 600};
+#define FAR_LOOSENESS 5e11
+/* And the weight at a window's end exceeds a target's sum by e to about this power. */
+static const double FAR_WEIGHT[KF_GRID_DIM] = {27, 10, 10};
+
+static kf_layout layout_of(const kf_problem *p, bool far) {
+    const int dim = p->sources.dim;
+    const double tol = p->model->tol;
+    kf_layout_goal goal = {.tol = tol,
+                           .cell_error = tol / (far ? FAR_LOOSENESS : LOOSENESS[dim - 1]),
+                           .reach = far ? FAR_REACH : sqrt(FAR_WEIGHT[dim - 1] - log(tol))};
+    for (int k = 0; dim > 1 && k < dim; k++)
+        goal.magnitude[k] = fabs(kf_rough_median(kf_axis(&p->sources, k), p->sources.n));
+    return kf_choose_layout(dim, p->model->bandwidth, &goal);
 }
 
-kf_lattice_spacing kf_lattice_axis(const kf_problem *p, int axis) {
-    double h = p->model->bandwidth[axis], width = kf_power_of_two(1.7 * h);
-    double step = h * KF_PI / sqrt(2 * log(10 * p->sources.dim / p->model->tol));
-    int64_t per_cell = (int64_t)ceil(width / step);
-    double margin = ceil(sqrt(-log(lost_share(p))) * h / width * (double)per_cell);
-    return (kf_lattice_spacing){width, per_cell, per_cell + 2 * (int64_t)margin};
+static double cell_limit(const kf_problem *p) {
+    if (p->model->method == KF_COMPRESSED) return INFINITY;
+    return LEAST_CELL_LIMIT + (double)p->sources.n / SAMPLES_PER_CELL;
 }
 
-/* Runs of keys with nodes throughout. Runs lie so far apart that no patch meets two. */
-typedef struct {
-    kf_lattice_spacing spacing;
-    const int64_t *order; /* of the cells, by their key */
-    int64_t runs, size;
-    double *first, *last;
-    int64_t *base; /* where the patch of a run's first key starts */
-} lattice_axis;
-
-typedef struct {
-    const kf_problem *problem;
-    kf_batch sources, targets;
-    lattice_axis axes[KF_GRID_DIM];
-    int64_t least; /* sources that a cell needs to be on the lattice */
-} lattice;
-
-static bool is_spread(const lattice *l, int64_t cell) {
-    const kf_cells *cells = &l->sources.cells;
-    for (int k = 0; k < cells->points.dim; k++)
-        if (!(fabs(cells->keys[cell * cells->points.dim + k]) < LARGEST_KEY)) return false;
-    return cells->starts[cell + 1] - cells->starts[cell] >= l->least;
+static double memory_limit(const kf_problem *p) {
+    if (p->model->method == KF_COMPRESSED) return 0x1p28;
+    return MEMORY_ALLOWANCE + MEMORY_MULTIPLE * 8.0 * (double)p->sources.n * p->sources.dim;
 }
 
-static void lay_axis(lattice *l, int k) {
-    const kf_cells *cells = &l->sources.cells;
-    lattice_axis *axis = l->axes + k;
-    int64_t per_cell = axis->spacing.per_cell, count = axis->spacing.count;
-    axis->runs = axis->size = 0;
-    for (int64_t i = 0; i < cells->count; i++) {
-        if (!is_spread(l, axis->order[i])) continue;
-        double key = cells->keys[axis->order[i] * cells->points.dim + k];
-        if (!axis->runs ||
-            (key - axis->last[axis->runs - 1]) * (double)per_cell > 2.0 * (double)count)
-            axis->first[axis->runs] = key, axis->base[axis->runs++] = axis->size;
-        int64_t run = axis->runs - 1;
-        axis->last[run] = key;
-        axis->size = axis->base[run] + (int64_t)(key - axis->first[run]) * per_cell + count;
+static void build_cells(kf_arena *arena, const void *context, void *stage) {
+    const kf_problem *p = context;
+    kf_layout layout = layout_of(p, false);
+    if (layout.dim == 1) layout.width[0] = LINE_TREE_CELL * layout.step[0];
+    const kf_cell_request request = {layout.width, layout.region, NULL, NULL, cell_limit(p), true};
+    const kf_samples samples = kf_as_samples(&p->sources);
+    if (!kf_sort_into_cells(arena, &samples, &request, stage)) ((kf_cells *)stage)->count = 0;
+}
+
+const kf_cells *kf_source_cells(const kf_problem *p) {
+    const kf_cells *cells = kf_once(p->run, &p->stages->cells, sizeof *cells, build_cells, p);
+    return cells && cells->count ? cells : NULL;
+}
+
+static void region_key(const kf_layout *layout, const kf_cells *cells, int64_t cell, double *key) {
+    for (int k = 0; k < layout->dim; k++)
+        key[k] = kf_region_of(cells->keys[cell * layout->dim + k], layout->region);
+}
+
+static bool touches(const kf_table *regions, const double *key) {
+    const int dim = regions->dim, neighbours = dim == 2 ? 9 : 27;
+    for (int neighbour = 0; neighbour < neighbours; neighbour++) {
+        double other[KF_GRID_DIM];
+        for (int k = 0, rest = neighbour; k < dim; k++, rest /= 3)
+            other[k] = key[k] + (rest % 3 - 1);
+        if (kf_table_find(regions, other) >= 0) return true;
+    }
+    return false;
+}
+
+/* Marks the first cell of each region that has `least` samples, or touches one that has. */
+static void choose_regions(kf_run *run, const kf_layout *layout, const kf_cells *cells,
+                           double least, bool *chosen) {
+    kf_table crowded = {.dim = layout->dim};
+    double key[KF_GRID_DIM];
+    for (int pass = 0; pass < 2; pass++)
+        for (int64_t first = 0, end; first < cells->count; first = end) {
+            end = kf_region_end(cells, layout->dim, layout->region, first);
+            region_key(layout, cells, first, key);
+            if (pass)
+                chosen[first] = touches(&crowded, key);
+            else if ((double)(cells->starts[end] - cells->starts[first]) >= least)
+                kf_table_insert(run, &crowded, key);
+        }
+    kf_table_free(&crowded);
+}
+
+/* The samples at which a region costs as much to spread and read as to sum pair by pair with the
+ * few regions' worth that are in reach. */
+static double least_crowd(const kf_problem *p, const kf_layout *layout, const kf_cells *cells) {
+    const double regions_in_reach = layout->dim == 2 ? 1.6 : 11;
+    const double cell_costs = kf_cell_cost(layout) * (double)cells->count;
+    if (p->model->method == KF_COMPRESSED ||
+        cell_costs < TRIFLE + kf_sample_cost(layout) * (double)cells->points.n)
+        return 1;
+    double region = kf_cell_cost(layout) * pow(layout->region, layout->dim);
+    return sqrt(region / regions_in_reach / kf_vector_cost(1));
+}
+
+static kf_box cell_box(const kf_layout *layout, const double *low, const double *high) {
+    kf_box box;
+    for (int k = 0; k < layout->dim; k++) {
+        box.first[k] = (int64_t)low[k];
+        box.stored[k] = box.count[k] = (int64_t)(high[k] - low[k]) + 1;
+    }
+    return box;
+}
+
+static bool in_range(const kf_layout *layout, const double *key) {
+    for (int k = 0; k < layout->dim; k++)
+        if (!(fabs(key[k]) <= layout->largest_key)) return false;
+    return true;
+}
+
+/* Reserves the blocks that the chosen regions need, and returns their bytes. */
+static double reserve_blocks(kf_run *run, kf_lattice *lattice, const kf_cells *cells,
+                             const bool *chosen, const kf_pieces *pieces,
+                             const kf_node_axis *axes) {
+    const kf_layout *layout = &lattice->layout;
+    const int dim = layout->dim;
+    const int64_t cells_along = layout->region;
+    const int64_t nodes_along = cells_along * layout->per_cell / layout->per_node;
+    kf_blocks_start(&lattice->nodes, dim, (int64_t[]){nodes_along, nodes_along, nodes_along});
+    kf_blocks_start(&lattice->masses, dim, (int64_t[]){cells_along, cells_along, cells_along});
+    lattice->omitted = lattice->masses;
+    for (int64_t first = 0; first < cells->count && !kf_stopped_at(run, first);
+         first = kf_region_end(cells, dim, layout->region, first)) {
+        const double *key = cells->keys + first * dim;
+        if (!in_range(layout, key)) continue;
+        kf_box box = cell_box(layout, key, key);
+        kf_blocks_reserve(run, !chosen || chosen[first] ? &lattice->masses : &lattice->omitted,
+                          &box);
+    }
+    /* In 1-D the pieces go in any order, but the blocks must ascend. */
+    for (int64_t i = 0; dim == 1 && i < lattice->masses.index.count; i++) {
+        const double low = lattice->masses.index.keys[i] * layout->region;
+        kf_box box = kf_piece_box(layout, axes,
+                                  &(kf_piece){.low = {low}, .high = {low + layout->region - 1}});
+        kf_blocks_reserve(run, &lattice->nodes, &box);
+    }
+    for (int64_t i = 0; dim > 1 && i < pieces->count && !kf_stopped_at(run, i); i++) {
+        kf_box box = kf_piece_box(layout, axes, pieces->items + i);
+        kf_blocks_reserve(run, &lattice->nodes, &box);
+    }
+    return kf_blocks_bytes(&lattice->nodes) * (dim == 1 ? 3 : 1) +
+           kf_blocks_bytes(&lattice->masses) + kf_blocks_bytes(&lattice->omitted);
+}
+
+static void abandon_blocks(kf_lattice *lattice) {
+    kf_blocks_abandon(&lattice->nodes);
+    kf_blocks_abandon(&lattice->masses);
+    kf_blocks_abandon(&lattice->omitted);
+}
+
+static void record_masses(kf_lattice *lattice, const kf_cells *cells, const bool *chosen) {
+    const kf_layout *layout = &lattice->layout;
+    const int dim = layout->dim, region = layout->region;
+    for (int64_t first = 0, end; first < cells->count; first = end) {
+        end = kf_region_end(cells, dim, region, first);
+        if (!in_range(layout, cells->keys + first * dim)) continue;
+        const bool spread = !chosen || chosen[first];
+        const kf_blocks *blocks = spread ? &lattice->masses : &lattice->omitted;
+        double key[KF_GRID_DIM];
+        region_key(layout, cells, first, key);
+        double *block = blocks->values + kf_table_find(&blocks->index, key) * blocks->block_size;
+        for (int64_t cell = first; cell < end; cell++) {
+            int64_t place = 0;
+            for (int k = 0; k < dim; k++)
+                place = place * region + (int64_t)(cells->keys[cell * dim + k] - key[k] * region);
+            block[place] += kf_cell_mass(layout, cells, cell);
+        }
+        lattice->cell_count += spread ? end - first : 0;
     }
 }
 
-/* Returns the number of nodes. */
-static int64_t lay_out(kf_arena *arena, lattice *l) {
-    const kf_cells *cells = &l->sources.cells;
-    int dim = cells->points.dim;
-    double *keys = KF_NEW(arena, cells->count, double);
-    for (int k = 0; keys && k < dim; k++) {
-        for (int64_t c = 0; c < cells->count; c++) keys[c] = cells->keys[c * dim + k];
-        l->axes[k].order = kf_sort_order(arena, keys, cells->count);
-        l->axes[k].first = KF_NEW(arena, cells->count, double),
-        l->axes[k].last = KF_NEW(arena, cells->count, double);
-        l->axes[k].base = KF_NEW(arena, cells->count, int64_t);
+/* The arrays are long enough for any offset within a box of one region and two spans. */
+static void tabulate_errors(kf_arena *arena, kf_lattice *lattice, double rounding, double mass) {
+    const kf_layout *layout = &lattice->layout;
+    lattice->span = (int)ceil(SPAN * layout->margin * layout->per_node / layout->per_cell);
+    const int span = lattice->span, half = span + layout->region + KF_MOST_LANES;
+    double beyond = LEAST_SHARE;
+    for (int k = 0; k < layout->dim; k++) {
+        double *heights = KF_ZEROS(arena, 4LL * half, double), *errors = heights + 2 * half;
+        if (!heights) return;
+        lattice->heights[k] = heights += half;
+        lattice->errors[k] = errors += half;
+        for (int offset = 0; offset <= span; offset++) {
+            /* Both cells are interpolated on; the rounding of a large exponent is in the 2.1. */
+            double height = kf_pair_height(layout, k, offset);
+            double error = 2.1 * kf_interpolation_error(layout, k, offset) +
+                           kf_window_loss(layout, k, offset) + rounding / layout->dim * height;
+            if (error + height < LEAST_SHARE) break;
+            errors[-offset] = errors[offset] = error;
+            heights[-offset] = heights[offset] = height + error;
+        }
+        beyond = KF_MAX(beyond, 2 * kf_pair_height(layout, k, span + 1));
     }
-    double budget = KF_MIN(
-        LEAST_BUDGET + NODES_PER_POINT * (double)(cells->points.n + l->problem->targets.n), 0x1p30);
-    for (l->least = 1; !kf_stopped(arena->run); l->least += (l->least + 1) / 2) {
-        double nodes = 1;
-        for (int k = 0; k < dim; k++) lay_axis(l, k), nodes *= (double)l->axes[k].size;
-        if (nodes <= budget) return (int64_t)nodes;
-    }
-    return 0;
+    lattice->floor = beyond * mass;
 }
 
-/* Where a cell's patch starts, and which of its nodes lie in the run that it meets. */
-static void find_patch(const lattice_axis *axis, double key, kf_patch *patch, int k) {
-    double per_cell = (double)axis->spacing.per_cell, count = (double)axis->spacing.count;
-    int64_t run = kf_count_to(axis->first, axis->runs, key + ceil(count / per_cell) - 1) - 1;
-    patch->first[k] = patch->count[k] = patch->skip[k] = 0;
-    if (run < 0 || !((key - axis->last[run]) * per_cell < count)) return;
-    double start = (key - axis->first[run]) * per_cell, over = (key - axis->last[run]) * per_cell;
-    double skip = KF_MAX(-start, 0), used = count - skip - KF_MAX(over, 0);
-    if (used <= 0) return;
-    patch->first[k] = (int32_t)(axis->base[run] + (int64_t)(start + skip));
-    patch->skip[k] = (int16_t)skip, patch->count[k] = (int32_t)used;
-}
-
-/* Finds the patches, and measures each point from its cell's centre, which is exact. */
-static void localise(kf_arena *arena, const lattice *l, kf_batch *batch) {
-    const kf_cells *cells = &batch->cells;
-    if (!(batch->patches = KF_NEW(arena, cells->count, kf_patch))) return;
-    for (int k = 0; k < cells->points.dim; k++) {
-        double *x = (double *)kf_axis(&cells->points, k), width = l->axes[k].spacing.width;
-        for (int64_t c = 0; c < cells->count; c++) {
-            double key = cells->keys[c * cells->points.dim + k];
-            find_patch(l->axes + k, key, batch->patches + c, k);
-            for (int64_t i = cells->starts[c]; i < cells->starts[c + 1]; i++)
-                x[i] = (x[i] / width - key) * width;
+/* The blocks ascend, so the stored nodes do. Cells too far out for the lattice count whole. */
+static void add_tails(kf_arena *arena, kf_lattice *lattice, const kf_cells *cells,
+                      const double *spreading) {
+    const kf_layout *layout = &lattice->layout;
+    const int64_t count = lattice->nodes.index.count * lattice->nodes.block_size;
+    const double weight = kf_node_weight(layout, 0);
+    for (int side = -1; side <= 1; side += 2) {
+        double *running = KF_NEW(arena, count + 1, double), sum = 0, carry = 0;
+        lattice->tails[side > 0] = kf_reading_operators(arena, layout, 0, spreading, side);
+        if (!(lattice->running[side > 0] = running)) return;
+        for (int64_t first = 0, end; first < cells->count; first = end) {
+            end = kf_region_end(cells, 1, layout->region, first);
+            for (int64_t c = first; c < end && -side * cells->keys[first] > layout->largest_key;
+                 c++)
+                kf_add(&sum, &carry, kf_cell_mass(layout, cells, c));
+        }
+        running[side > 0 ? 0 : count] = sum;
+        for (int64_t i = 0; i < count; i++) {
+            kf_add(&sum, &carry, weight * lattice->nodes.values[side > 0 ? i : count - 1 - i]);
+            running[side > 0 ? i + 1 : count - 1 - i] = sum;
         }
     }
 }
 
-/* Returns the trapezoid rule's weight. */
-static double make_canvas(kf_arena *arena, const lattice *l, int64_t nodes, kf_canvas *canvas) {
-    const kf_model *model = l->problem->model;
-    double weight = 1;
-    *canvas = (kf_canvas){
-        .dim = l->problem->sources.dim, .local = true, .values = KF_ZEROS(arena, nodes, double)};
-    for (int k = 0; k < canvas->dim; k++) {
-        kf_lattice_spacing spacing = l->axes[k].spacing;
-        double h = model->bandwidth[k], step = spacing.width / (double)spacing.per_cell;
-        double *offsets = KF_NEW(arena, spacing.count + KF_MOST_LANES, double);
-        for (int64_t j = 0; offsets && j < spacing.count + KF_MOST_LANES; j++)
-            offsets[j] = ((double)j - (double)(spacing.count - 1) / 2) * step;
-        canvas->nodes[k] = offsets, canvas->size[k] = l->axes[k].size;
-        canvas->windows[k] =
-            kf_window_of(&kf_kernels[model->kernel], h * sqrt(0.5), 40, model->tol);
-        weight *= step / h * sqrt(2 / KF_PI);
+static void fill_lattice(kf_arena *arena, kf_arena *scratch, const kf_problem *p,
+                         const kf_cells *cells, double rounding, kf_lattice *lattice) {
+    const kf_layout *layout = &lattice->layout;
+    kf_node_axis axes[KF_GRID_DIM] = {0};
+    for (int k = 0; k < layout->dim; k++) {
+        axes[k].operators = kf_spreading_operators(scratch, layout, k);
+        lattice->reading[k] = kf_reading_operators(arena, layout, k, axes[k].operators, 0);
     }
-    return weight;
+    /* A cdf needs every sample, so in 1-D none is left out. */
+    bool *chosen = layout->dim > 1 ? KF_NEW(scratch, cells->count, bool) : NULL;
+    kf_pieces pieces;
+    for (double least = chosen ? least_crowd(p, layout, cells) : 0;; least *= 4) {
+        if (kf_stopped(p->run)) return;
+        if (chosen) choose_regions(p->run, layout, cells, least, chosen);
+        pieces = kf_cut_into_pieces(scratch, layout, cells, layout->largest_key, chosen);
+        if (!pieces.count) return;
+        if (reserve_blocks(p->run, lattice, cells, chosen, &pieces, axes) <= memory_limit(p)) break;
+        abandon_blocks(lattice);
+        if (!chosen) return;
+    }
+    kf_blocks_allocate(arena, &lattice->nodes);
+    kf_blocks_allocate(arena, &lattice->masses);
+    if (!kf_blocks_allocate(arena, &lattice->omitted)) return;
+    record_masses(lattice, cells, chosen);
+    tabulate_errors(arena, lattice, rounding, p->sources.mass);
+    kf_spread(p->run, layout, cells, &pieces, axes, &lattice->nodes);
+    if (layout->dim == 1) add_tails(arena, lattice, cells, axes[0].operators);
+    lattice->usable = true;
 }
 
-/* Adds the sources that are not on the lattice. */
-static void add_the_rest(kf_arena *arena, const lattice *l, double *out) {
-    const kf_cells *cells = &l->sources.cells;
-    kf_tree tree = {.arena = {arena->run, NULL}};
-    kf_problem rest = *l->problem;
-    int64_t *rows = KF_NEW(arena, cells->points.n, int64_t), count = 0;
-    for (int64_t c = 0; rows && c < cells->count; c++)
-        if (!is_spread(l, c))
-            for (int64_t i = cells->starts[c]; i < cells->starts[c + 1]; i++)
-                rows[count++] = cells->rows[i];
-    rest.tree = &tree, rest.leave_out = false;
-    if (count && kf_subset(arena, &l->problem->sources, rows, count, &rest.sources))
-        kf_exact_sums(&rest, out);
-    kf_release(&tree.arena);
+typedef struct {
+    const kf_problem *problem;
+    bool far;
+} lattice_order;
+
+static void build_lattice(kf_arena *arena, const void *context, void *stage) {
+    const lattice_order *order = context;
+    const kf_problem *p = order->problem;
+    kf_lattice *lattice = stage;
+    kf_arena scratch = {p->run, NULL};
+    lattice->layout = layout_of(p, order->far);
+    if (p->sources.dim > 1) {
+        const kf_cells *cells = kf_source_cells(p);
+        if (cells) fill_lattice(arena, &scratch, p, cells, KF_MOMENT_ROUNDING, lattice);
+    } else {
+        const kf_samples samples = kf_as_samples(&p->sources);
+        const kf_cell_request request = {.width = lattice->layout.width,
+                                         .most_cells = cell_limit(p)};
+        const double tol = p->model->tol / 2;
+        kf_cells cells;
+        if (kf_line_moments(&scratch, &samples, &request, tol, &cells))
+            fill_lattice(arena, &scratch, p, &cells, kf_line_rounding(samples.n, tol), lattice);
+    }
+    kf_release(&scratch);
 }
 
-static void sum_on(kf_arena *arena, lattice *l, bool same, double *out) {
-    const kf_problem *p = l->problem;
-    kf_canvas canvas;
-    double weight = make_canvas(arena, l, lay_out(arena, l), &canvas);
-    if (kf_failed(p->run)) return;
-    localise(arena, l, &l->sources);
-    if (same)
-        l->targets.cells = l->sources.cells,
-        l->targets.patches = KF_NEW(arena, l->sources.cells.count, kf_patch);
-    else
-        localise(arena, l, &l->targets);
-    if (kf_failed(p->run)) return;
-    for (int64_t c = 0; c < l->sources.cells.count; c++) {
-        if (same) l->targets.patches[c] = l->sources.patches[c];
-        if (!is_spread(l, c)) l->sources.patches[c].count[0] = 0;
-    }
-    memset(out, 0, p->targets.n * 8);
-    kf_spread(p->run, &canvas, &l->sources, 1);
-    kf_collect(p->run, &canvas, &l->targets, out);
-    for (int64_t j = 0; j < p->targets.n; j++) out[j] *= weight;
-    add_the_rest(arena, l, out);
-    double least = p->sources.mass * p->sources.dim * lost_share(p) * (4 / p->model->tol);
-    if (least * (p->model->tol / 4) <= p->model->slack * p->model->total) least = 0;
-    for (int64_t j = 0; j < p->targets.n; j++) {
-        /* Taking a target's own term off must leave most of the digits. */
-        double own = !p->leave_out ? 0 : p->targets.w ? p->targets.w[j] : 1;
-        out[j] = out[j] - own >= KF_MAX(least, own) ? out[j] - own : KF_REDO;
-    }
+const kf_lattice *kf_source_lattice(const kf_problem *p, bool far) {
+    const kf_lattice *lattice = kf_once(p->run, &p->stages->lattices[far], sizeof *lattice,
+                                        build_lattice, &(lattice_order){p, far});
+    return lattice && lattice->usable ? lattice : NULL;
 }
 
-void kf_lattice_sums(const kf_problem *p, double *out) {
-    kf_arena arena = {p->run, NULL};
-    lattice l = {.problem = p};
-    double width[KF_GRID_DIM];
-    bool same = kf_same_places(p->run, &p->sources, &p->targets);
-    for (int k = 0; k < p->sources.dim; k++)
-        width[k] = (l.axes[k].spacing = kf_lattice_axis(p, k)).width;
-    if (kf_cells_build(&arena, &p->sources, width, NULL, NULL, true, &l.sources.cells) &&
-        (same || kf_cells_build(&arena, &p->targets, width, NULL, NULL, true, &l.targets.cells)))
-        sum_on(&arena, &l, same, out);
-    p->run->paths |= KF_PATH_LATTICE;
-    kf_release(&arena);
+/* Nanoseconds, per dimension, from benchmarks/cliffs.py. The dearer order is assumed, so that these
+ * need no layout: a kept estimator asks them at every call. */
+static const double SORTING[KF_GRID_DIM] = {9, 14, 20};
+static const double BUILDING[KF_GRID_DIM] = {5e4, 6e4, 3e5};
+static const double PER_SAMPLE[KF_GRID_DIM] = {3, 24, 310};
+static const double PER_CELL[KF_GRID_DIM] = {150, 1400, 3e4};
+static const double PER_CALL[KF_GRID_DIM] = {1500, 4000, 6e4};
+
+double kf_sorting_cost(const kf_problem *p) {
+    return BUILDING[0] + SORTING[p->sources.dim - 1] * (double)p->sources.n;
+}
+
+double kf_spreading_cost(const kf_problem *p, int64_t cells) {
+    const int d = p->sources.dim - 1;
+    return BUILDING[d] +
+           kf_vector_cost(PER_SAMPLE[d] * (double)p->sources.n + PER_CELL[d] * (double)cells);
+}
+
+double kf_reading_cost(const kf_problem *p, int64_t cells) {
+    const int d = p->sources.dim - 1;
+    const double m = (double)p->targets.n;
+    return PER_CALL[d] + (d ? SORTING[d] : 0) * m +
+           kf_vector_cost(PER_SAMPLE[d] * m + PER_CELL[d] * KF_MIN(2 * m, (double)cells));
 }

@@ -1,16 +1,43 @@
-/* The Gaussian at scattered targets in 2-D and 3-D, in O(n + m). */
+/* The Gaussian engine at scattered targets. An estimator keeps its samples' cells and its lattice,
+ * which depend on the samples alone; a call pays only for the cells that its targets lie in. */
 #ifndef KF_LATTICE_H
 #define KF_LATTICE_H
 
-#include "direct/sums.h"
+#include "direct/problem.h"
+#include "gaussian/spread.h"
 
 typedef struct {
-    double width;            /* of a cell: a power of two */
-    int64_t per_cell, count; /* nodes in a cell, and in a cell's patch */
-} kf_lattice_spacing;
+    bool usable; /* false if the samples are too scattered to repay it */
+    kf_layout layout;
+    kf_blocks nodes;
+    const double *reading[KF_GRID_DIM];
+    /* In 1-D, for the sf and the cdf: the reading operators, and per stored node the weight that
+     * lies from it on, or before it. */
+    const double *tails[2], *running[2];
 
-kf_lattice_spacing kf_lattice_axis(const kf_problem *problem, int axis);
-/* Sets each target's sum, or KF_REDO. */
-void kf_lattice_sums(const kf_problem *problem, double *out);
+    /* For the bound on a target's error: the weight per cell of the samples that were spread and of
+     * those that were not; and per axis and offset up to `span`, from the middle of an array, the
+     * kernel's height and its error. `floor` covers all samples that lie further off. */
+    kf_blocks masses, omitted;
+    const double *heights[KF_GRID_DIM], *errors[KF_GRID_DIM];
+    int span;
+    double floor;
+    int64_t cell_count; /* that were spread */
+} kf_lattice;
+
+/* These give NULL on failure, or if the samples are too scattered. */
+const kf_cells *kf_source_cells(const kf_problem *problem);
+/* With `far`, one for 1-D targets up to the end of the kernel's range from any sample. */
+const kf_lattice *kf_source_lattice(const kf_problem *problem, bool far);
+
+/* The nanoseconds that sorting the sources takes, and that spreading them takes after that. */
+double kf_sorting_cost(const kf_problem *problem);
+double kf_spreading_cost(const kf_problem *problem, int64_t cells);
+/* And reading at the targets, if they lie in about that many cells. */
+double kf_reading_cost(const kf_problem *problem, int64_t cells);
+
+/* Sets each target's sum, or KF_REDO. `own_cells` is given if the targets are the sources. */
+void kf_lattice_sums(const kf_problem *problem, const kf_lattice *lattice,
+                     const kf_cells *own_cells, double *out);
 
 #endif

@@ -29,9 +29,10 @@ static void sum_products(const lags_job *job, int64_t lag, double *products) {
         double start = b->key - a->key - (double)lag, stop = start + (double)b->count;
         if (stop > 0 && start < (double)a->count) {
             int64_t first = KF_MAX((int64_t)start, 0), last = KF_MIN((int64_t)stop, a->count);
-            kf_simd->multiply(products, ORDER, job->rows + (a->row + first) * ORDER, 1, ORDER,
-                              job->rows + (b->row + first - (int64_t)start) * ORDER, ORDER, ORDER,
-                              ORDER, last - first);
+            kf_simd->multiply(&(kf_product){products, ORDER, job->rows + (a->row + first) * ORDER,
+                                            1, ORDER,
+                                            job->rows + (b->row + first - (int64_t)start) * ORDER,
+                                            ORDER, ORDER, ORDER, last - first, true});
         }
         if (stop <= (double)a->count)
             b++;

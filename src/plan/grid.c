@@ -1,19 +1,14 @@
 /* Densities on grids. A pass aims at the largest value that the grid probably has, and is checked
  * against the one that it found: a grid that misses the data's peak gets a stricter pass, and at
  * last the treatment of scattered targets. */
+#include "gaussian/grid.h"
 #include "compact/pieces.h"
-#include "gaussian/line.h"
-#include "gaussian/plane.h"
-#include "plan/windows.h"
 
 #define MESH_POINTS (1 << 18) /* nodes, and as many sources, at a time as scattered points */
 #define FINEST_COMPRESSION 1e-14
-
-static int64_t cell_count(const kf_axes *axes, int dim) {
-    int64_t cells = 1;
-    for (int k = 0; k < dim; k++) cells *= axes->size[k];
-    return cells;
-}
+#define CLEAR_GAIN 1.2 /* that a method which may prove too rough must promise */
+/* A grid of fewer nanoseconds is summed directly, which gives its small values their digits too. */
+#define TRIFLE 1.5e4
 
 static double span_of(const kf_axes *axes, int k) {
     return axes->nodes[k][axes->size[k] - 1] - axes->nodes[k][0];
@@ -36,7 +31,7 @@ static void sum_as_points(const kf_grid_pass *pass, const kf_model *model, doubl
         kf_samples targets = kf_as_samples(&mesh);
         for (int64_t begin = 0; begin < pass->sources->n && !kf_failed(pass->run); begin += chunk) {
             kf_samples sources = kf_slice(pass->sources, begin, begin + chunk);
-            kf_evaluate(pass->run, model, &sources, &targets, KF_PDF, values);
+            kf_evaluate_once(pass->run, model, &sources, &targets, KF_PDF, values);
             for (int64_t j = 0; j < mesh.n; j++)
                 if (isfinite(out[first + j])) kf_add(out + first + j, carries + j, values[j]);
         }
@@ -44,39 +39,31 @@ static void sum_as_points(const kf_grid_pass *pass, const kf_model *model, doubl
     kf_release(&arena);
 }
 
-static bool sum_by_line(const kf_grid_pass *pass, kf_cell_limits limits, double *out,
-                        double *error) {
-    const double h = pass->model->bandwidth[0], *nodes = pass->axes->nodes[0];
-    double width = kf_line_width(2.3 * h, pass->tol), far = pass->reach * h + width;
-    if (KF_MIN((double)pass->cells, span_of(pass->axes, 0) / width) > limits.targets) return false;
-    kf_table table;
-    kf_table_start(&table, 1, KF_LINE_ORDER, &width);
-    bool done =
-        kf_line_compress(pass->run, &table, pass->sources, nodes[0] - far,
-                         nodes[pass->cells - 1] + far, limits.sources, pass->model->tol) &&
-        kf_line_grid(pass->run, &table, h, pass->reach,
-                     kf_line_rounding(pass->sources->n, pass->model->tol), pass->axes, out, error);
-    kf_table_free(&table);
-    return done;
+static double direct_cost(const kf_grid_pass *pass) {
+    const double node_overhead = 30, axis_cost = 0.25, tile_gain = 0.6;
+    double pair = kf_kernel_cost(&kf_kernels[pass->model->kernel]) + axis_cost * pass->sources->dim;
+    return (double)pass->cells *
+           ((double)pass->sources->n * kf_vector_cost(tile_gain * pair) + node_overhead);
 }
 
-/* Returns a bound on the error within reach. */
-static double sum_by_plan(const kf_grid_pass *pass, kf_plan plan, double *out) {
-    double error;
-    if (plan.path == KF_PATH_PIECES)
-        return kf_pieces_grid(pass->run, pass->model, pass->sources, pass->axes, out);
-    bool moments = plan.path == KF_PATH_MOMENTS;
-    if (moments && pass->sources->dim == 1 && sum_by_line(pass, plan.limits, out, &error))
-        return error;
-    return kf_failed(pass->run) ? 0 : kf_windows_grid(pass, moments, out);
-}
-
-/* Rounding can leave a value just below 0. Returns the largest. */
-static double clip(double *values, int64_t count) {
-    double least = 0, most = 0;
-    kf_simd->extent(values, count, &least, &most);
-    for (int64_t i = 0; least < 0 && i < count; i++) values[i] = KF_MAX(values[i], 0);
-    return most;
+/* Sums by moments if that takes less than `rival`, and bounds the error within reach. */
+static bool sum_compressed(const kf_grid_pass *pass, double tol, double rival, double *out,
+                           double *error) {
+    const kf_kernel *kernel = &kf_kernels[pass->model->kernel];
+    if (pass->model->method == KF_WINDOWED || tol < FINEST_COMPRESSION || pass->sources->factors)
+        return false;
+    if (pass->model->method == KF_COMPRESSED) rival = INFINITY;
+    if (kernel->profile == KF_GAUSSIAN) {
+        if (rival < TRIFLE) return false;
+        const kf_layout layout = kf_grid_layout(pass, tol);
+        return CLEAR_GAIN * kf_gaussian_grid_cost(pass, &layout) < rival &&
+               kf_gaussian_grid(pass, &layout, rival / 2, out, error);
+    }
+    if (pass->sources->dim > 1 ||
+        CLEAR_GAIN * kf_pieces_cost(kernel, (double)pass->sources->n, (double)pass->cells) > rival)
+        return false;
+    *error = kf_pieces_grid(pass->run, pass->model, pass->sources, pass->axes, out);
+    return true;
 }
 
 /* The share of the total weight that the largest sum has at least, if the grid covers the data:
@@ -102,6 +89,7 @@ static bool sum_separably(kf_grid_pass *pass, double *out) {
     const double height = model->total / pass->least_factor; /* of all the kernels on one spot */
     double lost = model->tol / 8 * likely_share(pass) *
                   pass->least_factor; /* the share of weight that is out of reach */
+    double aim = model->tol;          /* of compression */
     for (int attempt = 0; attempt < 4; attempt++) {
         pass->reach = kf_reach(kernel, lost);
         for (int k = 0; k < dim; k++) {
@@ -109,19 +97,25 @@ static bool sum_separably(kf_grid_pass *pass, double *out) {
             pass->counts[k] = (double)pass->axes->size[k] * KF_MIN(covered, 1) + 1;
         }
         pass->comb = kf_suits_comb(pass);
-        kf_plan plan =
-            kf_plan_grid(model, pass->sources->n, dim, pass->axes, pass->counts, pass->comb);
-        if (plan.path == KF_PATH_DIRECT || (pass->sources->factors && !pass->comb)) return false;
-        if (pass->tol < FINEST_COMPRESSION || pass->sources->factors) plan.path = KF_PATH_WINDOWS;
-        double error = sum_by_plan(pass, plan, out);
+        const double windows = (double)pass->sources->n * kf_windows_cost(pass);
+        const double direct = direct_cost(pass);
+        double error = 0;
+        const bool compressed = sum_compressed(pass, aim, KF_MIN(windows, direct), out, &error);
+        if (!compressed && !kf_failed(pass->run)) {
+            bool pays = windows < direct && (pass->comb || direct > TRIFLE);
+            if ((model->method == KF_AUTO && !pays) || (pass->sources->factors && !pass->comb))
+                return false;
+            error = 0;
+            kf_windows_grid(pass, out);
+        }
         if (kf_failed(pass->run)) return true;
-        double most = clip(out, pass->cells), allowed = 0.4 * model->tol * most;
-        if (compact || plan.path == KF_PATH_PIECES) lost = 1e-300;
+        double most = kf_clip_at_zero(out, pass->cells), allowed = 0.4 * model->tol * most;
+        if (compact || (compressed && kernel->profile == KF_EXPONENTIAL)) lost = 1e-300;
         bool near_enough = error <= allowed, far_enough = compact || lost * height <= allowed;
         if (near_enough && far_enough) return compact || most > 1e-280;
         if (!far_enough && lost <= 1e-300) return false;
         if (!far_enough) lost = KF_MAX(allowed / 2 / height, 1e-300);
-        if (!near_enough) pass->tol *= compact || attempt ? 0 : allowed / error / 4;
+        if (!near_enough) aim *= compact || attempt ? 0 : allowed / error / 4;
     }
     return false;
 }
@@ -132,8 +126,8 @@ void kf_grid(kf_run *run, const kf_model *model, const kf_samples *sources, cons
                          .model = model,
                          .sources = sources,
                          .axes = axes,
-                         .cells = cell_count(axes, sources->dim),
-                         .tol = model->tol,
+                         .cells = kf_node_count(axes, sources->dim),
+
                          .least_factor = 1};
     bool gaussian = kf_kernels[model->kernel].profile == KF_GAUSSIAN;
     bool separable = sources->dim == 1 || model->metric == KF_PRODUCT ||
@@ -143,23 +137,4 @@ void kf_grid(kf_run *run, const kf_model *model, const kf_samples *sources, cons
     } else {
         sum_as_points(&pass, model, out);
     }
-}
-
-void kf_table_grid(kf_run *run, const kf_model *model, const kf_table *table, const kf_axes *axes,
-                   double *out) {
-    const double reach = 9.5; /* 2e-20 of the weight lies beyond */
-    double h = model->bandwidth[0], error;
-    int64_t cells = cell_count(axes, table->dim);
-    memset(out, 0, cells * 8);
-    if (table->dim == 2) {
-        kf_plane_grid(run, table, model->bandwidth, reach, axes, out);
-    } else {
-        double width = kf_line_width(h, model->tol);
-        kf_table coarse = {0};
-        if (width > table->width[0]) kf_table_coarsen(run, table, width, &coarse);
-        kf_line_grid(run, coarse.dim ? &coarse : table, h, reach, 0, axes, out, &error);
-        kf_table_free(&coarse);
-    }
-    clip(out, cells);
-    kf_apply_scale(kf_normalisation(model, table->dim), out, cells);
 }

@@ -1,29 +1,16 @@
-/* The planner: what each way of summing would cost, in nanoseconds on one thread. */
+/* The planner at scattered targets. Each method states its own cost, in nanoseconds on one thread.
+ * A choice depends on the call and on the estimator, but never on which stages happen to be built:
+ * that is what keeps a call's bits apart from earlier calls. */
 #ifndef KF_PLAN_H
 #define KF_PLAN_H
 
 #include "direct/sums.h"
 
-/* The most cells that compression may occupy before it is given up for the next best way. */
-typedef struct {
-    double sources, targets;
-} kf_cell_limits;
+/* The methods, in the order in which they are tried. */
+enum { KF_BY_PIECES, KF_BY_LATTICE, KF_BY_FAR_LATTICE, KF_BY_SAMPLES };
 
-#define KF_NO_LIMITS ((kf_cell_limits){INFINITY, INFINITY})
-
-typedef struct {
-    int path; /* one of KF_PATH_... */
-    kf_cell_limits limits;
-} kf_plan;
-
-double kf_comb_cost(double count);
-
-kf_plan kf_plan_points(const kf_problem *problem);
-/* `counts` is how many nodes of each axis a source reaches. */
-kf_plan kf_plan_grid(const kf_model *model, int64_t n, int dim, const kf_axes *axes,
-                     const double *counts, bool comb);
-/* The fewest samples for which a 2-D cell is quicker as moments than sample by sample. */
-double kf_plan_plane(const kf_model *model, int order, const double *counts);
+/* The first method from `first` on that pays, with its stages built. May set problem->cells. */
+int kf_plan_points(kf_problem *problem, int first);
 bool kf_plan_whitening(const kf_problem *problem);
 
 #endif

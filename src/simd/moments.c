@@ -3,16 +3,20 @@
 
 #define LINE_VECTORS (KF_LINE_ORDER / LANES)
 
-static bool quantize(const double *x, int64_t n, double inverse_width, int64_t *keys,
-                     double *offsets) {
-    mask fits = ~(mask){0};
-    for (int64_t i = 0; i < n; i += LANES) {
-        vec place = load_some(x + i, n - i, 0) * inverse_width, rounded = place + ROUNDER;
-        fits &= (mask)(magnitude(place) < 0x1p51);
-        store_some(keys + i, n - i, (vec)((bits)rounded - (bits)splat(ROUNDER)));
-        store_some(offsets + i, n - i, place - (rounded - ROUNDER));
+static void number_cells(const kf_cell_box *box, const kf_points *block, int64_t *numbers) {
+    const double outside = (double)(box->size[0] * box->size[1] * box->size[2]);
+    for (int64_t i = 0; i < block->n; i += LANES) {
+        vec number = splat(0);
+        mask inside = ~(mask){0};
+        for (int k = 0; k < box->dim; k++) {
+            vec x = load_some(kf_axis(block, k) + i, block->n - i, 0);
+            vec place = (x * box->inverse_width[k] + ROUNDER) - (ROUNDER + box->first[k]);
+            inside &= (mask)(place >= 0) & (mask)(place < (double)box->size[k]);
+            number = number * (double)box->size[k] + place;
+        }
+        number = choose(inside, number, splat(outside)) + ROUNDER;
+        store(numbers + i, (vec)((bits)number - (bits)splat(ROUNDER)));
     }
-    return lane_bits(~fits) == 0;
 }
 
 static int64_t place(const kf_strip *strip, const double *x, int64_t n, uint64_t *rows,
@@ -73,8 +77,8 @@ static void accumulate(double *strip, const uint64_t *rows, const double *offset
         accumulate_as(strip, rows, offsets, NULL, n);
 }
 
-static void interpolate(const double *strip, const uint64_t *rows, const double *offsets,
-                        const double *own, int64_t n, double *out) {
+static void interpolate(const double *strip, const uint64_t *rows, const double *offsets, int64_t n,
+                        double *out) {
     int64_t i = 0;
 #if defined(X86) && LANES >= 4
     /* Four values at a time: fold each row's upper half into its lower, transpose, and go on. */
@@ -95,48 +99,16 @@ static void interpolate(const double *strip, const uint64_t *rows, const double 
                         _mm256_permute2f128_pd(first, second, 0x31) * (s * s);
         __m256d least = {row[0][KF_LINE_ORDER], row[1][KF_LINE_ORDER], row[2][KF_LINE_ORDER],
                          row[3][KF_LINE_ORDER]};
-        if (own) value -= _mm256_loadu_pd(own + i);
-        _mm256_storeu_pd(out + i, _mm256_blendv_pd(_mm256_set1_pd(-1), value,
-                                                   _mm256_cmp_pd(value, least, _CMP_GE_OQ)));
+        _mm256_storeu_pd(
+            out + i, _mm256_blendv_pd(_mm256_set1_pd(-1), _mm256_max_pd(value, _mm256_setzero_pd()),
+                                      _mm256_cmp_pd(value, least, _CMP_GE_OQ)));
     }
 #endif
     for (; i < n; i++) {
         const double *c = row_at(strip, rows[i]), s = offsets[i], s2 = s * s;
         double value = (c[0] + c[1] * s) + (c[2] + c[3] * s) * s2 +
                        ((c[4] + c[5] * s) + (c[6] + c[7] * s) * s2) * (s2 * s2);
-        if (own) value -= own[i];
-        out[i] = value >= c[KF_LINE_ORDER] ? value : -1;
-    }
-}
-
-static void translate(const double *operators, int64_t span, double key, const double *keys,
-                      const double *moments, int64_t count, double *out) {
-    vec sums[4][LINE_VECTORS] = {{{0}}};
-    double bound = 0;
-    for (int64_t i = 0; i < count; i++, moments += KF_LINE_ORDER) {
-        const double *matrix =
-            operators + (span + kf_clamp(key - keys[i], -span, span)) * KF_OPERATOR;
-        EACH(k, KF_LINE_ORDER)
-        EACH(j, LINE_VECTORS)
-        sums[k % 4][j] += load(matrix + k * KF_LINE_ORDER + j * LANES) * moments[k];
-        bound += matrix[KF_LINE_ORDER * KF_LINE_ORDER] * moments[0];
-    }
-    EACH(j, LINE_VECTORS)
-    store(out + j * LANES, (sums[0][j] + sums[1][j]) + (sums[2][j] + sums[3][j]));
-    out[KF_LINE_ORDER] = bound;
-}
-
-static void power_rows(const double *x, const double *w, int64_t n, double scale, double key,
-                       int64_t stride, double *out) {
-    double offsets[KF_BLOCK];
-    for (int64_t i = 0; i < n; i++) offsets[i] = x[i] * scale - key;
-    for (int64_t i = 0; i < n; i++, out += stride) {
-        vec step, powers = first_powers(offsets + i, &step);
-        if (w) powers *= w[i];
-        if (stride == 16)
-            EACH(j, 16 / LANES) store(out + j * LANES, powers), powers *= step;
-        else
-            for (int64_t j = 0; j < stride; j += LANES, powers *= step) store(out + j, powers);
+        out[i] = value >= c[KF_LINE_ORDER] ? KF_MAX(value, 0) : -1;
     }
 }
 
@@ -220,12 +192,10 @@ static void gaussian_operator(const double *nodes, int64_t count, double centre,
 }
 
 void KF_LOOPS(moments, SET)(kf_simd_table *table) {
-    table->quantize = quantize;
+    table->number_cells = number_cells;
     table->place = place;
     table->accumulate = accumulate;
     table->interpolate = interpolate;
-    table->translate = translate;
-    table->power_rows = power_rows;
     table->piece_moments = piece_moments;
     table->find_slots = find_slots;
     table->gaussian_operator = gaussian_operator;

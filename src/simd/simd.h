@@ -47,6 +47,37 @@ typedef struct {
     double *rows;
 } kf_strip;
 
+/* A box of cells, numbered in C order. Axes past `dim` have a size of 1. */
+typedef struct {
+    int dim;
+    double inverse_width[KF_GRID_DIM], first[KF_GRID_DIM]; /* `first` is a key */
+    int64_t size[KF_GRID_DIM];
+} kf_cell_box;
+
+#define KF_MOST_ORDER 16 /* powers per axis; the only other order is KF_LINE_ORDER */
+#define KF_CELL_RUN 64
+
+/* Up to KF_CELL_RUN points that lie in one cell. */
+typedef struct {
+    const kf_points *points;
+    int64_t begin, n;
+    int order;
+    double centre[KF_GRID_DIM], inverse_width[KF_GRID_DIM];
+    bool add; /* to the moments that are there */
+} kf_cell_run;
+
+/* c[i * c_row + j] = the sum over k of a[i * a_row + k * a_step] b[k * b_row + j]. The rows of b
+ * are read in whole vectors. */
+typedef struct {
+    double *c;
+    int64_t c_row;
+    const double *a;
+    int64_t a_row, a_step;
+    const double *b;
+    int64_t b_row, rows, columns, depth;
+    bool add; /* to what c holds */
+} kf_product;
+
 /* Finds a value's place among sorted edges; see sort.h. */
 typedef struct {
     int64_t count, buckets;
@@ -122,17 +153,22 @@ typedef struct {
     void (*comb)(const kf_comb *comb, const double *x, const double *w, int64_t n, double *out);
     void (*adaptive_comb)(const kf_comb *comb, const kf_points *block, double *out);
     void (*locate)(const kf_locator *locator, const double *x, int64_t n, int64_t *out);
-    /* c[i * c_row + j] += the sum over k of a[i * a_row + k * a_step] b[k * b_row + j]. */
-    void (*multiply)(double *c, int64_t c_row, const double *a, int64_t a_row, int64_t a_step,
-                     const double *b, int64_t b_row, int64_t rows, int64_t columns, int64_t depth);
     /* out[i * stride + j] = in[i * stride + j] factors[i * stride], in whole vectors. */
     void (*scale_rows)(const double *in, const double *factors, int64_t n, int64_t count,
                        int64_t stride, double *out);
 
+    /* products.c */
+    void (*multiply)(const kf_product *product);
+    void (*move_rows)(double *to, int64_t to_row, const double *from, int64_t from_row,
+                      int64_t rows, int64_t columns, bool add);
+    /* The sums of w s0^i s1^j in 2-D, or of w s0^i s1^j s2^k, over the points' offsets s. */
+    void (*cell_moments)(const kf_cell_run *run, double *moments);
+    /* A polynomial in the offsets at each point; `out` has room for KF_CELL_RUN values. */
+    void (*cell_values)(const kf_cell_run *run, const double *coefficients, double *out);
+
     /* moments.c */
-    /* Keys and offsets of x / width; false, leaving them unusable, if a key reaches 2^51. */
-    bool (*quantize)(const double *x, int64_t n, double inverse_width, int64_t *keys,
-                     double *offsets);
+    /* Each point's cell, or the box's count of cells if it lies outside; in whole vectors. */
+    void (*number_cells)(const kf_cell_box *box, const kf_points *block, int64_t *numbers);
     /* Each value's offset in its cell, and its row in bytes from the strip's first. Lists the
      * values outside the strip, for which the caller must set both, and returns their number. */
     int64_t (*place)(const kf_strip *strip, const double *x, int64_t n, uint64_t *rows,
@@ -140,16 +176,9 @@ typedef struct {
     void (*accumulate)(double *strip, const uint64_t *rows, const double *offsets, const double *w,
                        int64_t n);
     /* Rows are polynomials, each followed by one more number: the least value to trust. A value
-     * below that, after own[i] is taken off, becomes -1. */
-    void (*interpolate)(const double *strip, const uint64_t *rows, const double *offsets,
-                        const double *own, int64_t n, double *out);
-    /* The polynomial that `count` cells' moments give about the target cell `key`, and then its
-     * error bound. Per difference of keys, `operators` has KF_OPERATOR numbers. */
-    void (*translate)(const double *operators, int64_t span, double key, const double *keys,
-                      const double *moments, int64_t count, double *out);
-    /* out[i * stride + k] = w[i] (x[i] scale - key)^k for k < stride, a multiple of `lanes`. */
-    void (*power_rows)(const double *x, const double *w, int64_t n, double scale, double key,
-                       int64_t stride, double *out);
+     * below that becomes -1, and another below 0 becomes 0. */
+    void (*interpolate)(const double *strip, const uint64_t *rows, const double *offsets, int64_t n,
+                        double *out);
     /* Adds w offset^k, k < order, to each sample's row. A compensated row is followed by its
      * carries. `order` is a multiple of `lanes`. */
     void (*piece_moments)(const int64_t *pieces, const double *offsets, const double *w, int64_t n,
@@ -164,8 +193,6 @@ typedef struct {
                               double h, int order, const double *fold, double *out, int64_t stride);
 } kf_simd_table;
 
-/* A matrix from moments to coefficients, by moment, then the error per unit of weight. */
-#define KF_OPERATOR (KF_LINE_ORDER * KF_LINE_ORDER + KF_MOST_LANES)
 #define KF_FOLDED 12 /* how many powers past `order` are folded into the lower ones */
 
 extern const kf_simd_table *const kf_simd;

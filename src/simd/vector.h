@@ -43,20 +43,31 @@ INLINE vec lane_numbers(void) {
 /* The first n lanes, or all if n is larger, with `fill` in the rest. */
 INLINE vec load_some(const double *from, int64_t n, double fill) {
     if (n >= LANES) return load(from);
+#if defined(X86) && LANES == 8
+    return _mm512_mask_loadu_pd(splat(fill), (__mmask8)((1u << KF_MAX(n, 0)) - 1), from);
+#elif defined(X86) && LANES == 4
+    mask wanted = (mask){0, 1, 2, 3} < n;
+    return choose(wanted, _mm256_maskload_pd(from, (__m256i)wanted), splat(fill));
+#else
     double lanes[LANES];
     EACH(l, LANES) lanes[l] = l < n ? from[l] : fill;
     return load(lanes);
+#endif
 }
 
 INLINE void store_some(void *to, int64_t n, vec v) {
     if (n >= LANES) {
         store(to, v);
-    } else {
-        double lanes[LANES];
-        store(lanes, v);
-        EACH(l, LANES)
-        if (l < n) memcpy((char *)to + 8 * l, lanes + l, 8);
+        return;
     }
+#if defined(X86) && LANES == 8
+    _mm512_mask_storeu_pd(to, (__mmask8)((1u << KF_MAX(n, 0)) - 1), v);
+#else /* AVX2's masked store is slow on AMD's processors */
+    double lanes[LANES];
+    store(lanes, v);
+    EACH(l, LANES)
+    if (l < n) memcpy((char *)to + 8 * l, lanes + l, 8);
+#endif
 }
 
 INLINE double add_lanes(vec v) {

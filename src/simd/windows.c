@@ -161,46 +161,6 @@ static void adaptive_comb(const kf_comb *shared, const kf_points *block, double 
     }
 }
 
-/* A tile of `height` rows and `width` vectors, summed in registers. */
-INLINE void multiply_tile(double *c, int64_t c_row, const double *a, int64_t a_row, int64_t a_step,
-                          const double *b, int64_t b_row, int64_t columns, int64_t depth,
-                          int height, int width) {
-    vec sums[4][3];
-    EACH(i, height)
-    EACH(j, width) sums[i][j] = splat(0);
-    for (int64_t k = 0; k < depth; k++, a += a_step, b += b_row) {
-        vec row[3];
-        EACH(j, width) row[j] = load(b + j * LANES);
-        EACH(i, height)
-        EACH(j, width) sums[i][j] += row[j] * a[i * a_row];
-    }
-    EACH(i, height)
-    EACH(j, width) {
-        double *to = c + i * c_row + j * LANES;
-        int64_t left = j + 1 < width ? LANES : columns - j * LANES;
-        store_some(to, left, load_some(to, left, 0) + sums[i][j]);
-    }
-}
-
-#define TILE(height, width)                                                                 \
-    case (height) * 4 + (width):                                                            \
-        multiply_tile(c + i * c_row + j, c_row, a + i * a_row, a_row, a_step, b + j, b_row, \
-                      columns - j, depth, height, width);                                   \
-        break;
-#define TILES(height) TILE(height, 1) TILE(height, 2) TILE(height, 3)
-
-static void multiply(double *c, int64_t c_row, const double *a, int64_t a_row, int64_t a_step,
-                     const double *b, int64_t b_row, int64_t rows, int64_t columns, int64_t depth) {
-    for (int64_t j = 0, width; j < columns; j += width * LANES) {
-        int64_t vectors = kf_ceil_div(columns - j, LANES);
-        width =
-            vectors == 4 ? 2 : KF_MIN(vectors, 3); /* a tile of one vector would wait on itself */
-        for (int64_t i = 0; i < rows; i += 4) switch (KF_MIN(rows - i, 4) * 4 + width) {
-                TILES(1) TILES(2) TILES(3) TILES(4)
-            }
-    }
-}
-
 static void scale_rows(const double *in, const double *factors, int64_t n, int64_t count,
                        int64_t stride, double *out) {
     for (int64_t at = 0; at < n * stride; at += stride) {
@@ -215,6 +175,5 @@ void KF_LOOPS(windows, SET)(kf_simd_table *table) {
     table->comb = comb;
     table->adaptive_comb = adaptive_comb;
     table->locate = locate;
-    table->multiply = multiply;
     table->scale_rows = scale_rows;
 }

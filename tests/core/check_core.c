@@ -86,7 +86,7 @@ static int check(kf_model model, const double *x, const double *w, int64_t n, in
                dim);
     }
 
-    kf_evaluate(&run, &model, &sources, &targets, KF_PDF, values);
+    kf_evaluate_once(&run, &model, &sources, &targets, KF_PDF, values);
     double edge = isfinite(kf_kernel_radius(model.kernel)) ? 1e-13 * peak : 1e-310;
     for (int j = 0; j < CHECKED; j++) {
         long double exact = naive(&model, x, w, dim, points + 3 * j);

@@ -11,17 +11,26 @@ typedef struct {
     const kf_axes *axes;
     int64_t cells;              /* of the grid */
     double reach;               /* in bandwidths */
-    double tol;                 /* what compression aims at */
     double counts[KF_GRID_DIM]; /* about how many nodes of each axis a source reaches */
     double least_factor;        /* on the bandwidth */
     bool comb;
 } kf_grid_pass;
 
+static inline int64_t kf_node_count(const kf_axes *axes, int dim) {
+    int64_t count = 1;
+    for (int k = 0; k < dim; k++) count *= axes->size[k];
+    return count;
+}
+
+/* Rounding can leave a sum just below 0. Returns the largest. */
+double kf_clip_at_zero(double *sums, int64_t count);
+
 /* Whether the nodes of a 1-D Gaussian grid are spaced evenly enough, and closely, for a kf_comb. */
 bool kf_suits_comb(const kf_grid_pass *pass);
 
-/* Sets each node's sum. With `compress`, crowded 2-D cells become moments first, and the result
- * bounds the error that this brings. */
-double kf_windows_grid(const kf_grid_pass *pass, bool compress, double *out);
+/* The nanoseconds that one source takes. */
+double kf_windows_cost(const kf_grid_pass *pass);
+/* Sets each node's sum. */
+void kf_windows_grid(const kf_grid_pass *pass, double *out);
 
 #endif

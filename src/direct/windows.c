@@ -1,17 +1,13 @@
-#include "plan/windows.h"
+#include "direct/windows.h"
 
 #include "base/sort.h"
 #include "base/stream.h"
 #include "direct/patches.h"
-#include "gaussian/line.h"
-#include "gaussian/plane.h"
 
-/* In 2-D and 3-D, sources are put in cells a chunk at a time, WAVE chunks side by side. These and
- * the size of the table bound the memory. */
+/* In 2-D and 3-D, sources are put in cells a chunk at a time, WAVE chunks side by side. These
+ * bound the memory. */
 #define CHUNK (1 << 17)
 #define WAVE 4
-#define FULL_TABLE 6144
-#define LARGEST_TABLE 8192
 
 typedef struct {
     kf_window window;
@@ -28,6 +24,13 @@ static void comb_block(const void *context, const kf_points *block, double *sums
         kf_simd->adaptive_comb(context, block, sums);
     else
         kf_simd->comb(context, block->x, block->w, block->n, sums);
+}
+
+double kf_clip_at_zero(double *sums, int64_t count) {
+    double least = 0, most = 0;
+    kf_simd->extent(sums, count, &least, &most);
+    for (int64_t i = 0; least < 0 && i < count; i++) sums[i] = KF_MAX(sums[i], 0);
+    return most;
 }
 
 bool kf_suits_comb(const kf_grid_pass *pass) {
@@ -63,16 +66,19 @@ static bool make_comb(kf_arena *arena, const kf_grid_pass *pass, const kf_window
     return true;
 }
 
+double kf_windows_cost(const kf_grid_pass *pass) {
+    if (pass->comb) return 8 + kf_vector_cost(6 + 0.15 * pass->counts[0]);
+    return kf_window_cost(&kf_kernels[pass->model->kernel], pass->sources->dim, pass->counts);
+}
+
 static void scatter_line(const kf_grid_pass *pass, double *out) {
     kf_arena arena = {pass->run, NULL};
     const kf_kernel *kernel = &kf_kernels[pass->model->kernel];
     line_job job = {
         .window = kf_window_of(kernel, pass->model->bandwidth[0], pass->reach, pass->model->tol)};
     kf_comb comb;
-    kf_stream stream = {pass->cells, 0, kf_window_cost(kernel, 1, pass->counts), scatter_block,
-                        &job};
-    if (pass->comb)
-        stream = (kf_stream){pass->cells, 0, kf_comb_cost(pass->counts[0]), comb_block, &comb};
+    kf_stream stream = {pass->cells, 0, kf_windows_cost(pass), scatter_block, &job};
+    if (pass->comb) stream = (kf_stream){pass->cells, 0, stream.row_cost, comb_block, &comb};
     int64_t most =
         kf_clamp(1e8 / (double)pass->cells, 1, KF_BLOCK); /* between looks for an interrupt */
     stream.chunk = kf_chunk(
@@ -90,13 +96,12 @@ static void scatter_line(const kf_grid_pass *pass, double *out) {
 typedef struct {
     const kf_samples *sources;
     const double *width, *low, *high;
-    const kf_canvas *canvas; /* NULL: no patches */
+    const kf_canvas *canvas;
     const kf_locator *locators;
     int64_t begin;
     int count;
     kf_arena arenas[WAVE];
     kf_batch batches[WAVE];
-    int64_t *rows[WAVE];
 } wave;
 
 static void find_patch(const wave *w, const kf_cells *cells, int64_t cell, kf_patch *patch) {
@@ -117,60 +122,27 @@ static void find_patch(const wave *w, const kf_cells *cells, int64_t cell, kf_pa
 
 static void sort_chunk(void *context, kf_task *task) {
     wave *w = context;
-    kf_arena *arena = w->arenas + task->index, scratch = {task->run, NULL};
+    kf_arena *arena = w->arenas + task->index;
     kf_batch *batch = w->batches + task->index;
     int64_t size = kf_ceil_div(KF_MIN(w->sources->n - w->begin, WAVE * CHUNK), w->count);
-    kf_samples chunk =
-        kf_slice(w->sources, w->begin + task->index * size, w->begin + (task->index + 1) * size);
-    kf_points points;
-    if (kf_load(&scratch, &chunk, &points) &&
-        kf_cells_build(arena, &points, w->width, w->low, w->high, false, &batch->cells)) {
-        w->rows[task->index] = KF_NEW(arena, batch->cells.count, int64_t);
-        batch->patches = w->canvas ? KF_NEW(arena, batch->cells.count, kf_patch) : NULL;
-        for (int64_t cell = 0; batch->patches && cell < batch->cells.count; cell++)
-            find_patch(w, &batch->cells, cell, batch->patches + cell);
+    int64_t begin = w->begin + task->index * size;
+    kf_samples chunk = kf_slice(w->sources, begin, begin + size);
+    kf_cell_request request = {w->width, 0, w->low, w->high, INFINITY, false};
+    if (!kf_sort_into_cells(arena, &chunk, &request, &batch->cells)) return;
+    batch->patches = KF_NEW(arena, batch->cells.count, kf_patch);
+    for (int64_t cell = 0; batch->patches && cell < batch->cells.count; cell++)
+        find_patch(w, &batch->cells, cell, batch->patches + cell);
+}
+
+static void spread_sources(kf_run *run, wave *w) {
+    for (; w->begin < w->sources->n && !kf_failed(run); w->begin += WAVE * CHUNK) {
+        int64_t left = w->sources->n - w->begin;
+        w->count = left <= CHUNK / 4 ? 1 : left <= 2 * CHUNK ? 2 : WAVE;
+        for (int b = 0; b < w->count; b++) w->arenas[b] = (kf_arena){run, NULL};
+        kf_parallel(run, kf_workers(run, w->count, 20.0 * (double)left), w->count, sort_chunk, w);
+        if (!kf_failed(run)) kf_add_patches(run, w->canvas, w->batches, w->count);
+        for (int b = 0; b < w->count; b++) kf_release(w->arenas + b);
     }
-    kf_release(&scratch);
-}
-
-/* Puts the next wave of sources in cells, and the crowded ones in the table, if there is one. */
-static bool next_wave(kf_run *run, wave *w, kf_table *table, double least, int64_t most) {
-    for (int b = 0; b < w->count; b++) kf_release(w->arenas + b);
-    int64_t left = w->sources->n - w->begin;
-    w->count = left <= 0 ? 0 : left <= CHUNK / 4 ? 1 : left <= 2 * CHUNK ? 2 : WAVE;
-    const kf_cells *cells[WAVE];
-    for (int b = 0; b < w->count; b++)
-        w->arenas[b] = (kf_arena){run, NULL}, cells[b] = &w->batches[b].cells;
-    kf_parallel(run, kf_workers(run, w->count, 20.0 * (double)left), w->count, sort_chunk, w);
-    if (table && !kf_failed(run))
-        kf_plane_compress(run, table, cells, w->count, least, most, w->rows);
-    w->begin += WAVE * CHUNK;
-    for (int b = 0; kf_failed(run) && b < w->count; b++) kf_release(w->arenas + b);
-    return w->count && !kf_failed(run);
-}
-
-void kf_table_compress(kf_run *run, kf_table *table, const kf_samples *samples) {
-    wave w = {.sources = samples, .width = table->width};
-    if (table->dim == 1)
-        kf_line_compress(run, table, samples, -INFINITY, INFINITY, INFINITY, 1e-10);
-    else
-        while (next_wave(run, &w, table, 1, INT64_MAX)) {
-        }
-}
-
-static double spread_sources(const kf_grid_pass *pass, wave *w, kf_table *table, double *out) {
-    const kf_model *model = pass->model;
-    double error = 0, least = table ? kf_plan_plane(model, table->order, pass->counts) : 0;
-    while (next_wave(pass->run, w, table, least, LARGEST_TABLE)) {
-        for (int b = 0; table && b < w->count; b++)
-            for (int64_t cell = 0; cell < w->batches[b].cells.count; cell++)
-                if (w->rows[b][cell] >= 0) w->batches[b].patches[cell].count[0] = 0;
-        kf_spread(pass->run, w->canvas, w->batches, w->count);
-        if (!table || (table->count < FULL_TABLE && w->begin < w->sources->n)) continue;
-        error += kf_plane_grid(pass->run, table, model->bandwidth, pass->reach, pass->axes, out);
-        kf_table_clear(table);
-    }
-    return error;
 }
 
 /* A cell two steps wide, or a tenth of the window, adds little to its patch. */
@@ -180,15 +152,12 @@ static double cell_width(const kf_grid_pass *pass, int k, double reach) {
     return kf_power_of_two(KF_MIN(KF_MAX(3 * step, reach / 4), 0x1p1000));
 }
 
-static double spread_all(const kf_grid_pass *pass, bool compress, double *out) {
+static void spread_all(const kf_grid_pass *pass, double *out) {
     kf_arena arena = {pass->run, NULL};
     const kf_model *model = pass->model;
     kf_canvas canvas = {.dim = pass->sources->dim};
     kf_locator locators[KF_GRID_DIM];
-    kf_table table = {0};
-    double width[KF_GRID_DIM], low[KF_GRID_DIM], high[KF_GRID_DIM], error = 0;
-    if (compress) kf_plane_start(&table, model->bandwidth, pass->tol);
-    compress = compress && isfinite(kf_plan_plane(model, table.order, pass->counts));
+    double width[KF_GRID_DIM], low[KF_GRID_DIM], high[KF_GRID_DIM];
     for (int k = 0; k < canvas.dim; k++) {
         const double *nodes = pass->axes->nodes[k];
         canvas.windows[k] =
@@ -197,8 +166,9 @@ static double spread_all(const kf_grid_pass *pass, bool compress, double *out) {
         if (kf_locator_build(&arena, nodes, canvas.size[k], locators + k))
             canvas.nodes[k] = locators[k].edges;
         double reach = kf_widen(canvas.windows[k].reach);
-        width[k] = compress ? table.width[k] : cell_width(pass, k, reach);
-        low[k] = nodes[0] - reach, high[k] = nodes[canvas.size[k] - 1] + reach;
+        width[k] = cell_width(pass, k, reach);
+        low[k] = nodes[0] - reach;
+        high[k] = nodes[canvas.size[k] - 1] + reach;
     }
     /* A node takes one plain addition per block of sources, so very many go in groups. */
     int64_t group = 128 * kf_plain_terms(model->tol);
@@ -213,18 +183,14 @@ static double spread_all(const kf_grid_pass *pass, bool compress, double *out) {
                   .canvas = &canvas,
                   .locators = locators};
         if (canvas.values != out) memset(canvas.values, 0, pass->cells * 8);
-        error += spread_sources(pass, &w, compress ? &table : NULL, canvas.values);
+        spread_sources(pass->run, &w);
         for (int64_t i = 0; canvas.values != out && i < pass->cells; i++)
             out[i] += canvas.values[i];
     }
-    kf_table_free(&table);
     kf_release(&arena);
-    return error;
 }
 
-double kf_windows_grid(const kf_grid_pass *pass, bool compress, double *out) {
+void kf_windows_grid(const kf_grid_pass *pass, double *out) {
     pass->run->paths |= KF_PATH_WINDOWS;
-    if (pass->sources->dim > 1) return spread_all(pass, compress, out);
-    scatter_line(pass, out);
-    return 0;
+    (pass->sources->dim > 1 ? spread_all : scatter_line)(pass, out);
 }

@@ -1,0 +1,42 @@
+#include "direct/problem.h"
+
+void kf_forget_stages(kf_stages *stages) {
+    for (kf_slot *slot = (kf_slot *)stages; slot < (kf_slot *)(stages + 1); slot++) kf_forget(slot);
+}
+
+/* Counts the keys under `below`, and lists their rows if there is room for that. */
+static int64_t rows_below(const double *keys, int64_t n, double below, int64_t *rows,
+                          int64_t room) {
+    int64_t count = 0;
+    for (int64_t begin = 0; begin < n; begin += KF_BLOCK) {
+        int32_t found[KF_BLOCK];
+        double unused;
+        int64_t more = kf_simd->sift(keys + begin, NULL, KF_MIN(KF_BLOCK, n - begin), below,
+                                     INFINITY, false, &unused, found);
+        for (int64_t i = 0; i < more && count + i < room; i++) rows[count + i] = begin + found[i];
+        count += more;
+    }
+    return count;
+}
+
+bool kf_select_targets(kf_arena *arena, const kf_problem *p, const double *keys, double below,
+                       kf_selection *s) {
+    if (kf_failed(p->run)) return false;
+    int64_t few[KF_BLOCK], count = rows_below(keys, p->targets.n, below, few, KF_BLOCK);
+    if (!count) return false;
+    *s = (kf_selection){*p, KF_NEW(arena, count, int64_t), KF_ZEROS(arena, count, double)};
+    int64_t *own = p->leave_out ? KF_NEW(arena, count, int64_t) : NULL;
+    if (kf_failed(p->run)) return false;
+    if (count <= KF_BLOCK)
+        memcpy(s->rows, few, count * 8);
+    else
+        rows_below(keys, p->targets.n, below, s->rows, count);
+    for (int64_t i = 0; own && i < count; i++) own[i] = kf_own_row(p, s->rows[i]);
+    s->problem.own = own;
+    s->problem.at_sources = false;
+    return kf_subset(arena, &p->targets, s->rows, count, &s->problem.targets);
+}
+
+void kf_put_back(const kf_selection *s, double *out) {
+    for (int64_t i = 0; i < s->problem.targets.n; i++) out[s->rows[i]] = s->values[i];
+}

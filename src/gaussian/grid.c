@@ -1,0 +1,239 @@
+/* Cells are spread onto a dense array, a wave of samples at a time. On an axis where the grid is
+ * coarse, that array has the grid's own nodes and takes the whole kernel. On one where it is fine,
+ * it has a lattice's, and the second half of the kernel leads from there to the grid. */
+#include "gaussian/grid.h"
+
+#include "base/sort.h"
+#include "base/stream.h"
+#include "gaussian/moments.h"
+#include "gaussian/spread.h"
+
+#define TILE 32           /* grid nodes to one matrix of the second half */
+#define TILE_SPAN 256     /* and lattice nodes */
+#define LINES 64          /* of the array, to a task, where the axis is the last */
+#define LINE_LATTICE 6    /* in 1-D, the shared operators repay a lattice this many times longer */
+#define STORED_REACH 9.5  /* bandwidths: 2e-20 of the weight lies beyond */
+#define SORT_COST 7.0     /* nanoseconds, per sample and axis */
+#define NODE_COST 40.0    /* nanoseconds of the second half, per node of a 1-D grid */
+#define ARRAY_COST 2.5    /* and per node and axis of a larger one */
+#define FIXED_COST 1.0e4  /* per axis */
+#define LIKELY_FILLED 0.3 /* the share of a grid's cells that are occupied, if samples abound */
+
+/* A grid's bound on the error exceeds one cell's by about this, per dimension. */
+static const double LOOSENESS[KF_GRID_DIM] = {30, 100, 300};
+
+typedef struct {
+    const kf_layout *layout;
+    const kf_axes *grid;
+    kf_node_axis axes[KF_GRID_DIM];
+    bool halved[KF_GRID_DIM];
+    double step[KF_GRID_DIM]; /* of a lattice */
+    double half_reach;        /* in bandwidths */
+    kf_blocks values;
+} canvas;
+
+/* A half loses exp(-R^2) where the whole kernel loses exp(-reach^2 / 2), on each axis and twice. */
+static double half_reach(double reach, int dim) { return sqrt(reach * reach / 2 + log(3.0 * dim)); }
+
+static double magnitude(const kf_axes *grid, int k) {
+    return KF_MAX(fabs(grid->nodes[k][0]), fabs(grid->nodes[k][grid->size[k] - 1]));
+}
+
+kf_layout kf_grid_layout(const kf_grid_pass *pass, double tol) {
+    const int dim = pass->sources->dim;
+    kf_layout_goal goal = {.tol = pass->model->tol,
+                           .cell_error = tol / LOOSENESS[dim - 1],
+                           .reach = half_reach(pass->reach, dim)};
+    for (int k = 0; k < dim; k++) goal.magnitude[k] = magnitude(pass->axes, k);
+    return kf_choose_layout(dim, pass->model->bandwidth, &goal);
+}
+
+double kf_gaussian_grid_cost(const kf_grid_pass *pass, const kf_layout *layout) {
+    const int dim = layout->dim;
+    const double n = (double)pass->sources->n;
+    double cells = LIKELY_FILLED;
+    for (int k = 0; k < dim; k++) {
+        const double *nodes = pass->axes->nodes[k], width = layout->width[k];
+        if (!(magnitude(pass->axes, k) / width < layout->largest_key / 2)) return INFINITY;
+        cells *= (nodes[pass->axes->size[k] - 1] - nodes[0]) / width + 1;
+    }
+    double sample = dim == 1 ? KF_LINE_COST : SORT_COST * dim + kf_sample_cost(layout);
+    double node = kf_vector_cost(dim == 1 ? NODE_COST : ARRAY_COST * dim);
+    /* In 1-D, a pass that meets too many cells is given up early. */
+    cells = KF_MIN(cells, dim == 1 ? sqrt(n) * 4 : n);
+    return FIXED_COST * dim + n * sample + cells * kf_cell_cost(layout) +
+           node * (double)pass->cells;
+}
+
+/* Chooses the nodes of axis k. A layout with no lattice gets one whose step is a power of two. */
+static void lay_axis(kf_arena *arena, canvas *c, int k, double reach, double tol) {
+    const kf_layout *layout = c->layout;
+    const double h = layout->h[k], *grid = c->grid->nodes[k];
+    const int64_t size = c->grid->size[k];
+    const double step = c->step[k] =
+        layout->window ? layout->step[k] : kf_power_of_two(h * kf_lattice_step(layout->dim, tol));
+    const double far = c->half_reach * h / step + layout->per_cell + 1;
+    const double first = floor(grid[0] / step - far),
+                 count = ceil(grid[size - 1] / step + far) - first;
+    const bool exact = layout->window || magnitude(c->grid, k) / step < 0x1p50;
+    c->halved[k] = exact && count <= (double)size * (layout->dim == 1 ? LINE_LATTICE : 1);
+    if (!c->halved[k]) {
+        c->axes[k] = (kf_node_axis){.nodes = grid, .count = size, .sigma = h, .reach = reach * h};
+        return;
+    }
+    double *nodes = KF_NEW(arena, (int64_t)count, double);
+    c->axes[k] = (kf_node_axis){layout->window ? kf_spreading_operators(arena, layout, k) : NULL,
+                                (int64_t)first,
+                                nodes,
+                                (int64_t)count,
+                                KF_HALF_SIGMA * h,
+                                c->half_reach * h};
+    for (int64_t j = 0; nodes && j < (int64_t)count; j++)
+        nodes[j] = layout->window ? kf_node_place(layout, k, (int64_t)first + j)
+                                  : (first + (double)j) * step;
+}
+
+/* If no axis has a lattice, the canvas is `out` itself. */
+static bool start_canvas(kf_arena *arena, canvas *c, double reach, double tol, double *out) {
+    const int dim = c->layout->dim;
+    int64_t shape[KF_GRID_DIM];
+    bool any_halved = false;
+    c->half_reach = half_reach(reach, dim);
+    for (int k = 0; k < dim; k++) {
+        lay_axis(arena, c, k, reach, tol);
+        shape[k] = c->axes[k].count;
+        any_halved |= c->halved[k];
+    }
+    return kf_blocks_of_array(arena, dim, shape, any_halved ? NULL : out, &c->values);
+}
+
+/* The second half along one axis, of an array of the shape (outer, lattice nodes, inner). */
+typedef struct {
+    const canvas *canvas;
+    int axis;
+    kf_window half;
+    double weight;
+    int64_t outer, inner, lines, tiles;
+    double *from, *to;
+} resample_job;
+
+static void resample_tile(void *context, kf_task *task) {
+    const resample_job *job = context;
+    const kf_node_axis *lattice = job->canvas->axes + job->axis;
+    const int64_t size = job->canvas->grid->size[job->axis], inner = job->inner;
+    const int64_t first = task->index % job->tiles * TILE, outs = KF_MIN(TILE, size - first);
+    const int64_t line = task->index / job->tiles * job->lines;
+    _Alignas(64) double nodes[TILE] = {0}, weights[TILE_SPAN], matrix[TILE_SPAN * TILE];
+    memcpy(nodes, job->canvas->grid->nodes[job->axis] + first, outs * 8);
+    int64_t begin = kf_count_below(lattice->nodes, lattice->count, nodes[0] - job->half.reach);
+    int64_t end = kf_count_to(lattice->nodes, lattice->count, nodes[outs - 1] + job->half.reach);
+    for (int64_t j = 0; j < KF_MIN(TILE_SPAN, end - begin); j++) weights[j] = job->weight;
+    for (bool add = false; begin < end; begin += TILE_SPAN, add = true) {
+        const int64_t ins = KF_MIN(TILE_SPAN, end - begin);
+        kf_simd->kernel_rows(&job->half, nodes, outs, lattice->nodes + begin, weights, ins, matrix,
+                             TILE);
+        kf_transform(
+            (kf_along){job->to + (line * size + first) * inner, size},
+            (kf_along){job->from + (line * lattice->count + begin) * inner, lattice->count},
+            KF_MIN(job->lines, job->outer - line), inner, matrix, TILE, outs, ins, add);
+    }
+}
+
+static void read_canvas(kf_arena *arena, const canvas *c, double tol, double *out) {
+    const int dim = c->layout->dim;
+    double *from = c->values.values;
+    int last_halved = dim - 1;
+    while (last_halved >= 0 && !c->halved[last_halved]) last_halved--;
+    for (int k = 0; k <= last_halved; k++) {
+        if (!c->halved[k]) continue;
+        const double h = c->layout->h[k];
+        resample_job job = {.canvas = c, .axis = k, .outer = 1, .inner = 1, .from = from};
+        job.half = kf_window_of(kf_kernels, KF_HALF_SIGMA * h, c->half_reach / KF_HALF_SIGMA, tol);
+        job.weight = c->step[k] / h * sqrt(2 / KF_PI);
+        for (int j = 0; j < k; j++) job.outer *= c->grid->size[j];
+        for (int j = k + 1; j < dim; j++) job.inner *= c->axes[j].count;
+        const int64_t size = job.outer * c->grid->size[k] * job.inner;
+        from = job.to = k == last_halved ? out : KF_NEW(arena, size, double);
+        job.lines = job.inner == 1 ? 8 * LINES : kf_ceil_div(8 * LINES, job.inner);
+        job.tiles = kf_ceil_div(c->grid->size[k], TILE);
+        const int64_t tasks = job.tiles * kf_ceil_div(job.outer, job.lines);
+        const double cost = (double)size * kf_vector_cost(dim == 1 ? NODE_COST : ARRAY_COST);
+        kf_parallel(arena->run, kf_workers(arena->run, tasks, cost), tasks, resample_tile, &job);
+    }
+}
+
+/* A node's error is largest if all cells about it are as heavy as the heaviest, or if all the
+ * weight lies next to it. */
+static double error_bound(const kf_layout *layout, const kf_cells *cells, double rounding) {
+    double heaviest = 0, mass = 0, heights = 1, errors = rounding, worst = rounding;
+    for (int64_t cell = 0; cell < cells->count; cell++) {
+        double one = kf_cell_mass(layout, cells, cell);
+        heaviest = KF_MAX(heaviest, one);
+        mass += one;
+    }
+    /* Summed over all cells, the kernel is its integral and two peaks more. The derivatives that
+     * bound the error fall at least as exp(-u^2 / 4) does, but for a tenth. */
+    for (int k = 0; k < layout->dim; k++) {
+        const double cells_per_h = layout->h[k] / layout->width[k];
+        const double nearest = kf_interpolation_error(layout, k, 0);
+        const double height = KF_SQRT_2PI * cells_per_h + 2;
+        errors = errors * height + heights * nearest * (1.1 * sqrt(4 * KF_PI) * cells_per_h + 2);
+        heights *= height;
+        worst += nearest;
+    }
+    return KF_MIN(heaviest * errors, mass * worst);
+}
+
+bool kf_gaussian_grid(const kf_grid_pass *pass, const kf_layout *layout, double budget, double *out,
+                      double *error) {
+    kf_run *run = pass->run;
+    kf_arena arena = {run, NULL};
+    const kf_samples *sources = pass->sources;
+    const double tol = pass->model->tol;
+    const bool line = layout->dim == 1;
+    double low[KF_GRID_DIM], high[KF_GRID_DIM], additions = 0;
+    for (int k = 0; k < layout->dim; k++) {
+        low[k] = pass->axes->nodes[k][0] - pass->reach * layout->h[k];
+        high[k] = pass->axes->nodes[k][pass->axes->size[k] - 1] + pass->reach * layout->h[k];
+    }
+    /* The second limit bounds the memory. */
+    const double most_cells = KF_MIN(budget / kf_cell_cost(layout), 1e5 + (double)pass->cells);
+    const kf_cell_request request = {layout->width, layout->region, low, high, most_cells, false};
+    const int64_t wave = line ? sources->n : kf_wave_rows(sources);
+    canvas c = {.layout = layout, .grid = pass->axes};
+    bool going = start_canvas(&arena, &c, pass->reach, tol, out);
+    *error = 0;
+    for (int64_t begin = 0; going && begin < sources->n; begin += wave) {
+        kf_arena scratch = {run, NULL};
+        kf_samples some = kf_slice(sources, begin, begin + wave);
+        kf_cells cells;
+        going = line ? kf_line_moments(&scratch, &some, &request, tol, &cells)
+                     : kf_sort_into_cells(&scratch, &some, &request, &cells);
+        if (going) {
+            kf_pieces pieces =
+                kf_cut_into_pieces(&scratch, layout, &cells, layout->largest_key, NULL);
+            kf_spread(run, layout, &cells, &pieces, c.axes, &c.values);
+            /* A node takes one plain addition per piece, and a crowded spot has one per many rows.
+             */
+            additions += line ? 0 : (double)some.n / KF_PIECE_POINTS;
+            double rounding = line ? kf_line_rounding(some.n, tol) : KF_MOMENT_ROUNDING;
+            *error += error_bound(layout, &cells, rounding + additions / 16 * DBL_EPSILON);
+        }
+        kf_release(&scratch);
+    }
+    if (going) read_canvas(&arena, &c, tol / 4, out);
+    kf_release(&arena);
+    return going && !kf_failed(run);
+}
+
+void kf_moments_grid(kf_run *run, const kf_layout *layout, const kf_cells *cells, double tol,
+                     const kf_axes *axes, double *out) {
+    kf_arena arena = {run, NULL};
+    canvas c = {.layout = layout, .grid = axes};
+    if (start_canvas(&arena, &c, STORED_REACH, tol, out)) {
+        kf_pieces pieces = kf_cut_into_pieces(&arena, layout, cells, DBL_MAX, NULL);
+        kf_spread(run, layout, cells, &pieces, c.axes, &c.values);
+        read_canvas(&arena, &c, tol / 4, out);
+    }
+    kf_release(&arena);
+}

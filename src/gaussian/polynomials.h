@@ -1,0 +1,16 @@
+/* From the lattice to a polynomial per cell of targets: the transpose of spreading. */
+#ifndef KF_POLYNOMIALS_H
+#define KF_POLYNOMIALS_H
+
+#include "gaussian/lattice.h"
+
+/* Takes one cell's polynomial in the offsets, and the least of its values that keeps the
+ * tolerance. A cell for which none would, or whose targets are cheaper to sum directly, is not
+ * visited. */
+typedef void kf_cell_visitor(void *context, const kf_piece *piece, int64_t cell,
+                             const double *coefficients, double least);
+
+void kf_visit_polynomials(const kf_problem *problem, const kf_lattice *lattice,
+                          const kf_cells *cells, kf_cell_visitor *visit, void *context);
+
+#endif
