@@ -14,22 +14,24 @@ except ModuleNotFoundError as error:
         raise
     raise ImportError("kdefast's core is not built; run `pip install .` in its checkout") from None
 
-from ._bandwidth._choice import bandwidth_from_stats, select_bandwidth
 from ._base._errors import KDEWarning
 from ._base._machine import VERSION as __version__
 from ._base._machine import info
-from ._estimate._grids import Density
 from ._groups import density_by
 from ._kde import KDE, density
 from ._knn_density import knn_density
+from ._results import Densities, Density
+from ._select_bandwidth import bandwidth_from_stats, select_bandwidth
 from ._sketch import Sketch
-from ._summary import summary
+from ._summary import Summary, summary
 
 __all__ = [
     "KDE",
+    "Densities",
     "Density",
     "KDEWarning",
     "Sketch",
+    "Summary",
     "__version__",
     "bandwidth_from_stats",
     "density",
@@ -41,7 +43,7 @@ __all__ = [
 ]
 
 # Pickles then name these classes by their public place, which will not change.
-for _class in (KDE, Density, KDEWarning, Sketch):
+for _class in (KDE, Densities, Density, KDEWarning, Sketch, Summary):
     _class.__module__ = __name__
 
 

@@ -1,6 +1,5 @@
 """One curve per group, on a shared grid."""
 
-from collections.abc import Iterator, Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -27,14 +26,14 @@ from ._estimate._grid_area import (
     warn_of_area,
 )
 from ._estimate._grid_axes import make_axes, values_inside
-from ._estimate._grids import Density, check_cells, check_grid
 from ._estimate._rule_data import groups_for_rules
 from ._estimate._sorted_groups import Groups
 from ._estimate._sum import finer
 from ._input._arrays import as_flag, as_rows
-from ._input._labels import plain_label
+from ._input._grid_request import check_cells, check_grid
 from ._input._options import RULES, Arguments, Options, check_options
 from ._input._sources import Whole
+from ._results import Densities  # released pickles look for it in this module
 
 MOST_DEFAULT_CELLS = 1 << 24  # one narrow group must not make the grid of thousands huge
 
@@ -44,53 +43,6 @@ _TROUBLES = {
     IDENTICAL: "identical samples (the rule gives a tenth of their value)",
     DEFEATED: f"ties or too few samples for the selector ('silverman' is used; {FOR_REPEATS})",
 }
-
-
-class Densities(Mapping[Any, Density]):
-    """What `density_by` returns: a mapping from each label to its `Density`.
-
-    Attributes
-    ----------
-    labels : list
-        Sorted, or in the order of ordered categories. The arrays below follow this order.
-    x : array, (size,)
-    values : array, (groups, size)
-    bandwidth, n : array, (groups,)
-    names : tuple or None
-        That of the data's column, if it had one.
-    """
-
-    values: Floats  # type: ignore[assignment]  # in place of a mapping's method; items() remains
-
-    def __init__(
-        self,
-        labels: list[Any],
-        x: Floats,
-        values: Floats,
-        bandwidth: Floats,
-        n: NDArray[np.int64],
-        names: tuple[Any, ...] | None = None,
-    ) -> None:
-        self.names = names
-        self.labels, self.x, self.values, self.bandwidth, self.n = labels, x, values, bandwidth, n
-        self._rows = {label: row for row, label in enumerate(labels)}
-
-    def __getitem__(self, label: Any) -> Density:
-        row = self._rows[plain_label(label)]
-        h, n = float(self.bandwidth[row]), int(self.n[row])
-        return Density((self.x,), self.values[row], h, n, self.names)
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._rows)
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def __repr__(self) -> str:
-        return f"Densities(groups={len(self)}, size={len(self.x)})"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.labels, self.x, self.values, self.bandwidth, self.n, self.names)
 
 
 def _bandwidths(groups: Groups, options: Options) -> tuple[Floats, Floats, NDArray[np.intc]]:
@@ -132,7 +84,7 @@ def _in_the_core(
 ) -> Floats:
     widest = Bandwidth(np.nanmax(widths, keepdims=True))
     model = make_model(options, widest, 1.0, groups.threads)
-    estimate = Fit(groups.data, groups.domain, options, widest).estimate
+    estimate = Fit(groups.data, groups.domain, options, widest).corrected
     if isinstance(estimate, Folded):  # the images that suit the widest kernel suit all
         model = model._replace(tol=finer(model.tol, 2 * estimate.shape[0]))
         widths = np.minimum(widths, estimate.plain.model.bandwidth)

@@ -13,21 +13,28 @@ from ._base._records import CDF, SF, Floats
 from ._estimate._distribution import quantiles, tails
 from ._estimate._domain import find_domain
 from ._estimate._fit import Fit, fit, fit_in_place, given_factors
-from ._estimate._grids import Density, check_grid
 from ._estimate._modes import find_modes
 from ._input._arrays import Rows, as_count, as_ends, as_floats, as_points, as_rows
-from ._input._data import Data, read_data
+from ._input._data import CheckedData, read_data
+from ._input._grid_request import GridRequest, check_grid
 from ._input._options import FINEST_TOL, Arguments, Options, check_options
 from ._input._schema import Schema
 from ._input._sources import Whole
+from ._results import Density
 from ._small import small_curve
 
 
-def _read(rows: Rows, options: Options) -> Data:
+def _read(rows: Rows, options: Options) -> CheckedData:
     threads, remote_threads = thread_count(options.threads), options.threads or 1
     return read_data(
         rows, options.weights, options.nan_policy, threads, options.bandwidth, remote_threads
     )
+
+
+def _on_grid(fitted: Fit, request: GridRequest) -> Density:
+    axes, values = fitted.grid(request)
+    data = fitted.data
+    return Density(tuple(axes), values, fitted.bandwidth.public(), data.n, data.schema.names)
 
 
 class KDE:
@@ -173,7 +180,7 @@ class KDE:
 
     def grid(self, size: Any = None, *, limits: Any = None, cut: float = 3.0) -> Density:
         """Return the density on a grid, in up to 3 dimensions. The arguments are `density`'s."""
-        return self._fit.grid(check_grid(self.dim, size, limits, cut, self._schema))
+        return _on_grid(self._fit, check_grid(self.dim, size, limits, cut, self._schema))
 
     def cdf(self, x: ArrayLike) -> Any:
         """Return the probability of a value up to x (1-D)."""
@@ -226,7 +233,7 @@ class KDE:
         `rng` is a seed or a generator, as for `numpy.random.default_rng`.
         """
         count, generator = as_count(size, "size", 0), np.random.default_rng(rng)
-        drawn = self._fit.estimate.draw(generator, count)
+        drawn = self._fit.corrected.draw(generator, count)
         if drawn is not None:
             drawn = self._fit.domain.from_working(drawn)
             return drawn[:, 0] if self.dim == 1 else drawn
@@ -313,4 +320,4 @@ def density(
     checked = check_options(options, rows)
     samples = _read(rows, checked)
     request = check_grid(samples.dim, size, limits, cut, rows.schema)
-    return fit_in_place(samples, checked).grid(request)
+    return _on_grid(fit_in_place(samples, checked), request)

@@ -11,14 +11,14 @@ from ._base._errors import Option, value_error
 from ._base._machine import thread_count
 from ._base._records import Floats
 from ._input._arrays import as_count, as_points, as_rows
-from ._input._data import Data, read_data
+from ._input._data import CheckedData, read_data
 
 # Coordinates are scaled so that the data's largest is about 2^TOP, and points may be 2^ROOM times
 # that. Squared distances then cannot overflow, and underflow only if they are 1e-240 of it.
 TOP, ROOM = 300, 200
 
 
-def _log_radii(data: Data, x: Floats, k: int) -> Floats:
+def _log_radii(data: CheckedData, x: Floats, k: int) -> Floats:
     """Points far beyond the data are measured on a scale of their own."""
     logs, size = np.empty(len(x)), max(max(-s.min, s.max) for s in data.stats)
     exponents = np.frexp(np.maximum(np.abs(x).max(axis=1), size))[1]

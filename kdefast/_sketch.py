@@ -28,12 +28,13 @@ from ._estimate._grid_area import (
     warn_of_area,
 )
 from ._estimate._grid_axes import make_axes
-from ._estimate._grids import Density, check_grid
 from ._input._arrays import as_column, as_rows, schema_of
 from ._input._data import check_samples
+from ._input._grid_request import check_grid
 from ._input._numbers import Numbers
 from ._input._options import check_bandwidth
 from ._input._schema import PLAIN, Schema
+from ._results import Density
 
 # The widest cells, in bandwidths, whose moments give the density to 1e-10 of its peak
 CELL_WIDTHS = {1: 0.25, 2: 1.58}

@@ -11,8 +11,9 @@ from ._bandwidth._choice import NARROWEST, WIDEST
 from ._base._kernels import KERNELS
 from ._base._records import Model, Samples
 from ._estimate._grid_area import LEAST_SIZE, area_under, is_coarse, is_off
-from ._estimate._grids import Density, make_axis
+from ._estimate._grids import make_axis
 from ._input._options import RULES
+from ._results import Density
 
 MOST_PAIRS = 1 << 18  # of samples and nodes: too few for a second thread
 OPTIONS = frozenset(["bandwidth", "kernel"])

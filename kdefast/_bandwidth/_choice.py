@@ -1,19 +1,15 @@
 """From a number, a covariance or a rule's name to the bandwidth in use."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import _core
 from .._base._errors import Option, setting, unsupported, value_error, warn
 from .._base._kernels import Kernel
-from .._base._machine import thread_count
-from .._base._records import DEFEATED, IDENTICAL, ONE_SAMPLE, REGULAR, Floats, Stats
-from .._input._arrays import as_number, as_rows, schema_of
-from .._input._data import Data, read_data
-from .._input._options import RULES, SELECTORS, Options, check_options, one_of
+from .._base._records import DEFEATED, IDENTICAL, ONE_SAMPLE, REGULAR, Floats
+from .._input._data import CheckedData
+from .._input._options import RULES, Options
 from .._input._schema import PLAIN, Schema
 from .._input._sources import Whole
 from ._cross_validation import cross_validate
@@ -113,7 +109,7 @@ def given_bandwidth(h: Floats, dim: int, kernel: Kernel, adjust: float = 1.0) ->
     return Bandwidth(checked_widths([width * adjust for width in widths]))
 
 
-def _warn_if_degenerate(kinds: list[int], widths: list[float], schema: Schema = PLAIN) -> None:
+def warn_if_degenerate(kinds: list[int], widths: list[float], schema: Schema = PLAIN) -> None:
     way_out = ("; give ", Option("bandwidth", "a bandwidth"), " to choose another")
     if ONE_SAMPLE in kinds:
         warn("one sample (or all the weight on one) has no spread, so the rule gives 1", *way_out)
@@ -128,7 +124,7 @@ def _warn_if_degenerate(kinds: list[int], widths: list[float], schema: Schema = 
         )
 
 
-def _rule_of_thumb(data: Data, rule: str) -> tuple[list[float], list[int]]:
+def _rule_of_thumb(data: CheckedData, rule: str) -> tuple[list[float], list[int]]:
     boxes = [(0.0, 0.0)] * data.dim if rule == "scott" else quartiles(data)
     results = [
         _core.rule(RULES.index(rule), data.dim, stats, *box)
@@ -137,7 +133,7 @@ def _rule_of_thumb(data: Data, rule: str) -> tuple[list[float], list[int]]:
     return [h for h, _ in results], [kind for _, kind in results]
 
 
-def _plug_in(data: Data, name: str) -> list[float] | None:
+def _plug_in(data: CheckedData, name: str) -> list[float] | None:
     stats = data.stats[0]
     box = rough_quartiles(data) if name == "isj" else quartiles(data)[0]  # isj only starts there
     spread = _core.robust_spread(stats, box[0], box[1], 1.349)
@@ -148,7 +144,7 @@ def _plug_in(data: Data, name: str) -> list[float] | None:
     return None if h is None else [h]
 
 
-def _cross_validated(data: Data, name: str, scott: list[float], kinds: list[int]) -> Any:
+def _cross_validated(data: CheckedData, name: str, scott: list[float], kinds: list[int]) -> Any:
     """A constant axis keeps its bandwidth, and has no say."""
     axes = [k for k, kind in enumerate(kinds) if kind == REGULAR]
     if len(axes) < data.dim:
@@ -158,19 +154,19 @@ def _cross_validated(data: Data, name: str, scott: list[float], kinds: list[int]
     return factor and [h * factor if k in axes else h for k, h in enumerate(scott)]
 
 
-def _run_selector(data: Data, name: str) -> list[float] | None:
+def _run_selector(data: CheckedData, name: str) -> list[float] | None:
     if name in ("lscv", "mlcv"):
         return _cross_validated(data, name, *_rule_of_thumb(data, "scott"))
     return _plug_in(data, name)
 
 
-def _is_too_wide(data: Data, widths: list[float], kinds: list[int]) -> bool:
+def _is_too_wide(data: CheckedData, widths: list[float], kinds: list[int]) -> bool:
     """Whether the kernel is wider than the data. `mlcv` gives two samples just their distance."""
     axes = zip(widths, data.stats, kinds, strict=True)
     return all(h > 1.001 * (s.max - s.min) for h, s, kind in axes if kind == REGULAR)
 
 
-def _is_swayed_by_repeats(data: Data, name: str, widths: list[float]) -> bool:
+def _is_swayed_by_repeats(data: CheckedData, name: str, widths: list[float]) -> bool:
     """A selector takes a sample's copies for a sign of fine structure."""
     if name in ("sj", "sj-dpi"):  # their pilots are too wide to collapse, and they are to match R
         return False
@@ -179,7 +175,7 @@ def _is_swayed_by_repeats(data: Data, name: str, widths: list[float]) -> bool:
     return bool(others and (np.array(widths) < SWAYED * np.array(others)).any())
 
 
-def _select(data: Data, name: str) -> tuple[list[float], list[int]]:
+def _select(data: CheckedData, name: str) -> tuple[list[float], list[int]]:
     if data.remote:
         raise unsupported(setting("bandwidth", name), "Dask data", f"use one of {', '.join(RULES)}")
     if name not in ("lscv", "mlcv") and data.dim > 1:
@@ -207,12 +203,12 @@ def _select(data: Data, name: str) -> tuple[list[float], list[int]]:
     return _rule_of_thumb(data, "silverman")[0], [kind or DEFEATED for kind in kinds]
 
 
-def rule_bandwidth(data: Data, name: str) -> tuple[list[float], list[int]]:
+def rule_bandwidth(data: CheckedData, name: str) -> tuple[list[float], list[int]]:
     """Per axis: the Gaussian's bandwidth, and what the rule met."""
     return (_rule_of_thumb if name in RULES else _select)(data.with_moments(), name)
 
 
-def choose_bandwidth(data: Data, options: Options) -> Bandwidth:
+def choose_bandwidth(data: CheckedData, options: Options) -> Bandwidth:
     name = options.bandwidth
     if not isinstance(name, str):
         return given_bandwidth(name, data.dim, options.kernel, options.adjust)
@@ -226,77 +222,5 @@ def choose_bandwidth(data: Data, options: Options) -> Bandwidth:
             f", so 'silverman' is used instead; {FOR_REPEATS}",
         )
     if any(kinds):
-        _warn_if_degenerate(kinds, widths, data.schema)
+        warn_if_degenerate(kinds, widths, data.schema)
     return Bandwidth(bandwidth)
-
-
-def select_bandwidth(
-    data: ArrayLike,
-    method: str = "silverman",
-    *,
-    kernel: str = "gaussian",
-    weights: ArrayLike | None = None,
-    nan_policy: str = "raise",
-) -> Any:
-    """Return the bandwidth that `KDE` would use.
-
-    Parameters
-    ----------
-    data : array_like, (n,) or (n, d)
-    method : {"silverman", "scott", "nrd", "sj", "sj-dpi", "isj", "lscv", "mlcv"}
-    kernel, weights, nan_policy
-        As for `KDE`.
-
-    Returns
-    -------
-    float in 1-D, else one bandwidth per axis
-
-    Examples
-    --------
-    >>> round(kdefast.select_bandwidth([0, 1, 2, 3, 4]), 4)
-    0.9736
-    """
-    name = one_of(method, "method", RULES + SELECTORS)
-    options = check_options({"bandwidth": name, "kernel": kernel, "nan_policy": nan_policy})
-    checked = read_data(as_rows(data, lazy=True), weights, options.nan_policy, thread_count())
-    return choose_bandwidth(checked, options).public()
-
-
-def bandwidth_from_stats(*, n: float, std: float, q1: float, q3: float, mean: float = 0.0) -> float:
-    """Return Silverman's bandwidth from a summary of the data.
-
-    Parameters
-    ----------
-    n : float
-        The number of samples, or their effective number.
-    std, q1, q3 : float
-        Their standard deviation (ddof 1) and their first and third quartiles.
-    mean : float
-        Matters only if `std` is 0.
-
-    Examples
-    --------
-    >>> round(kdefast.bandwidth_from_stats(n=10, std=2.87, q1=6.75, q3=12.25), 2)
-    1.63
-    """
-    n = as_number(n, "n")
-    if not 1 <= n < math.inf:
-        raise ValueError(f"n must be at least 1, not {n!r}")
-    schema = schema_of(q3, "q3")
-    # Databases give no standard deviation for one row.
-    std = 0.0 if n == 1 and (std is None or std != std) else as_number(std, "std", schema, True)
-    q1, q3 = as_number(q1, "q1", schema), as_number(q3, "q3", schema)
-    mean = as_number(mean, "mean", schema)
-    if not 0 <= std < math.inf:
-        raise ValueError(f"std must be finite and not negative, not {std!r}")
-    if not -math.inf < q1 <= q3 < math.inf:
-        raise ValueError(f"q1 and q3 must be finite with q1 <= q3, not {q1!r} and {q3!r}")
-    if not math.isfinite(mean):
-        raise ValueError(f"mean must be finite, not {mean!r}")
-    if 0 < std <= math.sqrt(2) * math.ulp(q1) and q3 - q1 <= 2 * math.ulp(q1):
-        std, mean = 0.0, q1  # identical but for rounding
-    top = math.inf if std else mean
-    stats = Stats(n, 0, mean, top, n, 1 / n, mean, 0, std * math.sqrt(1 - 1 / n))
-    h, kind = _core.rule(RULES.index("silverman"), 1, stats, q1, q3)
-    _warn_if_degenerate([kind], [h])
-    return float(checked_widths([h])[0])

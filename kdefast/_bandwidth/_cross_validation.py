@@ -15,7 +15,7 @@ import numpy as np
 from .. import _core
 from .._base._records import LOGPDF, PDF, Floats, Model, Samples
 from .._base._solvers import find_minimum
-from .._input._data import Data
+from .._input._data import CheckedData
 from ._pair_sums import PairSums
 from ._ties import Ties
 
@@ -29,7 +29,7 @@ SENSIBLE = -3.5  # no ties-only score above this factor may beat a minimum that 
 class _LeaveOneOut:
     """Scores from the density at each sample."""
 
-    def __init__(self, data: Data, scott: Floats) -> None:
+    def __init__(self, data: CheckedData, scott: Floats) -> None:
         x, weights = _core.gather(data.samples)
         # A power of two per axis changes no digit, and keeps densities within range.
         exponents = np.frexp(scott)[1]
@@ -58,7 +58,7 @@ class _LeaveOneOut:
         return -self.mean(self.at_samples(log_factor, LOGPDF, True))
 
 
-def _least_squares_by_tables(data: Data, scott: float) -> Score:
+def _least_squares_by_tables(data: CheckedData, scott: float) -> Score:
     sums, own = PairSums(data, headroom=32), 1 / data.n
 
     def score(log_factor: float) -> float:
@@ -80,7 +80,7 @@ def _is_down_to_ties(ties: Ties, at: float, value: float, dim: int, least_square
 
 
 def _scan(
-    score: Score, data: Data, ties: Callable[[], Ties], least_squares: bool
+    score: Score, data: CheckedData, ties: Callable[[], Ties], least_squares: bool
 ) -> list[tuple[float, float]]:
     """(score, place) from wide kernels to narrow ones."""
     thorough = data.n <= THOROUGH
@@ -105,7 +105,7 @@ def _scan(
     return points
 
 
-def cross_validate(data: Data, scott: Floats, least_squares: bool) -> float | None:
+def cross_validate(data: CheckedData, scott: Floats, least_squares: bool) -> float | None:
     """The best factor on `scott`, or None if ties draw the score to a spike on each value."""
     if least_squares and data.dim == 1 and not data.weighted:
         score = _least_squares_by_tables(data, float(scott[0]))

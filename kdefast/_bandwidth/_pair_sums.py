@@ -4,7 +4,7 @@ import math
 
 from .. import _core
 from .._base._records import Floats
-from .._input._data import Data
+from .._input._data import CheckedData
 
 CELLS_PER_BANDWIDTH = 4  # to 8, as the core asks
 LINE_ORDER = 8
@@ -26,7 +26,7 @@ class PairSums:
     The first pass over the data also serves bandwidths down to `headroom` times smaller.
     """
 
-    def __init__(self, data: Data, headroom: int) -> None:
+    def __init__(self, data: CheckedData, headroom: int) -> None:
         samples, self.total, self.threads = data.samples, data.total, data.threads
         if data.weighted:  # products of weights must not overflow
             scale = 1 / power_of_two(data.total)

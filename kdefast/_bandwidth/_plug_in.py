@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base._solvers import find_root
-from .._input._data import Data
+from .._input._data import CheckedData
 from ._pair_sums import PairSums
 from ._ties import Ties
 
@@ -24,7 +24,7 @@ class _Roughness:
     """roughness(s, g) estimates the integral of the squared s-th derivative of the density, with a
     pilot kernel of width g."""
 
-    def __init__(self, data: Data, unit: float, factor: float, headroom: int) -> None:
+    def __init__(self, data: CheckedData, unit: float, factor: float, headroom: int) -> None:
         self.sums, self.unit, self.factor = PairSums(data, headroom), unit, factor
         self.data, self.n = data, 1 / data.stats[0].concentration
 
@@ -48,7 +48,7 @@ class _Roughness:
         return None if flat and max(pairs / 1.05, 1.01 / self.n) < self.tied_pairs else h
 
 
-def sheather_jones(data: Data, spread: float, solve: bool) -> float | None:
+def sheather_jones(data: CheckedData, spread: float, solve: bool) -> float | None:
     """R's bw.SJ, by solving its equation or by direct plug-in."""
     roughness = _Roughness(data, spread, 1 / (1 - data.stats[0].concentration), headroom=8)
     n = roughness.n
@@ -71,7 +71,7 @@ def sheather_jones(data: Data, spread: float, solve: bool) -> float | None:
     return None
 
 
-def improved_sheather_jones(data: Data, spread: float) -> float | None:
+def improved_sheather_jones(data: CheckedData, spread: float) -> float | None:
     """The smallest stable fixed point of the map in Botev, Grotowski and Kroese (2010)."""
     roughness = _Roughness(data, spread, 1.0, headroom=1)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import _core
 from .._base._records import Floats, Samples, Stats
-from .._input._data import Data, join_rows
+from .._input._data import CheckedData, join_rows
 from .._input._sources import Whole
 
 SMALL = 1 << 15  # rows that are simply copied
@@ -68,7 +68,7 @@ def _merge(first: list[Bracket], second: list[Bracket]) -> list[Bracket]:
     ]
 
 
-def scan_brackets(data: Data, requests: Sequence[Request]) -> list[Bracket]:
+def scan_brackets(data: CheckedData, requests: Sequence[Request]) -> list[Bracket]:
     return data.source.reduce(partial(_scan_piece, requests, data.threads), _merge)
 
 
@@ -139,7 +139,7 @@ def _every(stride: int, samples: Samples) -> tuple[Floats, Floats | None]:
     return _core.gather(samples.rows(slice(stride // 2, None, stride)))
 
 
-def _start(data: Data) -> list[_Axis]:
+def _start(data: CheckedData) -> list[_Axis]:
     # The values that the next pass meets fall as the root of the draws. In memory, one pass after
     # them is enough for up to 1e8 rows without weights.
     draws = capacity = min(DRAWS, max(LEAST_DRAWS, data.n // 256))
@@ -157,7 +157,7 @@ def _start(data: Data) -> list[_Axis]:
     return axes
 
 
-def _values_at(data: Data, axes: list[_Axis], ranks: list[float]) -> list[list[float]]:
+def _values_at(data: CheckedData, axes: list[_Axis], ranks: list[float]) -> list[list[float]]:
     while True:
         found = [[axis.look_up(rank) for rank in ranks] for axis in axes]
         requests: list[Request] = []
@@ -173,7 +173,7 @@ def _values_at(data: Data, axes: list[_Axis], ranks: list[float]) -> list[list[f
             axes[request.axis].learn(request, bracket)
 
 
-def _by_passes(data: Data, levels: Sequence[float]) -> list[list[float]]:
+def _by_passes(data: CheckedData, levels: Sequence[float]) -> list[list[float]]:
     mass = data.total
     span = data.stats[0].concentration * mass if data.weighted else 1.0
     starts = [level * (mass - span) for level in levels]
@@ -206,14 +206,14 @@ def _by_passes(data: Data, levels: Sequence[float]) -> list[list[float]]:
     return [means[k : k + len(levels)] for k in range(0, len(means), len(levels))]
 
 
-def quartiles(data: Data, median: bool = False) -> Sequence[Sequence[float]]:
+def quartiles(data: CheckedData, median: bool = False) -> Sequence[Sequence[float]]:
     """Per axis: the first quartile, the median if asked for, and the third."""
     if isinstance(data.source, Whole) and len(data.samples.x) <= SMALL:
         return [_core.quartiles(data.samples, k, s, median) for k, s in enumerate(data.stats)]
     return _by_passes(data, (0.25, 0.5, 0.75) if median else (0.25, 0.75))
 
 
-def rough_quartiles(data: Data) -> Sequence[float]:
+def rough_quartiles(data: CheckedData) -> Sequence[float]:
     """The first and third of 1-D data in memory, from a few thousand rows if those can tell."""
     if data.weighted or data.samples.omit:
         return quartiles(data)[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._base._records import Floats, Samples
-from .._input._data import Data
+from .._input._data import CheckedData
 
 NO_DIRECTION = 1e-9  # a mean resultant length that rounding may account for
 HARMONICS = 8
@@ -51,7 +51,7 @@ def _sum_of_piece(axis: int, low: float, high: float, harmonic: int, samples: Sa
     return _phasors(x[:, axis], weights, low, high, harmonic).sum()
 
 
-def _resultant(data: Data, axis: int, low: float, high: float, harmonic: int) -> Any:
+def _resultant(data: CheckedData, axis: int, low: float, high: float, harmonic: int) -> Any:
     work = partial(_sum_of_piece, axis, low, high, harmonic)
     return data.source.in_pieces().reduce(work, operator.add) / data.total
 
@@ -63,7 +63,7 @@ def _open_piece(cuts: dict[int, tuple[Floats, float, float]], samples: Samples) 
     return Samples(x, weights)
 
 
-def cut_open(data: Data, bounds: Floats) -> Data:
+def cut_open(data: CheckedData, bounds: Floats) -> CheckedData:
     """`data` lies within the (d, 2) bounds, and is periodic where they are finite."""
     cuts = {}
     for axis, (stats, (low, high)) in enumerate(zip(data.stats, bounds.tolist(), strict=True)):

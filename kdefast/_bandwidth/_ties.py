@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _core
 from .._base._records import Floats, Samples
-from .._input._data import Data
+from .._input._data import CheckedData
 from .._input._sources import Whole
 
 NOISE = 16 * np.finfo(np.float64).eps
@@ -20,7 +20,7 @@ UNEVEN = 0.45  # a ratio of neighbouring gaps that 62% of continuous draws are b
 class Ties:
     """Distances are in `units` per axis. In 1-D, values that differ by rounding noise are tied."""
 
-    def __init__(self, data: Data, units: Floats) -> None:
+    def __init__(self, data: CheckedData, units: Floats) -> None:
         x, weights = _core.gather(data.samples)
         if data.dim > 1:
             order = np.lexsort(x.T)
@@ -70,7 +70,7 @@ def _look_drawn(x: Floats) -> bool:
     return bool(np.count_nonzero(copies) >= FEW_VALUES and 3 * copies[uneven].sum() > copies.sum())
 
 
-def _may_repeat(data: Data, h: float) -> bool:
+def _may_repeat(data: CheckedData, h: float) -> bool:
     """A look at some rows, which spares most 1-D data a sort."""
     rows = len(data.samples.x)
     # Each row is taken with the same chance, so the gaps between them are geometric.
@@ -85,7 +85,7 @@ def _may_repeat(data: Data, h: float) -> bool:
     return tied > FEW_TIES * near and _look_drawn(x)
 
 
-def merged_repeats(data: Data, widths: Floats) -> Data | None:
+def merged_repeats(data: CheckedData, widths: Floats) -> CheckedData | None:
     """If rows look like repeated draws: each distinct one, with the weight of all of its copies."""
     if data.dim == 1 and not _may_repeat(data, float(widths[0])):
         return None

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base._records import Floats
-from .._estimate._grids import Density
+from .._results import Density
 from ..plot._text import short_number
 from ..plot._view import hidden_tails, is_geometric, visible_part
 from ._terminal import can_show, width

@@ -6,12 +6,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._estimate._grids import Density, check_grid
-from .._groups import Densities, density_by
+from .._groups import density_by
 from .._input._arrays import as_pairs
+from .._input._grid_request import check_grid
 from .._input._labels import MISSING
 from .._input._options import check_options
 from .._kde import density
+from .._results import Densities, Density
 from ..plot._inputs import without_grid
 from ._arguments import ESTIMATE_FLAGS, UsageError
 from ._messages import in_command_terms

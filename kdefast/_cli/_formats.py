@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._groups import Densities
+from .._results import Densities
 from ._estimate import Result
 from ._readers._table import Table
 

@@ -3,7 +3,7 @@
 import io
 
 from .. import plot
-from .._groups import Densities
+from .._results import Densities
 from ..plot._canvas import label_axes
 from ..plot._text import printable
 from ._estimate import Result

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base._records import Reals
-from .._groups import Densities
+from .._results import Densities
 from .._summary import summary
 from ..plot._canvas import FEWEST
 from ..plot._text import printable, short_number

@@ -14,12 +14,12 @@ UNDERFLOW = -750.0
 
 
 def _working_tails(fit: Fit, y: Floats, side: int) -> Floats:
-    if fit.estimate.bounds is None and np.isfinite(y).all():
+    if fit.corrected.bounds is None and np.isfinite(y).all():
         return fit.plain.at(y, side)
-    low, high = (-np.inf, np.inf) if fit.estimate.bounds is None else fit.estimate.bounds[0]
+    low, high = (-np.inf, np.inf) if fit.corrected.bounds is None else fit.corrected.bounds[0]
     y = np.clip(y, low, high)[:, None]
     end = np.full_like(y, low if side == CDF else high)
-    tails = fit.estimate.masses(end, y) if side == CDF else fit.estimate.masses(y, end)
+    tails = fit.corrected.masses(end, y) if side == CDF else fit.corrected.masses(y, end)
     if fit.options.boundary != "none":
         tails[y[:, 0] == (high if side == CDF else low)] = 1
     return np.minimum(tails, 1)
@@ -38,7 +38,7 @@ def tails(fit: Fit, x: Floats, side: int) -> Floats:
 
 def _support(fit: Fit, cut: float) -> Floats:
     ends = np.array(fit.working_range(cut)[0])
-    bounds = fit.estimate.bounds
+    bounds = fit.corrected.bounds
     if bounds is None:
         return ends
     wraps = fit.domain.periodic and (ends[0] < bounds[0, 0] or ends[1] > bounds[0, 1])
@@ -65,13 +65,13 @@ def _invert(fit: Fit, shares: Floats, side: int, knots: Floats) -> Floats:
 def _back_to_the_support(fit: Fit, y: Floats) -> None:
     """Of the values in a gap, where the cdf is flat, the quantile is the least."""
     rows = np.flatnonzero(np.isfinite(y))
-    if not len(rows := rows[fit.estimate.pdf(y[rows, None]) == 0]):
+    if not len(rows := rows[fit.corrected.pdf(y[rows, None]) == 0]):
         return
     reach = fit.bandwidth.widths * fit.options.kernel.radius
     with np.errstate(over="ignore"):
         ends = fit.data.samples.x + (reach if fit.factors is None else reach * fit.factors[:, None])
-    if isinstance(fit.estimate, Folded) and fit.domain.periodic:
-        ends = fit.estimate.inside(ends)
+    if isinstance(fit.corrected, Folded) and fit.domain.periodic:
+        ends = fit.corrected.inside(ends)
     ends = np.sort(ends[:, 0])
     before = np.searchsorted(ends, y[rows], side="right") - 1
     y[rows] = np.where(before >= 0, ends[before], y[rows])

@@ -12,7 +12,7 @@ from .._bandwidth._choice import NARROWEST
 from .._base._errors import Option, setting, value_error
 from .._base._records import Floats, Samples
 from .._input._arrays import as_pairs
-from .._input._data import Data, describe_faults
+from .._input._data import CheckedData, describe_faults
 from .._input._options import Options
 from ._boundary._reflect import wrap
 
@@ -110,7 +110,7 @@ class Domain:
             ]
         return boxes
 
-    def working_data(self, data: Data) -> Data:
+    def working_data(self, data: CheckedData) -> CheckedData:
         if self.shift is not None:
             return data.scanned(
                 data.source.changed(partial(_shift_piece, self.shift)), data.moments
@@ -120,7 +120,7 @@ class Domain:
         return data.scanned(data.source.reading(log_origin=self.origin), data.moments)
 
 
-def _check_bounds(data: Data, options: Options) -> tuple[Data, Floats]:
+def _check_bounds(data: CheckedData, options: Options) -> tuple[CheckedData, Floats]:
     bounds = as_pairs(options.bounds, data.dim, "bounds")
     if any(high - low < NARROWEST for low, high in bounds.tolist()):
         raise value_error(
@@ -147,7 +147,7 @@ def _check_bounds(data: Data, options: Options) -> tuple[Data, Floats]:
     raise value_error("data has ", *found, "; widen ", given, " or drop those rows")
 
 
-def _offsets(data: Data, options: Options) -> list[float]:
+def _offsets(data: CheckedData, options: Options) -> list[float]:
     """Mirror images and quadrature nodes are rounded where they lie, so a large offset is taken
     off. That is exact for all values within a factor of two of it, but would cost the others their
     digits. So it stays if the kernel is wide enough to reach those."""
@@ -164,7 +164,7 @@ def _offsets(data: Data, options: Options) -> list[float]:
     return offsets
 
 
-def find_domain(data: Data, options: Options) -> tuple[Data, Domain]:
+def find_domain(data: CheckedData, options: Options) -> tuple[CheckedData, Domain]:
     """Check the data against its domain. It comes back wrapped if that is periodic."""
     domain = Domain()
     if options.bounds is not None:

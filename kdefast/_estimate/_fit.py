@@ -10,18 +10,20 @@ from .._bandwidth._choice import WIDEST, Bandwidth, checked_widths, choose_bandw
 from .._base._errors import Option, unsupported, value_error, warn
 from .._base._records import EUCLIDEAN, PRODUCT, Floats, Model, Samples
 from .._input._arrays import as_column, as_floats
-from .._input._data import Data, rows_that_count
+from .._input._data import CheckedData, rows_that_count
+from .._input._grid_request import GridRequest
 from .._input._options import METHODS, Options
+from ._boundary._corrected import CorrectedSum
 from ._boundary._image_search import folded
 from ._boundary._linear import Linear
 from ._boundary._reflect import FLAT, Folded, TooManyImagesError
-from ._boundary._truncate import Estimate, Truncated
+from ._boundary._truncate import Truncated
 from ._domain import LARGEST, Domain, find_domain
 from ._grid_area import area_under, is_checked, is_coarse, is_off, least_mass, warn_of_area
 from ._grid_axes import make_axes, values_inside
-from ._grids import Density, GridRequest, pointwise_grid
+from ._grids import pointwise_grid
 from ._rule_data import data_for_rules
-from ._sum import Sum, finer
+from ._sum import KernelSum, finer
 
 FACTOR_DIGITS = 200  # factor^d may be this many powers of ten from 1
 SPARE = 10_000  # a default grid may cut short the kernels of one part in this many of the weight
@@ -66,7 +68,7 @@ class Fit:
 
     def __init__(
         self,
-        data: Data,
+        data: CheckedData,
         domain: Domain,
         options: Options,
         bandwidth: Bandwidth,
@@ -75,10 +77,10 @@ class Fit:
         self.data, self.domain, self.options = data, domain, options
         self.bandwidth, self.factors = bandwidth, factors
         model = make_model(options, bandwidth, data.total, data.threads)
-        self.plain = Sum(data, options.kernel, bandwidth, model)
+        self.plain = KernelSum(data, options.kernel, bandwidth, model)
         if factors is not None:
             self._apply(factors)
-        self.estimate = self._corrected(domain.working_bounds())
+        self.corrected = self._correct(domain.working_bounds())
 
     def _apply(self, factors: Floats) -> None:
         ends = float(factors.min()), float(factors.max())
@@ -94,10 +96,10 @@ class Fit:
         self.plain.data = self.data._replace(source=self.data.source.reading(factors=factors))
         self.plain.factor_range = ends
 
-    def _corrected(self, bounds: Floats | None) -> Estimate:
+    def _correct(self, bounds: Floats | None) -> CorrectedSum:
         boundary = self.options.boundary
         if bounds is None or boundary == "none":
-            return Estimate(self.plain, bounds)
+            return CorrectedSum(self.plain, bounds)
         if boundary in ("reflect", "periodic"):
             return folded(self.plain, bounds, self.domain.periodic)
         return (Linear if boundary == "linear" else Truncated)(self.plain, bounds)
@@ -109,9 +111,9 @@ class Fit:
     def _inside(self, x: Floats, logs: bool) -> Floats:
         y = self.domain.to_working(x)
         if self.domain.origin is None:
-            return self.estimate.logpdf(y) if logs else self.estimate.pdf(y)
+            return self.corrected.logpdf(y) if logs else self.corrected.pdf(y)
         # The density of x is that of ln x over x; in logarithms, neither can leave the range.
-        values = self.estimate.logpdf(y) - np.log(x).sum(axis=1)
+        values = self.corrected.logpdf(y) - np.log(x).sum(axis=1)
         with np.errstate(over="ignore"):
             return values if logs else np.exp(values)
 
@@ -130,7 +132,7 @@ class Fit:
         """The integral over boxes with (m, d) corners, low <= high, that need not lie inside."""
         totals = np.zeros(len(low))
         for box in self.domain.boxes_inside(low, high):
-            totals += self.estimate.masses(*map(self.domain.to_working, box))
+            totals += self.corrected.masses(*map(self.domain.to_working, box))
         return np.minimum(totals, 1)
 
     def working_range(self, cut: float, spare: bool = False) -> list[tuple[float, float]]:
@@ -162,7 +164,7 @@ class Fit:
     def values_on(self, axes: Sequence[Floats]) -> Floats:
         """The density on any grid."""
         if self.domain.bounds is None and self.domain.origin is None:
-            return self.estimate.grid(axes)
+            return self.corrected.grid(axes)
         return values_inside(self.domain, axes, self._values_inside)
 
     def _values_inside(self, axes: Sequence[Floats]) -> Floats:
@@ -171,27 +173,26 @@ class Fit:
                 moved = [x - shift for x, shift in zip(axes, self.domain.shift, strict=True)]
             axes = [x.clip(-LARGEST, LARGEST) for x in moved]
         if self.domain.origin is None:
-            return self.estimate.grid(axes)
+            return self.corrected.grid(axes)
         # Dividing by x would magnify the errors of a plain grid, which follow its largest value.
         return pointwise_grid(lambda x: self._inside(x, False), axes)
 
-    def density(self, axes: Sequence[Floats]) -> Density:
-        values, names = self.values_on(axes), self.data.schema.names
-        return Density(tuple(axes), values, self.bandwidth.public(), self.data.n, names)
-
-    def grid(self, request: GridRequest) -> Density:
+    def grid(self, request: GridRequest) -> tuple[list[Floats], Floats]:
+        """A grid's axes, and the density on it."""
         std = self.options.kernel.std * self.plain.factor_range[0]
         stds = [h * std for h in self.bandwidth.thinnest()]
-        result = self.density(
-            make_axes(request, self.domain, self.default_range(request.cut), stds)
-        )
+        axes = make_axes(request, self.domain, self.default_range(request.cut), stds)
+        values = self.values_on(axes)
+        if is_checked(request):
+            self._check_area(axes, values, stds)
+        return axes, values
+
+    def _check_area(self, axes: list[Floats], values: Floats, stds: list[float]) -> None:
         geometric = self.domain.origin is not None
-        coarse = (is_coarse(x, one, geometric) for x, one in zip(result.axes, stds, strict=True))
-        if is_checked(request) and any(coarse):
-            area = float(area_under(result.axes, result.values, geometric))
-            if is_off(area) and is_off(area, *self.mass_on(result.axes)):
+        if any(is_coarse(x, std, geometric) for x, std in zip(axes, stds, strict=True)):
+            area = float(area_under(axes, values, geometric))
+            if is_off(area) and is_off(area, *self.mass_on(axes)):
                 warn_of_area(area)
-        return result
 
     def mass_on(self, axes: Sequence[Floats]) -> tuple[float, float]:
         """The least and the most that the mass between a grid's ends can be."""
@@ -209,7 +210,7 @@ class Fit:
 
 def _abramson(pilot: Fit) -> Floats:
     x, weights, *_ = pilot.data.samples
-    logs = pilot.estimate.logpdf(x)
+    logs = pilot.corrected.logpdf(x)
     if weights is not None and pilot.options.kernel.compact:
         # Rounding may have taken the whole of a light sample's own term.
         own = np.log(weights) - math.log(pilot.data.total) + pilot.plain.log_peak()
@@ -224,7 +225,7 @@ def _abramson(pilot: Fit) -> Floats:
 def _largest_factor(pilot: Fit) -> float:
     """Past this, a factor leaves float64's range or changes nothing. Only a sample with next to no
     weight gets a large one: its square is at most about the inverse of the sample's share."""
-    widths, estimate = pilot.bandwidth.widths, pilot.estimate
+    widths, estimate = pilot.bandwidth.widths, pilot.corrected
     largest = min(10 ** (FACTOR_DIGITS / max(len(widths), 2)), WIDEST / float(widths.max())) / 2
     if isinstance(estimate, Folded) and pilot.options.kernel.gaussian and pilot.plain.separable:
         with np.errstate(over="ignore"):
@@ -237,8 +238,8 @@ def _adaptive_fit(pilot: Fit, options: Options) -> Fit:
     try:
         return Fit(pilot.data, pilot.domain, options, pilot.bandwidth, factors)
     except TooManyImagesError:
-        assert isinstance(pilot.estimate, Folded)
-        lengths = pilot.estimate.lengths
+        assert isinstance(pilot.corrected, Folded)
+        lengths = pilot.corrected.lengths
     shells = CAPPED_IMAGES ** (1 / max(np.isfinite(lengths).sum(), 1)) / 2
     reach = options.kernel.reach(math.log(options.tol)) * pilot.bandwidth.widths
     cap = max(shells * float((lengths / reach).min()), 1)
@@ -250,7 +251,7 @@ def _adaptive_fit(pilot: Fit, options: Options) -> Fit:
     return capped
 
 
-def fit(data: Data, domain: Domain, options: Options, factors: Floats | None = None) -> Fit:
+def fit(data: CheckedData, domain: Domain, options: Options, factors: Floats | None = None) -> Fit:
     """`data` is in working coordinates, and a plain copy if the estimate is adaptive."""
     by_rule = isinstance(options.bandwidth, str)
     bandwidth = choose_bandwidth(data_for_rules(data, domain) if by_rule else data, options)
@@ -261,7 +262,7 @@ def fit(data: Data, domain: Domain, options: Options, factors: Floats | None = N
     return Fit(data, domain, options, bandwidth, factors)
 
 
-def fit_in_place(data: Data, options: Options) -> Fit:
+def fit_in_place(data: CheckedData, options: Options) -> Fit:
     """An estimate for grids, which copies the data only if it is adaptive."""
     factors = None
     if options.adaptive is not False and data.remote:

@@ -9,7 +9,8 @@ import numpy as np
 from .._base._errors import warn
 from .._base._kernels import Kernel
 from .._base._records import Floats
-from ._grids import WAYS_TO_A_FINER_GRID, GridRequest
+from .._input._grid_request import GridRequest
+from ._grids import WAYS_TO_A_FINER_GRID
 
 LEAST_SIZE = 100  # a smaller grid is taken to be coarse on purpose
 LEEWAY = 0.1

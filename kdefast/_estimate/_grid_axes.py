@@ -7,8 +7,9 @@ import numpy as np
 
 from .._base._errors import Option, setting, value_error
 from .._base._records import Floats
+from .._input._grid_request import GridRequest
 from ._domain import Domain
-from ._grids import GridRequest, default_sizes, make_axis
+from ._grids import default_sizes, make_axis
 
 
 def _default_limits(

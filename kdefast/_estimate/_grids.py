@@ -1,19 +1,14 @@
-"""The axes of a grid, and the record of a density on one."""
+"""A grid's default size, its evenly spaced axes, and a function's values at its nodes."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._base._errors import Option, Part, setting, value_error, warn
+from .._base._errors import Option, Part, setting, warn
 from .._base._records import Floats
-from .._input._arrays import as_count, as_floats, as_number, as_pairs
-from .._input._schema import PLAIN, Schema
+from .._input._grid_request import GridRequest
 
-MOST_CELLS = 1 << 28
 MESH_BATCH = 1 << 18
 DEFAULT_SIZES = {1: (512, 65_536), 2: (128, 1_024), 3: (32, 128)}  # the least, and the cap
 WAYS_TO_A_FINER_GRID: tuple[Part, ...] = (
@@ -27,111 +22,6 @@ WAYS_TO_A_FINER_GRID: tuple[Part, ...] = (
     setting("log", True),
     " for skewed data",
 )
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Density:
-    """A density on a grid.
-
-    Attributes
-    ----------
-    axes : tuple of 1-D arrays
-    values : array
-        ``values[i, j]`` belongs to ``axes[0][i], axes[1][j]``.
-    bandwidth : float or array
-    n : int
-        The number of samples that counted.
-    names : tuple or None
-        Those of the data's columns, if it had any.
-    """
-
-    axes: tuple[Floats, ...]
-    values: Floats
-    bandwidth: Any
-    n: int
-    names: tuple[Any, ...] | None = None  # the default also serves pickles without the field
-
-    @property
-    def x(self) -> Floats:
-        """The first axis."""
-        return self.axes[0]
-
-    def levels(self, mass: ArrayLike) -> Any:
-        """Return the heights whose contours hold these shares of the grid's mass.
-
-        Examples
-        --------
-        >>> curve = kdefast.density([0.0], 4001, bandwidth=1, cut=8)
-        >>> curve.levels([0.5, 0.95]).round(2)
-        array([0.32, 0.06])
-        """
-        shares = as_floats(mass, "mass")
-        if not ((shares >= 0) & (shares <= 1)).all():
-            raise value_error(Option("mass"), f" must be from 0 to 1, not {mass!r}")
-        peak = self.values.max()
-        if not 0 < peak < math.inf:
-            raise ValueError(
-                "the grid holds no mass to take shares of; move its limits to the data"
-            )
-        masses = self.values / peak
-        for k, axis in enumerate(self.axes):  # a geometric axis has cells of unequal width
-            if axis[-1] > axis[0]:
-                widths = np.gradient(axis / 2)
-                masses *= (widths / widths.max()).reshape(-1, *[1] * (masses.ndim - 1 - k))
-        order = np.argsort(self.values, axis=None)[::-1]
-        held = np.cumsum(masses.ravel()[order])
-        return self.values.ravel()[order[np.searchsorted(held, shares * held[-1])]]
-
-    def __repr__(self) -> str:
-        return f"Density(shape={self.values.shape}, bandwidth={self.bandwidth!r}, n={self.n})"
-
-
-@dataclass(slots=True)
-class GridRequest:
-    """The arguments of a grid, checked."""
-
-    dim: int
-    sizes: list[int] | None
-    limits: Floats | None
-    cut: float
-    most: int = MOST_CELLS  # a further cap on the default size
-    schema: Schema = PLAIN  # names the axes in a warning
-
-
-def check_cells(shape: Sequence[int]) -> None:
-    if math.prod(shape) > MOST_CELLS:
-        raise value_error(
-            f"a grid of size {' × '.join(map(str, shape))} has more than 2^28 cells; "
-            "choose a smaller ",
-            Option("size"),
-        )
-
-
-def check_grid(dim: int, size: Any, limits: Any, cut: Any, schema: Schema = PLAIN) -> GridRequest:
-    if dim not in DEFAULT_SIZES:
-        raise ValueError(
-            f"a grid has at most 3 dimensions, but the data has {dim}; use KDE.pdf at the points "
-            "that you need, or pass data.T if the array is transposed. For a curve per column, "
-            "pass one column at a time; for one curve of all values, pass the array's ravel()"
-        )
-    if not 0 <= (cut := as_number(cut, "cut")) < math.inf:
-        raise value_error(Option("cut"), f" must be finite and not negative, not {cut!r}")
-    sizes = None
-    if size is not None:
-        several = isinstance(size, (list, tuple)) or getattr(size, "shape", ()) != ()
-        sizes = (
-            [as_count(one, "size") for one in size] if several else [as_count(size, "size")] * dim
-        )
-        if len(sizes) != dim:
-            raise value_error(
-                Option("size"), f" must be one number, or one for each of {dim} axes, not {size!r}"
-            )
-        check_cells(sizes)
-    if limits is not None:
-        limits = as_pairs(limits, dim, "limits", schema)
-        if not np.isfinite(limits).all():
-            raise value_error(Option("limits"), f" must be finite numbers, not {limits.tolist()}")
-    return GridRequest(dim, sizes, limits, cut, schema=schema)
 
 
 def default_sizes(spans: Sequence[float], stds: Sequence[float], request: GridRequest) -> list[int]:

@@ -11,7 +11,7 @@ from .. import _core
 from .._base._errors import unsupported
 from .._base._kernels import Kernel
 from .._base._records import CDF, DIRECT, PDF, SF, Floats, Model, Samples
-from ._sum import Sum
+from ._sum import KernelSum
 
 NARROW = 0.25  # in bandwidths: the widest panel of a quadrature
 NARROW_NODES = 12
@@ -80,12 +80,12 @@ def _boxes_of_piece(kernel: Kernel, model: Model, boxes: Floats, samples: Sample
     return totals
 
 
-def _sample_by_sample(plain: Sum, boxes: Floats) -> Floats:
+def _sample_by_sample(plain: KernelSum, boxes: Floats) -> Floats:
     work = partial(_boxes_of_piece, plain.kernel, plain.model, boxes)
     return plain.data.source.in_pieces().reduce(work, operator.add)
 
 
-def _tails(plain: Sum, x: Floats, side: int, slack: Floats) -> Floats:
+def _tails(plain: KernelSum, x: Floats, side: int, slack: Floats) -> Floats:
     tails, finite = ((x > 0) == (side == CDF)).astype(np.float64), np.isfinite(x)
     # One end is often a bound, and the same for all.
     repeats = finite & (x == x[0])
@@ -96,7 +96,9 @@ def _tails(plain: Sum, x: Floats, side: int, slack: Floats) -> Floats:
     return tails
 
 
-def _by_quadrature(plain: Sum, low: Floats, width: Floats, panels: NDArray[np.intp]) -> Floats:
+def _by_quadrature(
+    plain: KernelSum, low: Floats, width: Floats, panels: NDArray[np.intp]
+) -> Floats:
     nodes, weights = gauss_legendre(NARROW_NODES)
     masses, ends = np.zeros(len(low)), np.cumsum(panels)
     for start in range(0, panels.sum(), BATCH):
@@ -110,7 +112,7 @@ def _by_quadrature(plain: Sum, low: Floats, width: Floats, panels: NDArray[np.in
     return masses
 
 
-def _is_smooth(plain: Sum, low: Floats, high: Floats) -> NDArray[np.bool_]:
+def _is_smooth(plain: KernelSum, low: Floats, high: Floats) -> NDArray[np.bool_]:
     """Whether each interval is clear of all edges and corners of a compact kernel's sum."""
     stats, radius = plain.data.stats[0], plain.kernel.radius
     near, far = radius * float(plain.narrowest()[0]), radius * float(plain.widest()[0])
@@ -121,7 +123,7 @@ def _is_smooth(plain: Sum, low: Floats, high: Floats) -> NDArray[np.bool_]:
 
 
 def interval_masses(
-    plain: Sum,
+    plain: KernelSum,
     low: Floats,
     high: Floats,
     width: Floats,
@@ -174,7 +176,7 @@ def _normal_boxes_of_piece(model: Model, rho: float, boxes: Floats, samples: Sam
 
 
 def box_masses(
-    plain: Sum, boxes: Floats, purpose: str, beside: Floats | float = 0.0, wide: bool = False
+    plain: KernelSum, boxes: Floats, purpose: str, beside: Floats | float = 0.0, wide: bool = False
 ) -> Floats:
     """The mass of each box, given as (count, d, 3): the low end, high end and width per axis."""
     if plain.data.dim == 1:

@@ -27,7 +27,7 @@ def _lattice(x: Floats, h: Floats, reach: float, per_h: int) -> Floats:
 
 def _probes(fit: Fit) -> Floats:
     kernel, x = fit.options.kernel, fit.data.samples.x[:, 0]
-    h = np.full(len(x), fit.estimate.plain.model.bandwidth[0])
+    h = np.full(len(x), fit.corrected.plain.model.bandwidth[0])
     if fit.factors is not None:
         h *= fit.factors
     kinks = np.empty(0)
@@ -38,9 +38,9 @@ def _probes(fit: Fit) -> Floats:
     else:
         reach = kernel.radius * h if kernel.compact else 0.0
         probes, kinks = np.empty(0), np.concatenate([x - reach, x, x + reach])
-    bounds = fit.estimate.bounds
-    if isinstance(fit.estimate, Folded):
-        probes, kinks = (fit.estimate.inside(y[:, None])[:, 0] for y in (probes, kinks))
+    bounds = fit.corrected.bounds
+    if isinstance(fit.corrected, Folded):
+        probes, kinks = (fit.corrected.inside(y[:, None])[:, 0] for y in (probes, kinks))
     if bounds is not None:
         ends = bounds[np.isfinite(bounds)]
         beside = ends[:, None] + h.min() * np.array([-1e-3, 0, 1e-3])
@@ -63,7 +63,7 @@ def _probes(fit: Fit) -> Floats:
 
 def find_modes(fit: Fit) -> Floats:
     """`fit` must have the finest tolerance."""
-    bounds = fit.estimate.bounds
+    bounds = fit.corrected.bounds
     low, high = (-np.inf, np.inf) if bounds is None else bounds[0]
     unit = np.log(fit.bandwidth.widths[0])
 
@@ -73,7 +73,7 @@ def find_modes(fit: Fit) -> Floats:
 
     def height(y: Floats) -> Floats:
         y = inside(y)
-        logs = fit.estimate.logpdf(y) + unit
+        logs = fit.corrected.logpdf(y) + unit
         return np.maximum(logs - y[:, 0] if fit.options.log else logs, -1e300)
 
     with np.errstate(over="ignore", invalid="ignore"):

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._bandwidth._seam import cut_groups_open, cut_open
 from .._base._records import Floats, Samples
-from .._input._data import Data
+from .._input._data import CheckedData
 from ._domain import Domain
 
 EPS = np.finfo(np.float64).eps
@@ -30,7 +30,7 @@ def _periodic_bounds(domain: Domain) -> Floats | None:
     return domain.working_bounds() if domain.periodic else None
 
 
-def data_for_rules(data: Data, domain: Domain) -> Data:
+def data_for_rules(data: CheckedData, domain: Domain) -> CheckedData:
     """`data` is in working coordinates."""
     if (bounds := _periodic_bounds(domain)) is not None:
         data = cut_open(data, bounds)

@@ -9,7 +9,7 @@ from .._base._errors import Option, Row, setting, unsupported, value_error
 from .._base._machine import thread_count
 from .._base._records import Samples
 from .._input._arrays import Rows
-from .._input._data import Data, as_samples, check_samples, rows_that_count
+from .._input._data import CheckedData, as_samples, check_samples, rows_that_count
 from .._input._labels import MISSING, encode_labels
 from .._input._options import Options
 from .._input._sources import Whole
@@ -65,5 +65,5 @@ class Groups:
     def rows(self, group: int) -> slice:
         return slice(self.offsets[group], self.offsets[group + 1])
 
-    def data_of(self, group: int) -> Data:
+    def data_of(self, group: int) -> CheckedData:
         return self.data.scanned(Whole(self.samples.rows(self.rows(group))), False)

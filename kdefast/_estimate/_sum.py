@@ -12,7 +12,7 @@ from .. import _core
 from .._bandwidth._choice import Bandwidth
 from .._base._kernels import Kernel
 from .._base._records import LOGPDF, PRODUCT, Floats, Model, Samples
-from .._input._data import Data, scan_piece
+from .._input._data import CheckedData, scan_piece
 from .._input._options import FINEST_TOL
 from .._input._sources import Whole
 
@@ -39,8 +39,8 @@ def finer(tol: float, factor: float) -> float:
 
 
 @dataclass(slots=True)
-class Sum:
-    data: Data
+class KernelSum:
+    data: CheckedData
     kernel: Kernel
     bandwidth: Bandwidth
     model: Model
@@ -52,15 +52,15 @@ class Sum:
         round_anyway = self.kernel.gaussian or self.data.dim == 1
         return self.model.whitening is None and (self.model.metric == PRODUCT or round_anyway)
 
-    def replace(self, data: Data | None = None, **members: object) -> "Sum":
+    def replace(self, data: CheckedData | None = None, **members: object) -> "KernelSum":
         """The same with other samples, or other members of the model."""
         model = self.model._replace(**members)  # type: ignore[arg-type]
-        return Sum(data or self.data, self.kernel, self.bandwidth, model, self.factor_range)
+        return KernelSum(data or self.data, self.kernel, self.bandwidth, model, self.factor_range)
 
-    def finer(self, factor: float) -> "Sum":
+    def finer(self, factor: float) -> "KernelSum":
         return self.replace(tol=finer(self.model.tol, factor))
 
-    def in_pieces(self) -> "Sum":
+    def in_pieces(self) -> "KernelSum":
         """The same, for passes whose memory must not grow with the data."""
         return self.replace(self.data._replace(source=self.data.source.in_pieces()))
 

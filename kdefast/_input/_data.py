@@ -31,7 +31,7 @@ def join_rows(
     return x, None if first[1] is None or second[1] is None else np.append(first[1], second[1])
 
 
-class Data(NamedTuple):
+class CheckedData(NamedTuple):
     source: Source
     stats: list[Stats]  # per axis
     weighted: bool
@@ -57,18 +57,20 @@ class Data(NamedTuple):
         assert isinstance(self.source, Whole)
         return self.source.samples
 
-    def scanned(self, source: Source, moments: bool) -> "Data":
+    def scanned(self, source: Source, moments: bool) -> "CheckedData":
         """These samples as `source` reads them."""
         stats = source.reduce(partial(scan_piece, moments, self.threads), merge_stats)
-        return Data(source, stats, self.weighted, moments, self.threads, self.remote, self.schema)
+        return CheckedData(
+            source, stats, self.weighted, moments, self.threads, self.remote, self.schema
+        )
 
-    def with_moments(self) -> "Data":
+    def with_moments(self) -> "CheckedData":
         return self if self.moments else self.scanned(self.source, True)
 
-    def copied(self) -> "Data":
+    def copied(self) -> "CheckedData":
         """A float64 copy of the rows that count, with nothing left for the reader to do."""
         x, weights = self.source.reduce(partial(_core.gather, threads=self.threads), join_rows)
-        return Data(Whole(Samples(x, weights)), *self[1:])
+        return CheckedData(Whole(Samples(x, weights)), *self[1:])
 
 
 def rows_that_count(samples: Samples) -> Any:
@@ -106,7 +108,7 @@ def _merge_faults(a: Faults, b: Faults) -> Faults:
     return earlier._replace(rows=a.rows + b.rows, found=a.found + b.found)
 
 
-def describe_faults(data: Data, test: Callable[[Floats], Any], fault: str) -> list[Part]:
+def describe_faults(data: CheckedData, test: Callable[[Floats], Any], fault: str) -> list[Part]:
     """Count the values that fail and name the first, for a message."""
     faults = data.source.in_pieces().reduce(partial(_piece_faults, test), _merge_faults)
     what = "1 value that is" if faults.found == 1 else f"{faults.found} values that are"
@@ -114,7 +116,7 @@ def describe_faults(data: Data, test: Callable[[Floats], Any], fault: str) -> li
     return [f"{what} {fault}, the first ", Row(faults.first), f" ({faults.value!r})", *where]
 
 
-def _not_finite(data: Data, name: str, nan_policy: str) -> ValueError:
+def _not_finite(data: CheckedData, name: str, nan_policy: str) -> ValueError:
     found = describe_faults(data, lambda x: ~np.isfinite(x), "NaN, inf or missing")
     subject = name if name == "data" else Option(name)
     omit = ("pass ", setting("nan_policy", "omit"), " to ") if nan_policy == "raise" else ()
@@ -133,7 +135,7 @@ def weight_scale(largest: float) -> float:
     return 2.0 ** min(-math.frexp(largest)[1], 1023) if 0 < largest < 2.0**-20 else 1.0
 
 
-def _check_weights(data: Data, nan_policy: str, schema: Schema) -> tuple[Stats, bool]:
+def _check_weights(data: CheckedData, nan_policy: str, schema: Schema) -> tuple[Stats, bool]:
     """The statistics of the finite weights, and whether there are others."""
     source = data.source
     if isinstance(source, Whole):
@@ -151,7 +153,7 @@ def _check_weights(data: Data, nan_policy: str, schema: Schema) -> tuple[Stats, 
     return weights.stats[0], missing
 
 
-def check_values(data: Data, nan_policy: str, omit: bool = False) -> Data:
+def check_values(data: CheckedData, nan_policy: str, omit: bool = False) -> CheckedData:
     """Scan the samples, which are then read without the rows that do not count."""
     if not omit or nan_policy != "omit":
         data = data.scanned(data.source, data.moments)
@@ -162,7 +164,9 @@ def check_values(data: Data, nan_policy: str, omit: bool = False) -> Data:
     return data.scanned(data.source.reading(omit=True), data.moments) if omit else data
 
 
-def _check_weighted(data: Data, nan_policy: str, keep_scale: bool, weight_names: Any) -> Data:
+def _check_weighted(
+    data: CheckedData, nan_policy: str, keep_scale: bool, weight_names: Any
+) -> CheckedData:
     weights, missing = _check_weights(data, nan_policy, Schema(weight_names))
     if weights.max <= 0 and not keep_scale:
         if weights.n:
@@ -194,16 +198,20 @@ def check_samples(
     moments: bool,
     as_chunk: bool = False,
     schema: Schema = PLAIN,
-) -> Data:
+) -> CheckedData:
     """With `as_chunk` there may be no rows or no weight, and weights keep their meaning.
 
     A `nan_policy` of "refuse" is "raise" for callers that have no such option.
     """
-    data = Data(Whole(samples), [], samples.weights is not None, moments, threads, schema=schema)
+    data = CheckedData(
+        Whole(samples), [], samples.weights is not None, moments, threads, schema=schema
+    )
     return _check(data, nan_policy, as_chunk)
 
 
-def _check(data: Data, nan_policy: str, as_chunk: bool, weight_names: Any = None) -> Data:
+def _check(
+    data: CheckedData, nan_policy: str, as_chunk: bool, weight_names: Any = None
+) -> CheckedData:
     if data.weighted:
         data = _check_weighted(data, nan_policy, as_chunk, weight_names)
     else:
@@ -226,7 +234,7 @@ def read_data(
     threads: int,
     bandwidth: Any = "silverman",
     remote_threads: int = 1,
-) -> Data:
+) -> CheckedData:
     """Check a user's data. Dask's tasks each use `remote_threads`."""
     source: Source
     if remote := is_dask(rows.x):
@@ -236,5 +244,5 @@ def read_data(
     else:
         source = Whole(as_samples(rows, weights, bandwidth))
     weighted, moments = weights is not None, isinstance(bandwidth, str)
-    data = Data(source, [], weighted, moments, threads, remote, rows.schema)
+    data = CheckedData(source, [], weighted, moments, threads, remote, rows.schema)
     return _check(data, nan_policy, False, names_of(weights) if weighted else None)

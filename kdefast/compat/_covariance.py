@@ -9,7 +9,7 @@ from numpy.linalg import LinAlgError
 
 from .. import _core
 from .._base._records import Floats, Reals
-from .._input._data import Data
+from .._input._data import CheckedData
 
 BLOCK = 1 << 14  # rows
 # A pivot is the share of an axis's standard deviation that the axes before it leave unexplained.
@@ -29,7 +29,7 @@ def _singular() -> LinAlgError:
     )
 
 
-def _standard_blocks(data: Data) -> Iterator[Floats]:
+def _standard_blocks(data: CheckedData) -> Iterator[Floats]:
     """(d, rows) arrays whose products with their transposes add up to the correlation matrix."""
     mean, mean_low, deviation = np.array([(s.mean, s.mean_low, s.deviation) for s in data.stats]).T
     for start in range(0, len(data.samples.x), BLOCK):
@@ -43,7 +43,7 @@ def _standard_blocks(data: Data) -> Iterator[Floats]:
         yield block
 
 
-def _correlation_factor(data: Data) -> Reals:
+def _correlation_factor(data: CheckedData) -> Reals:
     try:
         lower = np.linalg.cholesky(sum(block @ block.T for block in _standard_blocks(data)))
         if lower.diagonal().min() > THIN:
@@ -57,7 +57,7 @@ def _correlation_factor(data: Data) -> Reals:
     return upper.T * np.sign(upper.diagonal())
 
 
-def _is_rounding(data: Data, lower: Floats) -> bool:
+def _is_rounding(data: CheckedData, lower: Floats) -> bool:
     """Whether some thin direction is no thicker than the rounding of the stored values."""
     dtype = data.samples.x.dtype
     if dtype.kind != "f":
@@ -67,7 +67,7 @@ def _is_rounding(data: Data, lower: Floats) -> bool:
     return bool(((noise > 1) & (lower.diagonal() < THIN)).any())
 
 
-def data_cholesky(data: Data) -> Floats:
+def data_cholesky(data: CheckedData) -> Floats:
     """The lower factor of Σ w (x − μ)(x − μ)ᵀ / (1 − Σ w²), from data scanned with moments."""
     if 1 - data.stats[0].concentration < 1e-13:
         raise ValueError("a covariance needs at least two samples with weight, but there is one")

@@ -16,7 +16,7 @@ from .._base._pickles import check_format, pack
 from .._base._records import CHEBYSHEV, EUCLIDEAN, LOGPDF, MANHATTAN, Floats, Model, Samples
 from .._input._arrays import as_magnitudes, to_float64
 from .._input._containers import can_hold_nulls
-from .._input._data import Data, check_samples
+from .._input._data import CheckedData, check_samples
 from .._input._numbers import read_numbers
 
 try:
@@ -61,7 +61,7 @@ def _refuse_nulls(X: Any) -> None:
                 raise ValueError("Input X contains NaN or missing values; drop such rows")
 
 
-def _checked(x: Floats, weights: Floats | None) -> Data:
+def _checked(x: Floats, weights: Floats | None) -> CheckedData:
     return check_samples(Samples(x, weights), "refuse", thread_count(), False)
 
 

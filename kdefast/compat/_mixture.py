@@ -12,8 +12,8 @@ from .._base._kernels import KERNELS
 from .._base._machine import thread_count
 from .._base._records import CDF, LOGPDF, PDF, SF, Floats, Model, Reals, Samples
 from .._estimate._masses import interval_masses
-from .._estimate._sum import Sum
-from .._input._data import Data, check_samples
+from .._estimate._sum import KernelSum
+from .._input._data import CheckedData, check_samples
 from ._covariance import invert_lower
 
 GAUSSIAN = KERNELS["gaussian"]
@@ -44,7 +44,7 @@ class Mixture:
             rows = self._shifted(rows)
         self.samples = Samples(rows, weights)
 
-    def checked(self, moments: bool = False) -> Data:
+    def checked(self, moments: bool = False) -> CheckedData:
         return check_samples(self.samples, "refuse", thread_count(), moments)
 
     def _shifted(self, rows: Reals) -> Reals:
@@ -92,7 +92,7 @@ class Mixture:
         model = model._replace(total=data.total, threads=data.threads)
         widths = model.bandwidth
         if len(sides) == 1:
-            plain = Sum(data, GAUSSIAN, Bandwidth(widths), model)
+            plain = KernelSum(data, GAUSSIAN, Bandwidth(widths), model)
             return sign * interval_masses(plain, low, high, np.abs(sides))[0]
         if len(sides) == 2:
             rho = covariance[1, 0] / widths[0] / widths[1]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _kde
-from .._estimate._grids import Density
 from .._input._arrays import as_floats
+from .._results import Density
 from ._canvas import (
     COLORMAP,
     COLORS,

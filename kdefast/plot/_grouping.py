@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base._records import Floats
-from .._estimate._grids import Density
 from .._groups import density_by
 from .._input._arrays import Rows, as_floats, as_rows
 from .._input._containers import column_names
@@ -14,6 +13,7 @@ from .._input._labels import MISSING, OrderedLabels, encode_labels
 from .._input._numbers import Numbers
 from .._input._schema import Schema
 from .._kde import KDE
+from .._results import Density
 from ._canvas import FEWEST
 from ._inputs import axis_names, check_dimension, name_of, read_sample, refuse_options
 

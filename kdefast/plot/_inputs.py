@@ -6,13 +6,13 @@ import numpy as np
 
 from .._base._machine import thread_count
 from .._base._records import Floats, Reals
-from .._estimate._grids import Density
 from .._input._arrays import Rows, as_floats, as_rows
 from .._input._containers import names_of
 from .._input._data import as_samples, check_samples, rows_that_count
 from .._input._options import check_options
 from .._input._schema import Schema
 from .._kde import KDE
+from .._results import Density
 
 GRID_OPTIONS = ("size", "limits", "cut")
 

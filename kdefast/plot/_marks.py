@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._base._records import Floats
-from .._estimate._grids import Density
+from .._results import Density
 from .._summary import WHISKER, summary
 from ._canvas import INK
 from ._view import TAIL_MASS, grid_quantiles, is_geometric, thinned

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base._records import Floats
-from .._estimate._grids import Density
 from .._input._arrays import as_floats
 from .._input._options import check_option_names
 from .._kde import KDE, density
+from .._results import Density
 from ._canvas import COLORMAP, FEWEST, frame, get_axes, label_axes, may_crop, say_too_few
 from ._inputs import axis_names, check_dimension, read_sample, refuse_options
 from ._view import thinned

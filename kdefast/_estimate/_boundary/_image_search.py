@@ -16,7 +16,7 @@ import numpy as np
 
 from ..._base._errors import unsupported
 from ..._base._records import LOGPDF, Floats
-from .._sum import Sum
+from .._sum import KernelSum
 from ._reflect import BATCH, UNDERFLOW, Folded
 
 MOST_SEARCHED = 1 << 24  # images of one point
@@ -46,8 +46,8 @@ def _lattice_points(first: Floats, last: Floats) -> Iterator[tuple[Any, Floats, 
         yield boxes, points, counts[boxes]
 
 
-class Followed(Folded):
-    def __init__(self, plain: Sum, bounds: Floats, periodic: bool) -> None:
+class FoldedBySearch(Folded):
+    def __init__(self, plain: KernelSum, bounds: Floats, periodic: bool) -> None:
         super().__init__(plain, bounds, periodic)
         self.closed = closed = np.isfinite(self.lengths)
         self.periods = self.lengths[closed] * (1 if periodic else 2)
@@ -165,8 +165,8 @@ class Followed(Folded):
             return np.where(values > 0, values * (steps / self.periods).prod(axis=1), 0)
 
 
-def folded(plain: Sum, bounds: Floats, periodic: bool) -> Folded:
+def folded(plain: KernelSum, bounds: Floats, periodic: bool) -> Folded:
     """The estimate under reflecting or periodic bounds."""
     closed = any(high - low < math.inf for low, high in bounds.tolist())
     follows = closed and not (plain.separable or plain.kernel.compact)
-    return (Followed if follows else Folded)(plain, bounds, periodic)
+    return (FoldedBySearch if follows else Folded)(plain, bounds, periodic)

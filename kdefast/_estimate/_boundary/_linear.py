@@ -18,8 +18,8 @@ from ..._base._records import LOGPDF, PDF, Floats, Samples
 from ..._base._solvers import find_roots
 from .._grids import pointwise_grid
 from .._masses import gauss_legendre
-from .._sum import Sum
-from ._truncate import Estimate
+from .._sum import KernelSum
+from ._corrected import CorrectedSum
 
 NEGLIGIBLE = -45.0  # ln of the kernel's height at which the correction ends
 WIDEST = 1e4  # bandwidth over the bounds' length; beyond, the two sums cancel too far
@@ -38,8 +38,8 @@ def _values_within(zones: Floats, samples: Samples) -> Floats:
     return np.unique(x[((x >= zones[:, 0]) & (x <= zones[:, 1])).any(axis=1), 0])
 
 
-class Linear(Estimate):
-    def __init__(self, plain: Sum, bounds: Floats) -> None:
+class Linear(CorrectedSum):
+    def __init__(self, plain: KernelSum, bounds: Floats) -> None:
         if plain.data.dim > 1:
             raise unsupported(
                 setting("boundary", "linear"), "more than one dimension", "use 'reflect'"

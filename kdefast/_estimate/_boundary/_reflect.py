@@ -13,8 +13,8 @@ import numpy as np
 from ..._base._kernels import Kernel
 from ..._base._records import LOGPDF, PDF, Floats
 from .._grids import pointwise_grid
-from .._sum import Sum
-from ._truncate import Estimate
+from .._sum import KernelSum
+from ._corrected import CorrectedSum
 
 MOST_IMAGES = 100_000
 BATCH = 1 << 19  # numbers of images to one sum
@@ -103,8 +103,8 @@ def fold_grid(
     return total
 
 
-class Folded(Estimate):
-    def __init__(self, plain: Sum, bounds: Floats, periodic: bool) -> None:
+class Folded(CorrectedSum):
+    def __init__(self, plain: KernelSum, bounds: Floats, periodic: bool) -> None:
         self.periodic, self.box = periodic, bounds
         self.lengths = np.array([high - low for low, high in bounds.tolist()])
         if plain.kernel.gaussian and plain.separable:

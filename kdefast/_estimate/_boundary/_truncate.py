@@ -1,82 +1,21 @@
-"""A density inside its bounds, with no correction or with one constant. The other corrections,
-in _reflect.py and _linear.py, have the same methods.
-
-Points, nodes and boxes given to an estimate are finite (the ends of a box need not be) and lie
-inside the bounds.
-"""
+"""The boundary correction that scales the plain sum by one constant."""
 
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..._base._errors import Option, setting, value_error
-from ..._base._records import LOGPDF, PDF, Floats
+from ..._base._records import Floats
 from .._masses import box_masses
-from .._sum import Sum
-
-BATCH = 1 << 18
-LEAST_ACCEPTANCE = 1e-3
+from .._sum import KernelSum
+from ._corrected import CorrectedSum, as_boxes, outreaches
 
 
-def as_boxes(low: Floats, high: Floats) -> Floats:
-    """From (count, d) corners to the boxes that `box_masses` takes."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.stack([low, high, np.where(low < high, high - low, 0.0)], axis=-1)
-
-
-def _outreaches(plain: Sum, bounds: Floats) -> bool:
-    """Whether the kernel is wider than the bounds. A correction then scales small masses up, or
-    adds many of them, and their rounding with them."""
-    widths = zip(plain.widest().tolist(), bounds.tolist(), strict=True)
-    return any(h > high - low for h, (low, high) in widths)
-
-
-class Estimate:
-    """The plain sum."""
-
-    def __init__(self, plain: Sum, bounds: Floats | None = None) -> None:
-        self.plain, self.bounds = plain, bounds
-
-    def pdf(self, points: Floats) -> Floats:
-        return self.plain.at(points, PDF)
-
-    def logpdf(self, points: Floats) -> Floats:
-        return self.plain.at(points, LOGPDF)
-
-    def grid(self, axes: Sequence[Floats]) -> Floats:
-        return self.plain.grid(axes)
-
-    def masses(self, low: Floats, high: Floats) -> Floats:
-        """The integral over each box, from (count, d) corners with low <= high."""
-        return self._plain_masses(as_boxes(low, high))
-
-    def _plain_masses(self, boxes: Floats, beside: Floats | float = 0.0) -> Floats:
-        wide = self.bounds is not None and _outreaches(self.plain, self.bounds)
-        return box_masses(self.plain, boxes, "integrate", beside, wide)
-
-    def draw(self, rng: np.random.Generator, size: int) -> Floats | None:
-        """Samples, (size, d); or None if only the inverse of the cdf can give them."""
-        if self.bounds is None:
-            return self.plain.draw(rng, size)
-        low, high = self.bounds.T
-        batches, kept, tried = [np.empty((0, len(low)))], 0, 0
-        while kept < size:  # by rejection
-            if tried > 10 / LEAST_ACCEPTANCE and kept < LEAST_ACCEPTANCE * tried:
-                return None
-            count = min(math.ceil((size - kept + 16) * (tried + 1) / (kept + 1)), BATCH)
-            batch = self.plain.draw(rng, count)
-            batches.append(batch[((batch >= low) & (batch <= high)).all(axis=1)])
-            kept, tried = kept + len(batches[-1]), tried + count
-        return np.concatenate(batches)[:size]
-
-
-class Truncated(Estimate):
+class Truncated(CorrectedSum):
     """The plain sum over its mass inside the bounds."""
 
-    def __init__(self, plain: Sum, bounds: Floats) -> None:
+    def __init__(self, plain: KernelSum, bounds: Floats) -> None:
         plain = plain.finer(2)
-        box, wide = as_boxes(*bounds.T[:, None]), _outreaches(plain, bounds)
+        box, wide = as_boxes(*bounds.T[:, None]), outreaches(plain, bounds)
         inside = box_masses(plain.in_pieces(), box, "boundary='truncate'", wide=wide)
         self.mass = float(inside[0])
         if not self.mass > (1e-5 if plain.kernel.compact or not plain.separable else 1e-200):
