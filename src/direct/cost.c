@@ -32,6 +32,7 @@
 #define CLEAR_GAIN 0.7      /* the tree must promise this share of the direct cost, or less */
 
 #define PROBES 256
+#define PANEL_PROBES 16
 #define LEAF_REACH 1.8     /* how much nearer a box is than its sources, in their typical spacing */
 #define UNSEEN_PROBES 0.25 /* counted as near, since a sample cannot show that there are none */
 #define MEAN_TERM_BITS 6   /* how far the mean term lies below the nearest probe's */
@@ -49,11 +50,26 @@ double kf_pair_cost(const kf_terms *terms, int dim) {
     return kf_vector_cost(kernel + root + AXIS_COST * differences);
 }
 
+/* The share of targets that are near enough to the centre to join a panel. */
+static double panel_share(const kf_problem *problem) {
+    const kf_points *t = &problem->targets;
+    const int64_t count = KF_MIN(t->n, PANEL_PROBES);
+    double near = 0;
+    for (int64_t i = 0; i < count; i++) {
+        int64_t row = kf_probe(i, t->n);
+        double square = 0;
+        for (int k = 0; k < t->dim; k++) square += kf_axis(t, k)[row] * kf_axis(t, k)[row];
+        near += square <= problem->terms.expand_within;
+    }
+    return near / (double)KF_MAX(count, 1);
+}
+
 double kf_direct_pair_cost(const kf_problem *problem) {
-    int dim = problem->sources.dim;
-    if (!kf_may_expand(&problem->terms, &problem->sources))
-        return kf_pair_cost(&problem->terms, dim);
-    return kf_vector_cost(PANEL_PAIR_COST + PANEL_AXIS_COST * dim);
+    const int dim = problem->sources.dim;
+    double singly = kf_pair_cost(&problem->terms, dim);
+    if (!kf_may_expand(&problem->terms, &problem->sources)) return singly;
+    double by_panel = kf_vector_cost(PANEL_PAIR_COST + PANEL_AXIS_COST * dim);
+    return singly + panel_share(problem) * (by_panel - singly);
 }
 
 /* A sample of the pairs. Their gaps are those of kf_gap. */
