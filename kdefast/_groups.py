@@ -1,6 +1,8 @@
 """One curve per group, on a shared grid."""
 
-from typing import Any, Unpack
+from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,7 +18,8 @@ from ._bandwidth._choice import (
 from ._base._errors import warn
 from ._base._records import DEFEATED, EMPTY, IDENTICAL, ONE_SAMPLE, REGULAR, Floats, Stats
 from ._estimate._boundary._reflect import Folded, fold_grid
-from ._estimate._fit import Fit, fit, make_model
+from ._estimate._build import fit
+from ._estimate._fit import Fit
 from ._estimate._grid_area import (
     area_under,
     is_checked,
@@ -26,16 +29,20 @@ from ._estimate._grid_area import (
     warn_of_area,
 )
 from ._estimate._grid_axes import make_axes, values_inside
+from ._estimate._grids import DEFAULT_SIZES
 from ._estimate._rule_data import groups_for_rules
 from ._estimate._sorted_groups import Groups
-from ._estimate._sum import finer
+from ._estimate._sum import finer, make_model
 from ._input._arrays import as_flag, as_rows
-from ._input._grid_request import check_cells, check_grid
-from ._input._options import RULES, Arguments, Options, check_options
+from ._input._door import check_against, read_labelled_rows
+from ._input._grid_request import GridRequest, check_cells, check_grid
+from ._input._options import RULES, Arguments, Options, check_options, names_its_options
 from ._input._sources import Whole
 from ._results import Densities  # released pickles look for it in this module
 
 MOST_DEFAULT_CELLS = 1 << 24  # one narrow group must not make the grid of thousands huge
+LEAST_DEFAULT_SIZE = DEFAULT_SIZES[1][0]
+WIDEST_STAND_IN = 100  # in lengths of the bounds, so that it can be folded over them
 
 _TROUBLES = {
     EMPTY: "no sample left (their values are NaN)",
@@ -58,7 +65,7 @@ def _bandwidths(groups: Groups, options: Options) -> tuple[Floats, Floats, NDArr
     if rule < 0:
         widths[:], kinds[:] = np.nan, np.where(groups.n, REGULAR, EMPTY)
     if not isinstance(name, str):
-        widths[groups.n > 0] = given_bandwidth(name, 1, options.kernel, options.adjust).widths[0]
+        widths[groups.n > 0] = given_bandwidth(name, 1, options.adjust).widths[0]
         return stats, widths, kinds
     for group in np.flatnonzero(groups.n).tolist() if rule < 0 else ():
         data = groups.data.scanned(Whole(seen.rows(groups.rows(group))), True)
@@ -84,32 +91,37 @@ def _in_the_core(
 ) -> Floats:
     widest = Bandwidth(np.nanmax(widths, keepdims=True))
     model = make_model(options, widest, 1.0, groups.threads)
-    estimate = Fit(groups.data, groups.domain, options, widest).corrected
-    if isinstance(estimate, Folded):  # the images that suit the widest kernel suit all
-        model = model._replace(tol=finer(model.tol, 2 * estimate.shape[0]))
-        widths = np.minimum(widths, estimate.plain.model.bandwidth)
+    widest_sum = Fit(groups.data, groups.domain, options, widest).corrected
+    if isinstance(widest_sum, Folded):  # the images that suit the widest kernel suit all
+        model = model._replace(tol=finer(model.tol, 2 * widest_sum.shape[0]))
+        widths = np.minimum(widths, widest_sum.plain.model.bandwidth)
 
     def curves(axes: list[Floats]) -> Floats:
         return _core.grid_groups(model, groups.samples, groups.offsets, widths, totals, axes[0])
 
     def corrected(axes: list[Floats]) -> Floats:
-        if not isinstance(estimate, Folded):
+        if not isinstance(widest_sum, Folded):
             return curves(axes)
-        return fold_grid(curves, estimate.image_nodes(axes), (len(widths), len(axes[0])))
+        return fold_grid(curves, widest_sum.image_nodes(axes), (len(widths), len(axes[0])))
 
     return values_inside(groups.domain, [x], corrected, (len(widths),))
 
 
+def _need_own_fits(groups: Groups, options: Options) -> bool:
+    """Whether the options go beyond what the core's loop over groups does."""
+    if options.adaptive is not False or options.boundary in ("linear", "truncate"):
+        return True
+    return options.log or groups.domain.shift is not None
+
+
 def _fits(groups: Groups, options: Options, widths: Floats) -> dict[int, Fit]:
-    return {
-        group: fit(
-            groups.data_of(group),
-            groups.domain,
-            options._replace(bandwidth=widths[group : group + 1], adjust=1.0),
-            None if groups.factors is None else groups.factors[groups.rows(group)],
-        )
-        for group in np.flatnonzero(groups.n).tolist()
-    }
+    fits = {}
+    for group in np.flatnonzero(groups.n).tolist():
+        own = options._replace(bandwidth=widths[group : group + 1], adjust=1.0)
+        if groups.factors is not None:
+            own = own._replace(adaptive=groups.factors[groups.rows(group)])
+        fits[group] = fit(groups.data_of(group), groups.domain, own)
+    return fits
 
 
 def _shared_range(groups: Groups, ends: Floats, telling: NDArray[np.bool_]) -> tuple[float, float]:
@@ -150,6 +162,50 @@ def _check_areas(
         warn_of_area(areas[missed[0]], f"the curve of {curves.labels[missed[0]]!r}{others}")
 
 
+def _curves(
+    groups: Groups, options: Options, request: GridRequest, same_bandwidth: bool
+) -> Densities:
+    table, widths, kinds = _bandwidths(groups, options)
+    stats = Stats._make(table.T)  # each member has a number per group
+    filled = groups.n > 0
+    # The stand-in bandwidth of a group with no spread says nothing of the data's scale.
+    telling = (kinds == REGULAR) | (kinds == DEFEATED)
+    if not telling.any():
+        telling = filled
+    if same_bandwidth and isinstance(options.bandwidth, str):
+        widths[filled] = widths[telling].mean()
+    if (bounds := groups.domain.working_bounds()) is not None:
+        low, high = bounds[0].tolist()
+        widths[~telling] = np.minimum(widths[~telling], WIDEST_STAND_IN * (high - low))
+
+    fits = _fits(groups, options, widths) if _need_own_fits(groups, options) else {}
+    narrowest = widths.copy()
+    with np.errstate(over="ignore"):
+        pads = min(request.cut, options.kernel.radius) * widths
+        ends = np.array([stats.min - pads, stats.max + pads])
+    for group, fitted in fits.items():
+        ends[:, group] = fitted.default_range(request.cut)[0]
+        narrowest[group] = fitted.plain.narrowest()[0]
+    request.most = max(MOST_DEFAULT_CELLS // len(widths), LEAST_DEFAULT_SIZE)
+    stds = [float(narrowest[telling].min()) * options.kernel.std]
+    (x,) = make_axes(request, groups.domain, [_shared_range(groups, ends, telling)], stds)
+    check_cells([len(widths), len(x)])
+
+    if fits:
+        values = np.empty((len(widths), len(x)))
+        for group, fitted in fits.items():
+            values[group] = fitted.values_on([x])
+    else:
+        values = _in_the_core(groups, options, widths, np.asarray(stats.mass), x)
+    values[~filled] = np.nan
+    _warn_of(kinds, groups.labels)
+    curves = Densities(groups.labels, x, values, widths, groups.n, groups.data.schema.names)
+    if is_checked(request):  # a stand-in bandwidth has had its warning
+        _check_areas(curves, telling, groups, options, stats, fits)
+    return curves
+
+
+@names_its_options
 def density_by(
     data: ArrayLike,
     groups: Any,
@@ -158,7 +214,19 @@ def density_by(
     same_bandwidth: bool = False,
     limits: Any = None,
     cut: float = 3.0,
-    **options: Unpack[Arguments],
+    bandwidth: str | ArrayLike = "silverman",
+    adjust: float = 1.0,
+    kernel: str = "gaussian",
+    radial: bool = False,
+    weights: ArrayLike | None = None,
+    nan_policy: str = "raise",
+    bounds: Any = None,
+    boundary: str = "reflect",
+    log: bool = False,
+    adaptive: bool | ArrayLike = False,
+    tol: float = 1e-10,
+    method: str = "auto",
+    threads: int | None = None,
 ) -> Densities:
     """Estimate one 1-D density per group, all on one grid.
 
@@ -169,13 +237,18 @@ def density_by(
         A label per sample: numbers, text or categories, in any order.
     same_bandwidth : bool, default False
         Give every group the mean of their bandwidths, for a fair comparison.
-    size, limits, cut, **options
+    size, limits, cut
         As for `density`.
+    bandwidth, adjust, kernel, radial, weights, nan_policy, bounds, boundary, log, adaptive
+        As for `KDE`.
+    tol, method, threads
+        As for `KDE`.
 
     Returns
     -------
-    mapping from label to `Density`
-        It also has ``labels`` (sorted), ``x``, ``values`` (groups × size), ``bandwidth`` and ``n``.
+    Densities
+        A mapping from each label to its `Density`. It also has
+        ``labels`` (sorted), ``x``, ``values`` (groups × size), ``bandwidth`` and ``n``.
 
     Examples
     --------
@@ -183,43 +256,25 @@ def density_by(
     >>> curves.labels, curves.values.shape, curves["a"].n
     (['a', 'b'], (2, 100), 3)
     """
-    column = as_rows(data)
-    checked = check_options(options, column)
-    rows = Groups(column, groups, checked)
-    request = check_grid(1, size, limits, cut, column.schema)
-    stats, widths, kinds = _bandwidths(rows, checked)
-    columns, filled = Stats._make(stats.T), rows.n > 0
-    # The stand-in bandwidth of a group with no spread says nothing of the data's scale.
-    telling = (kinds == REGULAR) | (kinds == DEFEATED)
-    telling = telling if telling.any() else filled
-    if as_flag(same_bandwidth, "same_bandwidth") and isinstance(checked.bandwidth, str):
-        widths[filled] = widths[telling].mean()
-    if (bounds := rows.domain.working_bounds()) is not None:
-        low, high = bounds[0].tolist()
-        widths[~telling] = np.minimum(widths[~telling], 100 * (high - low))
-    fits, narrowest = {}, widths.copy()
-    with np.errstate(over="ignore"):
-        pads = min(request.cut, checked.kernel.radius) * widths
-        ends = np.array([columns.min - pads, columns.max + pads])
-    plain = checked.adaptive is False and checked.boundary not in ("linear", "truncate")
-    if not plain or checked.log or rows.domain.shift is not None:
-        fits = _fits(rows, checked, widths)
-        for group, one in fits.items():
-            ends[:, group] = one.default_range(request.cut)[0]
-            narrowest[group] = one.plain.narrowest()[0]
-    request.most = max(MOST_DEFAULT_CELLS // len(widths), 512)
-    stds = [float(narrowest[telling].min()) * checked.kernel.std]
-    (x,) = make_axes(request, rows.domain, [_shared_range(rows, ends, telling)], stds)
-    check_cells([len(widths), len(x)])
-    if fits:
-        values = np.empty((len(widths), len(x)))
-        for group, one in fits.items():
-            values[group] = one.values_on([x])
-    else:
-        values = _in_the_core(rows, checked, widths, np.asarray(columns.mass), x)
-    values[~filled] = np.nan
-    _warn_of(kinds, rows.labels)
-    curves = Densities(rows.labels, x, values, widths, rows.n, column.schema.names)
-    if is_checked(request):  # a stand-in bandwidth has had its warning
-        _check_areas(curves, telling, rows, checked, columns, fits)
-    return curves
+    arguments: Arguments = {
+        "bandwidth": bandwidth,
+        "adjust": adjust,
+        "kernel": kernel,
+        "radial": radial,
+        "weights": weights,
+        "nan_policy": nan_policy,
+        "bounds": bounds,
+        "boundary": boundary,
+        "log": log,
+        "adaptive": adaptive,
+        "tol": tol,
+        "method": method,
+        "threads": threads,
+    }
+    rows = as_rows(data)
+    options = check_options(arguments, rows)
+    checked, codes, labels = read_labelled_rows(rows, groups, options)
+    options = check_against(checked, options)
+    request = check_grid(1, size, limits, cut, rows.schema)
+    same_bandwidth = as_flag(same_bandwidth, "same_bandwidth")
+    return _curves(Groups(checked, codes, labels, options), options, request, same_bandwidth)

@@ -1,34 +1,27 @@
 """The estimator, and the one-call grid."""
 
+from __future__ import annotations
+
 from functools import cached_property
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._base._errors import Option, unsupported, value_error
-from ._base._machine import thread_count
 from ._base._pickles import check_format, pack
 from ._base._records import CDF, SF, Floats
+from ._estimate._build import fit_in_place, fit_to_copy
 from ._estimate._distribution import quantiles, tails
-from ._estimate._domain import find_domain
-from ._estimate._fit import Fit, fit, fit_in_place, given_factors
+from ._estimate._fit import Fit
 from ._estimate._modes import find_modes
 from ._input._arrays import Rows, as_count, as_ends, as_floats, as_points, as_rows
-from ._input._data import CheckedData, read_data
+from ._input._door import check_against, read_rows
 from ._input._grid_request import GridRequest, check_grid
-from ._input._options import FINEST_TOL, Arguments, Options, check_options
+from ._input._options import FINEST_TOL, Arguments, check_options, names_its_options
 from ._input._schema import Schema
-from ._input._sources import Whole
 from ._results import Density
 from ._small import small_curve
-
-
-def _read(rows: Rows, options: Options) -> CheckedData:
-    threads, remote_threads = thread_count(options.threads), options.threads or 1
-    return read_data(
-        rows, options.weights, options.nan_policy, threads, options.bandwidth, remote_threads
-    )
 
 
 def _on_grid(fitted: Fit, request: GridRequest) -> Density:
@@ -101,30 +94,30 @@ class KDE:
         method: str = "auto",
         threads: int | None = None,
     ) -> None:
-        given, defaults = locals(), KDE.__init__.__kwdefaults__ or {}
-        # Checking the defaults too would add a tenth to the time of a small estimate.
-        self._build(
-            as_rows(data),
-            {name: given[name] for name in defaults if given[name] is not defaults[name]},
-        )
+        arguments: Arguments = {
+            "bandwidth": bandwidth,
+            "adjust": adjust,
+            "kernel": kernel,
+            "radial": radial,
+            "weights": weights,
+            "nan_policy": nan_policy,
+            "bounds": bounds,
+            "boundary": boundary,
+            "log": log,
+            "adaptive": adaptive,
+            "tol": tol,
+            "method": method,
+            "threads": threads,
+        }
+        self._build(as_rows(data), arguments)
 
-    def _build(self, rows: Rows, arguments: Any) -> None:
-        self._schema = rows.schema
+    def _build(self, rows: Rows, arguments: Arguments) -> None:
         options = check_options(arguments, rows)
-        data, factors = _read(rows, options), None
-        if not isinstance(options.adaptive, bool):
-            factors = given_factors(options.adaptive, data.samples)
-        data, domain = find_domain(data, options)
-        as_stored = isinstance(data.source, Whole) and not data.samples.omit
-        data = data.copied()
-        if not as_stored:  # the statistics must round as they will when a pickle is read
-            data, domain = find_domain(data.scanned(data.source, data.moments), options)
-        self._samples = data.samples
-        if options.log or domain.shift is not None:
-            data = domain.working_data(data).copied()
-        if arguments:  # nothing of the caller's is held on to
-            options = options._replace(weights=None, bounds=None, adaptive=options.adaptive is True)
-        self._fit = fit(data, domain, options, factors)
+        data = read_rows(rows, options)
+        options = check_against(data, options)
+        self._schema = rows.schema
+        self._dim = data.dim
+        self._fit, self._samples = fit_to_copy(data, options)
 
     @cached_property
     def _finest(self) -> Fit:
@@ -154,7 +147,7 @@ class KDE:
     @property
     def dim(self) -> int:
         """The number of axes."""
-        return self._fit.data.dim
+        return self._dim
 
     @property
     def names(self) -> tuple[Any, ...] | None:
@@ -168,14 +161,14 @@ class KDE:
 
     def pdf(self, points: ArrayLike) -> Any:
         """Return the density: in 1-D with the shape of `points`, else (m,) for (m, d)."""
-        x, shape = as_points(points, self.dim, "points", self._schema)
+        x, shape = as_points(points, self._dim, "points", self._schema)
         return self._fit.at(x, False).reshape(shape)[()]
 
     __call__ = pdf
 
     def logpdf(self, points: ArrayLike) -> Any:
         """Return the log density, which stays finite far past where `pdf` underflows."""
-        x, shape = as_points(points, self.dim, "points", self._schema)
+        x, shape = as_points(points, self._dim, "points", self._schema)
         return self._fit.at(x, True).reshape(shape)[()]
 
     def grid(self, size: Any = None, *, limits: Any = None, cut: float = 3.0) -> Density:
@@ -283,13 +276,26 @@ class KDE:
         self._build(Rows(state["data"], Schema.restored(state)), state["options"])
 
 
+@names_its_options
 def density(
     data: ArrayLike,
     size: Any = None,
     *,
     limits: Any = None,
     cut: float = 3.0,
-    **options: Unpack[Arguments],
+    bandwidth: str | ArrayLike = "silverman",
+    adjust: float = 1.0,
+    kernel: str = "gaussian",
+    radial: bool = False,
+    weights: ArrayLike | None = None,
+    nan_policy: str = "raise",
+    bounds: Any = None,
+    boundary: str = "reflect",
+    log: bool = False,
+    adaptive: bool | ArrayLike = False,
+    tol: float = 1e-10,
+    method: str = "auto",
+    threads: int | None = None,
 ) -> Density:
     """Estimate a density on a grid, without copying the data.
 
@@ -303,7 +309,9 @@ def density(
         The grid's ends, which need not cover the data.
     cut : float, default 3
         Without `limits`, how many bandwidths the grid runs past the data.
-    **options
+    bandwidth, adjust, kernel, radial, weights, nan_policy, bounds, boundary, log, adaptive
+        As for `KDE`.
+    tol, method, threads
         As for `KDE`.
 
     Examples
@@ -314,10 +322,26 @@ def density(
     >>> curve.values.round(4)
     array([0.2347, 0.2137, 0.1608, 0.1001])
     """
-    if curve := small_curve(data, size, limits, cut, options):
+    arguments: Arguments = {
+        "bandwidth": bandwidth,
+        "adjust": adjust,
+        "kernel": kernel,
+        "radial": radial,
+        "weights": weights,
+        "nan_policy": nan_policy,
+        "bounds": bounds,
+        "boundary": boundary,
+        "log": log,
+        "adaptive": adaptive,
+        "tol": tol,
+        "method": method,
+        "threads": threads,
+    }
+    if curve := small_curve(data, size, limits, cut, arguments):
         return curve
     rows = as_rows(data, lazy=True)
-    checked = check_options(options, rows)
-    samples = _read(rows, checked)
-    request = check_grid(samples.dim, size, limits, cut, rows.schema)
-    return _on_grid(fit_in_place(samples, checked), request)
+    options = check_options(arguments, rows)
+    checked = read_rows(rows, options)
+    request = check_grid(checked.dim, size, limits, cut, rows.schema)
+    options = check_against(checked, options)
+    return _on_grid(fit_in_place(checked, options), request)

@@ -1,5 +1,7 @@
 """The k-nearest-neighbour density."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

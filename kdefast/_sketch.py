@@ -1,5 +1,7 @@
 """A Gaussian estimate that is fed in pieces."""
 
+from __future__ import annotations
+
 import os
 import threading
 from pathlib import Path
@@ -198,7 +200,7 @@ class Sketch:
         self._absorb(Contents(dim, data.n, data.total, scale, part.axes, *table.cells()), schema)
         return self
 
-    def merge(self, other: "Sketch") -> Self:
+    def merge(self, other: Sketch) -> Self:
         """Add the samples of a sketch with the same bandwidth, and return this one."""
         if not isinstance(other, Sketch):
             raise TypeError(

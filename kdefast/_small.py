@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from . import _core
-from ._bandwidth._choice import NARROWEST, WIDEST
 from ._base._kernels import KERNELS
 from ._base._records import Model, Samples
 from ._estimate._grid_area import LEAST_SIZE, area_under, is_coarse, is_off
 from ._estimate._grids import make_axis
-from ._input._options import RULES
+from ._input._options import NARROWEST, RULES, WIDEST, Options
 from ._results import Density
 
 MOST_PAIRS = 1 << 18  # of samples and nodes: too few for a second thread
-OPTIONS = frozenset(["bandwidth", "kernel"])
+DEFAULTS = Options._field_defaults
+OTHERS = [(name, DEFAULTS[name]) for name in DEFAULTS if name not in ("bandwidth", "kernel")]
 NUMBERS = (float, int, np.float64)
 
 
@@ -25,8 +25,12 @@ def small_curve(x: Any, size: Any, limits: Any, cut: Any, options: Any) -> Densi
     if not (type(x) is np.ndarray and x.ndim == 1 and x.dtype.kind == "f" and type(size) is int):
         return None
     h, name = options.get("bandwidth", "silverman"), options.get("kernel", "gaussian")
-    if not (0 < len(x) * size <= MOST_PAIRS and options.keys() <= OPTIONS and type(name) is str):
+    if not (0 < len(x) * size <= MOST_PAIRS and type(name) is str):
         return None
+    for option, default in OTHERS:
+        given = options.get(option, default)
+        if type(given) is not type(default) or given != default:
+            return None
     if (kernel := KERNELS.get(name)) is None or type(cut) not in NUMBERS or not 0 <= cut < math.inf:
         return None
     samples, by_rule = Samples(x), type(h) is str and h in RULES

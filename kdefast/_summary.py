@@ -1,5 +1,7 @@
 """The numbers behind a box plot and a histogram."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 
 from numpy.typing import ArrayLike

@@ -6,10 +6,9 @@ import numpy as np
 
 from .. import _core
 from .._base._errors import Option, setting, unsupported, value_error, warn
-from .._base._kernels import Kernel
 from .._base._records import DEFEATED, IDENTICAL, ONE_SAMPLE, REGULAR, Floats
 from .._input._data import CheckedData
-from .._input._options import RULES, Options
+from .._input._options import NARROWEST, RULES, WIDEST, Options
 from .._input._schema import PLAIN, Schema
 from .._input._sources import Whole
 from ._cross_validation import cross_validate
@@ -18,7 +17,6 @@ from ._plug_in import improved_sheather_jones, sheather_jones
 from ._quartiles import quartiles, rough_quartiles
 from ._ties import merged_repeats
 
-NARROWEST, WIDEST = 1e-305, 1e305
 SWAYED = 2 / 3  # repeated draws defeat a selector if they narrow its bandwidth to this share
 FOR_REPEATS = "if rows are repeated draws, pass each distinct value once with its count as weight"
 
@@ -88,23 +86,11 @@ def from_covariance(covariance: Floats) -> Bandwidth:
     return Bandwidth(widths, covariance, *_factorise(covariance))
 
 
-def given_bandwidth(h: Floats, dim: int, kernel: Kernel, adjust: float = 1.0) -> Bandwidth:
-    if h.shape == (dim, dim):
-        if not kernel.gaussian:
-            raise unsupported(
-                "a covariance as bandwidth",
-                setting("kernel", kernel.name),
-                "use the Gaussian kernel",
-            )
+def given_bandwidth(h: Floats, dim: int, adjust: float) -> Bandwidth:
+    """`h` is one number, one per axis, or a covariance."""
+    if h.ndim == 2:
         with np.errstate(over="ignore"):
             return from_covariance(h * adjust * adjust)
-    if h.shape not in ((), (dim,)):
-        raise value_error(
-            Option("bandwidth"),
-            f" must be one number, one per axis or a {dim}×{dim} covariance for data of "
-            f"dimension {dim}, but has the shape {h.shape}. For one bandwidth per sample, pass "
-            "bandwidth=1 and give them as adaptive=",
-        )
     widths = h.tolist() if h.ndim else [float(h)] * dim
     return Bandwidth(checked_widths([width * adjust for width in widths]))
 
@@ -211,7 +197,7 @@ def rule_bandwidth(data: CheckedData, name: str) -> tuple[list[float], list[int]
 def choose_bandwidth(data: CheckedData, options: Options) -> Bandwidth:
     name = options.bandwidth
     if not isinstance(name, str):
-        return given_bandwidth(name, data.dim, options.kernel, options.adjust)
+        return given_bandwidth(name, data.dim, options.adjust)
     widths, kinds = rule_bandwidth(data, name)
     bandwidth = checked_widths([h / options.kernel.std * options.adjust for h in widths])
     if DEFEATED in kinds:

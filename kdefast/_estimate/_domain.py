@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._bandwidth._choice import NARROWEST
-from .._base._errors import Option, setting, value_error
 from .._base._records import Floats, Samples
-from .._input._arrays import as_pairs
-from .._input._data import CheckedData, describe_faults
+from .._input._data import CheckedData, scan_piece
 from .._input._options import Options
 from ._boundary._reflect import wrap
 
 LARGEST = np.finfo(np.float64).max
+FEW_NUMBERS = 64  # Python checks this many sooner than the core can be called
+# An offset is taken off if it is this many times the data's range, and the bandwidth.
+OFFSET_IN_RANGES, OFFSET_IN_WIDTHS = 1024, 128
 
 
 def _wrap_piece(bounds: Floats, samples: Samples) -> Samples:
@@ -78,12 +78,16 @@ class Domain:
         return inside
 
     def contains_all(self, x: Floats, threads: int) -> bool:
-        axes = _core.scan(Samples(x), False, threads)
-        if any(axis[1] for axis in axes):
+        everywhere = self.bounds is None and self.origin is None
+        if everywhere and x.size <= FEW_NUMBERS:
+            return all(map(math.isfinite, x.ravel().tolist()))
+        stats = scan_piece(False, threads, Samples(x))
+        if any(axis.bad for axis in stats):
             return False
-        if self.bounds is None and self.origin is None:
+        if everywhere:
             return True
-        return bool(self.contains(np.array(axes).T[2:4]).all())  # the minima and maxima
+        extremes = np.array([(axis.min, axis.max) for axis in stats]).T
+        return bool(self.contains(extremes).all())
 
     def wrapped(self, x: Floats) -> Floats:
         return wrap(x, self.bounds) if self.periodic and self.bounds is not None else x
@@ -120,68 +124,36 @@ class Domain:
         return data.scanned(data.source.reading(log_origin=self.origin), data.moments)
 
 
-def _check_bounds(data: CheckedData, options: Options) -> tuple[CheckedData, Floats]:
-    bounds = as_pairs(options.bounds, data.dim, "bounds")
-    if any(high - low < NARROWEST for low, high in bounds.tolist()):
-        raise value_error(
-            Option("bounds"), f" must be at least {NARROWEST:g} apart; rescale the data"
-        )
-    finite = np.isfinite(bounds)
-    if options.boundary == "periodic" and not (
-        finite.any() and (finite[:, 0] == finite[:, 1]).all()
-    ):
-        raise value_error(
-            setting("boundary", "periodic"),
-            f" needs both bounds of an axis: give them, not {options.bounds!r}",
-        )
-    if all(
-        a <= s.min and s.max <= b for s, (a, b) in zip(data.stats, bounds.tolist(), strict=True)
-    ):
-        return data, bounds
-    if options.boundary == "periodic":
-        return data.scanned(data.source.changed(partial(_wrap_piece, bounds)), data.moments), bounds
-    found = describe_faults(
-        data, lambda x: (x < bounds[:, 0]) | (x > bounds[:, 1]), "outside the bounds"
-    )
-    given = setting("bounds", options.bounds)
-    raise value_error("data has ", *found, "; widen ", given, " or drop those rows")
-
-
 def _offsets(data: CheckedData, options: Options) -> list[float]:
     """Mirror images and quadrature nodes are rounded where they lie, so a large offset is taken
     off. That is exact for all values within a factor of two of it, but would cost the others their
     digits. So it stays if the kernel is wide enough to reach those."""
-    h, offsets = options.bandwidth, []
+    h = options.bandwidth
     if isinstance(h, str):  # a rule's is below the data's range, unless it is a stand-in
         widths = [0.1 * abs(s.min) * (s.min == s.max) if s.n > 1 else 1.0 for s in data.stats]
     else:
         given = np.sqrt(np.abs(h.diagonal())) if h.ndim == 2 else h.ravel()
         widths = np.resize(given, data.dim).tolist()
+    offsets = []
     for stats, width in zip(data.stats, widths, strict=True):
         size = abs(stats.min)
-        large = stats.max - stats.min < size / 1024 and width * options.adjust < size / 128
-        offsets.append(stats.min if large else 0.0)
+        tight_data = stats.max - stats.min < size / OFFSET_IN_RANGES
+        narrow_kernel = width * options.adjust < size / OFFSET_IN_WIDTHS
+        offsets.append(stats.min if tight_data and narrow_kernel else 0.0)
     return offsets
 
 
 def find_domain(data: CheckedData, options: Options) -> tuple[CheckedData, Domain]:
-    """Check the data against its domain. It comes back wrapped if that is periodic."""
-    domain = Domain()
-    if options.bounds is not None:
-        data, domain.bounds = _check_bounds(data, options)
-        domain.periodic = options.boundary == "periodic"
+    """The data's domain. The data comes back wrapped into it, if it is periodic."""
+    domain = Domain(options.bounds, periodic=options.boundary == "periodic")
+    if domain.bounds is not None:
+        if domain.periodic and not data.lies_within(domain.bounds):
+            wrapped = data.source.changed(partial(_wrap_piece, domain.bounds))
+            data = data.scanned(wrapped, data.moments)
         shift = _offsets(data, options)
         if any(shift) and not options.log and options.boundary != "none":
             domain.shift = np.array(shift)
     if options.log:
-        if any(stats.min <= 0 for stats in data.stats):
-            found = describe_faults(data, lambda x: x <= 0, "0 or negative")
-            raise value_error(
-                setting("log", True),
-                " needs positive data, but data has ",
-                *found,
-                "; drop those rows",
-            )
         # Logarithms about the data's own middle lose no digits to its offset.
         stats = data.with_moments().stats
         domain.origin = np.array([s.mean if 0 < s.mean < math.inf else s.max for s in stats])

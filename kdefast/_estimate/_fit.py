@@ -1,57 +1,29 @@
-"""From checked data and options to an estimate, and its values in the user's coordinates."""
+"""A fitted estimate, and its values in the user's coordinates."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from .._bandwidth._choice import WIDEST, Bandwidth, checked_widths, choose_bandwidth
-from .._base._errors import Option, unsupported, value_error, warn
-from .._base._records import EUCLIDEAN, PRODUCT, Floats, Model, Samples
-from .._input._arrays import as_column, as_floats
-from .._input._data import CheckedData, rows_that_count
+from .._bandwidth._choice import Bandwidth, checked_widths
+from .._base._errors import Option, value_error
+from .._base._records import Floats
+from .._input._data import CheckedData
 from .._input._grid_request import GridRequest
-from .._input._options import METHODS, Options
+from .._input._options import Options
 from ._boundary._corrected import CorrectedSum
 from ._boundary._image_search import folded
 from ._boundary._linear import Linear
-from ._boundary._reflect import FLAT, Folded, TooManyImagesError
 from ._boundary._truncate import Truncated
-from ._domain import LARGEST, Domain, find_domain
+from ._domain import LARGEST, Domain
 from ._grid_area import area_under, is_checked, is_coarse, is_off, least_mass, warn_of_area
 from ._grid_axes import make_axes, values_inside
 from ._grids import pointwise_grid
-from ._rule_data import data_for_rules
-from ._sum import KernelSum, finer
+from ._sum import KernelSum, make_model
 
 FACTOR_DIGITS = 200  # factor^d may be this many powers of ten from 1
+TERM_DIGITS = 305  # and the total weight over factor^d at most ten to this power
 SPARE = 10_000  # a default grid may cut short the kernels of one part in this many of the weight
-CAPPED_IMAGES = 2_000  # about how many a point has once Abramson's factors are capped for them
-
-
-def make_model(options: Options, bandwidth: Bandwidth, total: float, threads: int) -> Model:
-    return Model(
-        bandwidth.widths,
-        total,
-        options.kernel.number,
-        EUCLIDEAN if options.radial else PRODUCT,
-        METHODS.index(options.method),
-        bandwidth.whitening,
-        options.tol,
-        threads,
-    )
-
-
-def given_factors(factors: Any, samples: Samples) -> Floats:
-    """The user's factors for the rows that count."""
-    factors = as_floats(as_column(factors, "adaptive", len(samples.x)), "adaptive")
-    factors = factors[rows_that_count(samples)]
-    if len(wrong := factors[~((factors > 0) & (factors < np.inf))]):
-        raise value_error(
-            Option("adaptive"), f" factors must be positive and finite, but one is {wrong[0]}"
-        )
-    return factors.copy()
 
 
 def _lowest_but_spare(values: Floats, weights: Floats | None) -> float:
@@ -64,7 +36,7 @@ def _lowest_but_spare(values: Floats, weights: Floats | None) -> float:
 
 
 class Fit:
-    """An estimate with its domain. `data` is in working coordinates."""
+    """A corrected sum with its domain. `data` and both sums are in working coordinates."""
 
     def __init__(
         self,
@@ -74,27 +46,37 @@ class Fit:
         bandwidth: Bandwidth,
         factors: Floats | None = None,
     ) -> None:
-        self.data, self.domain, self.options = data, domain, options
-        self.bandwidth, self.factors = bandwidth, factors
-        model = make_model(options, bandwidth, data.total, data.threads)
-        self.plain = KernelSum(data, options.kernel, bandwidth, model)
-        if factors is not None:
-            self._apply(factors)
+        self.data = data
+        self.domain = domain
+        self.options = options
+        self.bandwidth = bandwidth
+        self.factors = factors
+        self.plain = self._plain_sum()
         self.corrected = self._correct(domain.working_bounds())
 
-    def _apply(self, factors: Floats) -> None:
+    def _plain_sum(self) -> KernelSum:
+        data, kernel = self.data, self.options.kernel
+        model = make_model(self.options, self.bandwidth, data.total, data.threads)
+        if self.factors is None:
+            return KernelSum(data, kernel, self.bandwidth, model)
+        factor_range = self._checked_range(self.factors)
+        data = data._replace(source=data.source.reading(factors=self.factors))
+        return KernelSum(data, kernel, self.bandwidth, model, factor_range)
+
+    def _checked_range(self, factors: Floats) -> tuple[float, float]:
+        """The least factor and the greatest, with which float64 must be able to work."""
         ends = float(factors.min()), float(factors.max())
         lowest, highest = map(math.log10, ends)
-        spread = max(-lowest, highest) * max(self.data.dim, 2)
-        if spread > FACTOR_DIGITS or math.log10(self.data.total) - self.data.dim * lowest > 305:
+        factor_digits = max(-lowest, highest) * max(self.data.dim, 2)
+        term_digits = math.log10(self.data.total) - self.data.dim * lowest
+        if factor_digits > FACTOR_DIGITS or term_digits > TERM_DIGITS:
             raise value_error(
                 Option("adaptive"),
                 f" factors from {ends[0]:g} to {ends[1]:g} are too far from 1 for float64 "
                 f"in {self.data.dim} dimensions; clip them, or scale huge weights down",
             )
         checked_widths([h * end for h in self.bandwidth.widths.tolist() for end in ends])
-        self.plain.data = self.data._replace(source=self.data.source.reading(factors=factors))
-        self.plain.factor_range = ends
+        return ends
 
     def _correct(self, bounds: Floats | None) -> CorrectedSum:
         boundary = self.options.boundary
@@ -204,81 +186,5 @@ class Fit:
         kernel, widths = self.options.kernel, self.plain.widest()
         if not (kernel.gaussian or kernel.compact):  # seen along one axis, it is this much wider
             widths = widths * math.sqrt((self.data.dim + 1) / 2)
-        extremes = np.array([(s.min, s.max) for s in self.data.stats]).T
+        extremes = self.data.extremes()
         return 1 - float((1 - least_mass(kernel, widths, extremes, limits.T)).sum()), 1.0
-
-
-def _abramson(pilot: Fit) -> Floats:
-    x, weights, *_ = pilot.data.samples
-    logs = pilot.corrected.logpdf(x)
-    if weights is not None and pilot.options.kernel.compact:
-        # Rounding may have taken the whole of a light sample's own term.
-        own = np.log(weights) - math.log(pilot.data.total) + pilot.plain.log_peak()
-        logs = np.where(logs > -np.inf, logs, own)
-    logs -= logs.max()  # keeps the mean's digits in extreme units
-    logs -= logs.mean() if weights is None else (logs * (weights / pilot.data.total)).sum()
-    logs *= -0.5
-    with np.errstate(over="ignore"):
-        return np.minimum(np.exp(logs, out=logs), _largest_factor(pilot), out=logs)
-
-
-def _largest_factor(pilot: Fit) -> float:
-    """Past this, a factor leaves float64's range or changes nothing. Only a sample with next to no
-    weight gets a large one: its square is at most about the inverse of the sample's share."""
-    widths, estimate = pilot.bandwidth.widths, pilot.corrected
-    largest = min(10 ** (FACTOR_DIGITS / max(len(widths), 2)), WIDEST / float(widths.max())) / 2
-    if isinstance(estimate, Folded) and pilot.options.kernel.gaussian and pilot.plain.separable:
-        with np.errstate(over="ignore"):
-            largest = min(largest, FLAT * float((estimate.lengths / widths).max()))
-    return max(largest, 1)
-
-
-def _adaptive_fit(pilot: Fit, options: Options) -> Fit:
-    factors = _abramson(pilot)
-    try:
-        return Fit(pilot.data, pilot.domain, options, pilot.bandwidth, factors)
-    except TooManyImagesError:
-        assert isinstance(pilot.corrected, Folded)
-        lengths = pilot.corrected.lengths
-    shells = CAPPED_IMAGES ** (1 / max(np.isfinite(lengths).sum(), 1)) / 2
-    reach = options.kernel.reach(math.log(options.tol)) * pilot.bandwidth.widths
-    cap = max(shells * float((lengths / reach).min()), 1)
-    capped = Fit(pilot.data, pilot.domain, options, pilot.bandwidth, np.minimum(factors, cap))
-    warn(
-        f"{(factors > cap).sum()} light or isolated sample(s) would have kernels too wide to fold "
-        f"over the bounds, so their adaptive factors are capped at {cap:.3g}"
-    )
-    return capped
-
-
-def fit(data: CheckedData, domain: Domain, options: Options, factors: Floats | None = None) -> Fit:
-    """`data` is in working coordinates, and a plain copy if the estimate is adaptive."""
-    by_rule = isinstance(options.bandwidth, str)
-    bandwidth = choose_bandwidth(data_for_rules(data, domain) if by_rule else data, options)
-    if options.adaptive is True:
-        # A factor's error grows by u^2 / 2 at u bandwidths from its sample.
-        fixed = options._replace(tol=finer(options.tol, 100))
-        return _adaptive_fit(Fit(data, domain, fixed, bandwidth), options)
-    return Fit(data, domain, options, bandwidth, factors)
-
-
-def fit_in_place(data: CheckedData, options: Options) -> Fit:
-    """An estimate for grids, which copies the data only if it is adaptive."""
-    factors = None
-    if options.adaptive is not False and data.remote:
-        raise unsupported(
-            Option("adaptive"), "Dask data", "compute the data first, or use a fixed bandwidth"
-        )
-    if not isinstance(options.adaptive, bool):
-        factors = given_factors(options.adaptive, data.samples)
-    data, domain = find_domain(data, options)
-    data = domain.working_data(data)
-    if options.adaptive is not False:
-        data = data.copied()
-    elif options.log or (
-        options.bounds is not None
-        and (options.boundary == "linear" or options.radial or np.ndim(options.bandwidth) == 2)
-    ):
-        # These are summed at points, which copies what it reads.
-        data = data._replace(source=data.source.in_pieces())
-    return fit(data, domain, options, factors)

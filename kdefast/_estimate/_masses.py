@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from .. import _core
 from .._base._errors import unsupported
 from .._base._kernels import Kernel
-from .._base._records import CDF, DIRECT, PDF, SF, Floats, Model, Samples
-from ._sum import KernelSum
+from .._base._records import CDF, PDF, SF, Floats, Model, Samples
+from ._sum import KernelSum, kernel_heights
 
 NARROW = 0.25  # in bandwidths: the widest panel of a quadrature
 NARROW_NODES = 12
@@ -28,7 +28,6 @@ def gauss_legendre(count: int) -> tuple[Floats, Floats]:
 
 def _compact_masses(kernel: Kernel, low: Floats, high: Floats, width: Floats) -> Floats:
     """By quadrature on each side of the peak, for narrow intervals whose middle is not above 0."""
-    alone = Model(np.ones(1), 1.0, kernel.number, method=DIRECT)
     left = np.where(low < -kernel.radius, high + kernel.radius, width)
     right, masses = np.maximum(high, 0), np.zeros(len(low))
     left = np.where(high > 0, width - right, left)
@@ -36,7 +35,7 @@ def _compact_masses(kernel: Kernel, low: Floats, high: Floats, width: Floats) ->
     for end, length in ((np.minimum(high, 0), left), (right, right)):
         if len(rows := np.flatnonzero(length > 0)):
             u = end[rows, None] - length[rows, None] * nodes
-            heights = _core.evaluate(alone, Samples(np.zeros(1)), u.ravel(), PDF).reshape(u.shape)
+            heights = kernel_heights(kernel, u)
             masses[rows] += heights @ weights * length[rows]
     return masses
 

@@ -37,7 +37,7 @@ def data_for_rules(data: CheckedData, domain: Domain) -> CheckedData:
     if domain.shift is None and domain.origin is None:
         return data
     data = data.with_moments()
-    values = _constants(domain, *np.array([(s.min, s.max) for s in data.stats]).T)
+    values = _constants(domain, *data.extremes())
     stats = [
         s if np.isnan(value) else s._replace(min=value, max=value)
         for s, value in zip(data.stats, values.tolist(), strict=True)

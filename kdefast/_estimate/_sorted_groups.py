@@ -5,43 +5,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base._errors import Option, Row, setting, unsupported, value_error
-from .._base._machine import thread_count
 from .._base._records import Samples
-from .._input._arrays import Rows
-from .._input._data import CheckedData, as_samples, check_samples, rows_that_count
-from .._input._labels import MISSING, encode_labels
+from .._input._data import CheckedData
 from .._input._options import Options
 from .._input._sources import Whole
 from ._domain import find_domain
-from ._fit import given_factors
 
 
 class Groups:
     """The rows that count, in working coordinates and in the order of their groups."""
 
-    def __init__(self, rows: Rows, groups: Any, options: Options) -> None:
-        samples = as_samples(rows, options.weights, options.bandwidth)
-        if samples.x.shape[1] > 1:
-            raise unsupported("density_by", "more than one dimension", "call density on each group")
-        codes, self.labels = encode_labels(groups, len(samples.x))
-        if len(missing := np.flatnonzero(codes == MISSING)):
-            if options.nan_policy == "raise":
-                raise value_error(
-                    Option("groups"),
-                    f" has {len(missing)} missing label(s), the first ",
-                    Row(int(missing[0])),
-                    "; pass ",
-                    setting("nan_policy", "omit"),
-                    " to drop such rows",
-                )
-            samples = samples._replace(x=np.where((codes == MISSING)[:, None], np.nan, samples.x))
-        self.threads = thread_count(options.threads)
-        data = check_samples(samples, options.nan_policy, self.threads, False, schema=rows.schema)
-        self.factors = None
-        if not isinstance(options.adaptive, bool):
-            self.factors = given_factors(options.adaptive, data.samples)
-        codes = codes[rows_that_count(data.samples)]
+    def __init__(
+        self, data: CheckedData, codes: NDArray[np.intp], labels: list[Any], options: Options
+    ) -> None:
+        self.labels = labels
+        self.threads = data.threads
+        self.factors = options.factors
         data, self.domain = find_domain(data, options)
         self.data = self.domain.working_data(data).copied()
         self._sort(codes)

@@ -1,22 +1,27 @@
-"""The plain kernel sum over checked data. Bounds and `log` are built around it."""
+"""The plain kernel sum over checked data. Bounds and `log` are built around it.
+
+Every value of a fitted estimate, at points or on a grid, comes from the core through this file.
+"""
 
 import math
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._bandwidth._choice import Bandwidth
 from .._base._kernels import Kernel
-from .._base._records import LOGPDF, PRODUCT, Floats, Model, Samples
+from .._base._records import DIRECT, EUCLIDEAN, LOGPDF, PDF, PRODUCT, Floats, Model, Samples
 from .._input._data import CheckedData, scan_piece
-from .._input._options import FINEST_TOL
+from .._input._options import FINEST_TOL, METHODS, Options
 from .._input._sources import Whole
 
 DRAW_BATCH = 1 << 17  # between chances for Ctrl-C
+SLACK_RATIO = 1e-4  # points with less than this share of the largest slack are summed apart
 
 
 def _grid_of_piece(model: Model, axes: Sequence[Floats], samples: Samples) -> Floats:
@@ -32,19 +37,41 @@ def _points_of_piece(model: Model, points: Floats, quantity: int, samples: Sampl
     return _core.evaluate(model, samples, points, quantity)
 
 
+def kernel_heights(kernel: Kernel, u: Floats) -> Floats:
+    """K(u), for a 1-D kernel of bandwidth 1."""
+    alone = Model(np.ones(1), 1.0, kernel.number, method=DIRECT)
+    return _core.evaluate(alone, Samples(np.zeros(1)), u.ravel(), PDF).reshape(u.shape)
+
+
+def make_model(options: Options, bandwidth: Bandwidth, total: float, threads: int) -> Model:
+    return Model(
+        bandwidth.widths,
+        total,
+        options.kernel.number,
+        EUCLIDEAN if options.radial else PRODUCT,
+        METHODS.index(options.method),
+        bandwidth.whitening,
+        options.tol,
+        threads,
+    )
+
+
 def finer(tol: float, factor: float) -> float:
     """A tolerance for parts whose errors add up or grow by `factor`. It stops at a floor where
     the core's true errors are those of rounding."""
     return max(tol / factor, min(tol, FINEST_TOL / 4))
 
 
-@dataclass(slots=True)
+@dataclass(eq=False)
 class KernelSum:
+    """Σ wᵢ K((x − xᵢ) / hᵢ), normalised. It knows nothing of bounds."""
+
     data: CheckedData
     kernel: Kernel
     bandwidth: Bandwidth
     model: Model
     factor_range: tuple[float, float] = (1.0, 1.0)  # of the factors on the bandwidth
+    _by_tol: dict[float, "KernelSum"] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def separable(self) -> bool:
@@ -58,7 +85,13 @@ class KernelSum:
         return KernelSum(data or self.data, self.kernel, self.bandwidth, model, self.factor_range)
 
     def finer(self, factor: float) -> "KernelSum":
-        return self.replace(tol=finer(self.model.tol, factor))
+        """The same, with its tolerance divided by `factor`. Each such sum is built once."""
+        tol = finer(self.model.tol, factor)
+        if tol == self.model.tol:
+            return self
+        if tol not in self._by_tol:
+            self._by_tol.setdefault(tol, self.replace(tol=tol))  # another thread may be first
+        return self._by_tol[tol]
 
     def in_pieces(self) -> "KernelSum":
         """The same, for passes whose memory must not grow with the data."""
@@ -78,26 +111,31 @@ class KernelSum:
         with np.errstate(over="ignore"):
             return np.maximum(np.maximum(stats.min - x, x - stats.max), 0) / self.widest()[axis]
 
+    @cached_property
     def log_peak(self) -> float:
         """An upper bound on the log density."""
         origin = np.zeros((1, self.data.dim))
         alone = _core.evaluate(self.model._replace(total=1.0), Samples(origin), origin, LOGPDF)
         return float(alone[0]) - self.data.dim * math.log(self.factor_range[0])
 
-    def at(self, points: Floats, quantity: int) -> Floats:
-        """The pdf, logpdf, cdf or sf at finite points."""
-        work = partial(_points_of_piece, self.model, points, quantity)
-        return self.data.source.reduce(work, np.logaddexp if quantity == LOGPDF else operator.add)
+    def at(self, points: Floats, quantity: int, slack: float = 0.0) -> Floats:
+        """The pdf, logpdf, cdf or sf at finite points. Each may be off by `slack` on top of the
+        tolerance, as a share of the highest possible value."""
+        model = self.model._replace(slack=slack) if slack else self.model
+        source = self.data.source
+        if isinstance(source, Whole):
+            return _core.evaluate(model, source.samples, points, quantity)
+        work = partial(_points_of_piece, model, points, quantity)
+        return source.reduce(work, np.logaddexp if quantity == LOGPDF else operator.add)
 
     def at_within(self, points: Floats, quantity: int, slack: Floats) -> Floats:
-        """`at`, for terms that will join larger ones. Each may be off by its `slack`, a share of
-        the highest possible value, which spares far tails their exact sums."""
-        values, roomy = np.empty(len(points)), slack >= 1e-4 * slack.max(initial=0)
+        """`at` with a slack per point, for terms that will join larger ones. That spares far tails
+        their exact sums."""
+        values = np.empty(len(points))
+        roomy = slack >= SLACK_RATIO * slack.max(initial=0)
         for rows in (roomy, ~roomy):
             if rows.any():
-                values[rows] = self.replace(slack=float(slack[rows].min())).at(
-                    points[rows], quantity
-                )
+                values[rows] = self.at(points[rows], quantity, float(slack[rows].min()))
         return values
 
     def grid(self, axes: Sequence[Floats]) -> Floats:
@@ -107,21 +145,24 @@ class KernelSum:
         model = self.model._replace(tol=finer(self.model.tol, source.pieces))
         return source.reduce(partial(_grid_of_piece, model, axes), operator.add)
 
+    def _draw_rows(self, rng: np.random.Generator, size: int) -> NDArray[np.int64]:
+        samples = self.data.samples
+        if samples.weights is None:
+            return rng.integers(0, len(samples.x), size)
+        cumulative = np.cumsum(samples.weights)
+        rows = np.empty(size, np.int64)
+        for batch in np.split(rows, range(DRAW_BATCH, size, DRAW_BATCH)):
+            places = rng.random(len(batch)) * cumulative[-1]
+            batch[:] = np.searchsorted(cumulative[:-1], places, "right")
+        return rows
+
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
-        x, weights, *_, factors = self.data.samples
-        if weights is None:
-            rows = rng.integers(0, len(x), size)
-        else:
-            passed, rows = np.cumsum(weights), np.empty(size, np.int64)
-            for batch in np.split(rows, range(DRAW_BATCH, size, DRAW_BATCH)):
-                batch[:] = np.searchsorted(
-                    passed[:-1], rng.random(len(batch)) * passed[-1], "right"
-                )
+        samples = self.data.samples
+        rows = self._draw_rows(rng, size)
         noise = self.kernel.draw(rng, size, self.data.dim, self.model.metric != PRODUCT)
-        if factors is not None:
-            noise *= factors[rows, None]
+        if samples.factors is not None:
+            noise *= samples.factors[rows, None]
         cholesky = self.bandwidth.cholesky
         with np.errstate(over="ignore"):
-            return x[rows] + (
-                noise * self.model.bandwidth if cholesky is None else noise @ cholesky.T
-            )
+            offsets = noise * self.model.bandwidth if cholesky is None else noise @ cholesky.T
+            return samples.x[rows] + offsets

@@ -10,7 +10,7 @@ from .._base._errors import Option, type_error, value_error
 from .._base._records import Floats, Reals
 from ._containers import is_dask, names_of, unwrap
 from ._numbers import REAL_KINDS, Numbers, read_numbers
-from ._schema import PLAIN, Schema, own_units
+from ._schema import PLAIN, PURE, Schema, own_units
 from ._units import unit_of
 
 
@@ -32,7 +32,7 @@ def to_float64(array: Reals) -> Floats:
         return array.astype(np.float64)
 
 
-def as_reals(value: Any, name: str, schema: Schema = PLAIN) -> Reals:
+def as_reals(value: Any, name: str, schema: Schema = PURE) -> Reals:
     """An array of any real type, in the schema's order and units. Nulls and masks give NaN."""
     if type(value) is np.ndarray and value.dtype.kind in REAL_KINDS:
         return value
@@ -41,7 +41,7 @@ def as_reals(value: Any, name: str, schema: Schema = PLAIN) -> Reals:
     return schema.positions(schema.matched(value, name), name)
 
 
-def as_floats(value: Any, name: str, schema: Schema = PLAIN) -> Floats:
+def as_floats(value: Any, name: str, schema: Schema = PURE) -> Floats:
     return to_float64(as_reals(value, name, schema))
 
 
@@ -139,7 +139,7 @@ def as_ends(value: Any, name: str, open_end: float, schema: Schema = PLAIN) -> F
     return as_floats(open_end if value is None else value, name, schema)
 
 
-def as_number(value: Any, name: str, schema: Schema = PLAIN, length: bool = False) -> float:
+def as_number(value: Any, name: str, schema: Schema = PURE, length: bool = False) -> float:
     if type(value) is float:
         return value
     array = schema.positions(read_numbers(value, name), name, length)

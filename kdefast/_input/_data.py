@@ -15,6 +15,11 @@ from ._containers import is_dask, names_of
 from ._schema import PLAIN, Schema
 from ._sources import Source, Whole
 
+# Weights are scaled if the largest lies outside these powers of two. Below the first, products
+# with a kernel's tail underflow early; the second leaves room to add up 2^63 weights.
+LIGHTEST_POWER, HEAVIEST_POWER = -20, 960
+LARGEST_POWER = 1023  # of two in float64
+
 
 def scan_piece(moments: bool, threads: int, samples: Samples) -> list[Stats]:
     return [Stats._make(axis) for axis in _core.scan(samples, moments, threads)]
@@ -32,6 +37,8 @@ def join_rows(
 
 
 class CheckedData(NamedTuple):
+    """Samples that have passed the door, wherever they live, with their statistics."""
+
     source: Source
     stats: list[Stats]  # per axis
     weighted: bool
@@ -56,6 +63,14 @@ class CheckedData(NamedTuple):
     def samples(self) -> Samples:
         assert isinstance(self.source, Whole)
         return self.source.samples
+
+    def extremes(self) -> Floats:
+        """(2, d): each axis's least value, and its greatest."""
+        return np.array([(axis.min, axis.max) for axis in self.stats]).T
+
+    def lies_within(self, bounds: Floats) -> bool:
+        axes = zip(self.stats, bounds.tolist(), strict=True)
+        return all(low <= axis.min and axis.max <= high for axis, (low, high) in axes)
 
     def scanned(self, source: Source, moments: bool) -> "CheckedData":
         """These samples as `source` reads them."""
@@ -130,9 +145,12 @@ def _weights_as_values(samples: Samples) -> Samples:
 
 def weight_scale(largest: float) -> float:
     """A power of two under which sums of weights neither overflow nor lose digits."""
-    if largest > 2.0**960:  # no further than need be, or the smallest would underflow
-        return 2.0 ** (960 - math.frexp(largest)[1])
-    return 2.0 ** min(-math.frexp(largest)[1], 1023) if 0 < largest < 2.0**-20 else 1.0
+    power = math.frexp(largest)[1]
+    if largest > 2.0**HEAVIEST_POWER:  # no further than need be, or the smallest would underflow
+        return 2.0 ** (HEAVIEST_POWER - power)
+    if 0 < largest < 2.0**LIGHTEST_POWER:
+        return 2.0 ** min(-power, LARGEST_POWER)
+    return 1.0
 
 
 def _check_weights(data: CheckedData, nan_policy: str, schema: Schema) -> tuple[Stats, bool]:

@@ -1,8 +1,10 @@
 """The options of an estimate, checked as far as they can be without the data."""
 
+import functools
+import inspect
 import math
-from collections.abc import Collection
-from typing import Any, NamedTuple, TypedDict
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple, ParamSpec, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +21,10 @@ BOUNDARIES = ("reflect", "linear", "truncate", "periodic", "none")
 METHODS = ("auto", "direct")  # in the core's order
 NAN_POLICIES = ("raise", "omit")
 FINEST_TOL, COARSEST_TOL = 1e-12, 1e-2
+NARROWEST, WIDEST = 1e-305, 1e305  # the lengths that float64 can scale by, with room to spare
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
 
 
 class Arguments(TypedDict, total=False):
@@ -40,19 +46,30 @@ class Arguments(TypedDict, total=False):
 
 
 class Options(NamedTuple):
+    """Checked `Arguments`. Those that depend on the data's shape are as the user gave them, until
+    `check_against` has seen the data."""
+
     bandwidth: str | Floats = "silverman"
     adjust: float = 1.0
     kernel: Kernel = find_kernel("gaussian")
     radial: bool = False
-    weights: Any = None
+    weights: Any = None  # None once the data holds them
     nan_policy: str = "raise"
-    bounds: Any = None
+    bounds: Any = None  # in the end a (d, 2) array, or None
     boundary: str = "reflect"
     log: bool = False
-    adaptive: Any = False  # a bool, or factors
+    adaptive: Any = False  # a bool, or factors; in the end one per row that counts
     tol: float = 1e-10
     method: str = "auto"
     threads: int | None = None
+
+    @property
+    def factors(self) -> Floats | None:
+        """The user's own factors on the bandwidth."""
+        return None if isinstance(self.adaptive, bool) else self.adaptive
+
+
+_DEFAULTS = Options._field_defaults
 
 
 def one_of(value: object, argument: str, known: Collection[str]) -> str:
@@ -115,6 +132,19 @@ def check_option_names(arguments: Any) -> None:
             raise TypeError(f"unknown option {name!r}; the known ones are {', '.join(_CHECKS)}")
 
 
+def names_its_options(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Answer an unknown keyword with the list of the known options, which Python does not."""
+    known = frozenset(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def checked(*positional: _Parameters.args, **keywords: _Parameters.kwargs) -> _Result:
+        if not known.issuperset(keywords):
+            check_option_names(name for name in keywords if name not in known)
+        return function(*positional, **keywords)
+
+    return checked
+
+
 def _in_terms_of(rows: Rows, arguments: Any) -> dict[str, Any]:
     """The arguments, with the bandwidth and the bounds as plain numbers on the data's axes."""
     plain, schema = dict(arguments), rows.schema
@@ -122,7 +152,7 @@ def _in_terms_of(rows: Rows, arguments: Any) -> dict[str, Any]:
         plain["bounds"] = as_pairs(plain["bounds"], rows.dim, "bounds", schema).tolist()
     if "bandwidth" in plain:
         if as_flag(plain.get("log", False), "log"):  # a width in logarithms has no unit
-            schema = Schema(schema.names)
+            schema = Schema(schema.names, pure=schema.units is not None)
         plain["bandwidth"] = check_bandwidth(plain["bandwidth"], schema)
     return plain
 
@@ -131,8 +161,14 @@ def check_options(arguments: Any, rows: Rows | None = None) -> Options:
     """The data's `rows` give meaning to the names and units that options may have."""
     if rows is not None and rows.schema != PLAIN:
         arguments = _in_terms_of(rows, arguments)
-    check_option_names(arguments)
-    options = Options(**{name: _CHECKS[name](value) for name, value in arguments.items()})
+    if not arguments.keys() <= _CHECKS.keys():
+        check_option_names(arguments)
+    checked = {
+        name: _CHECKS[name](value)
+        for name, value in arguments.items()
+        if value is not _DEFAULTS[name]
+    }
+    options = Options(**checked)
     if options.boundary != "reflect":
         boundary = setting("boundary", options.boundary)
         if options.bounds is None and options.boundary != "none":

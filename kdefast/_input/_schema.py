@@ -14,6 +14,7 @@ from ._units import Unit, Units, convert, product, restore_unit
 class Schema(NamedTuple):
     names: tuple[Any, ...] | None = None
     units: tuple[Unit | None, ...] | None = None  # None if no axis has one
+    pure: bool = False  # these are factors or shares, which can have no unit, and no coordinates
 
     def _places(self, titles: list[Any], name: str) -> list[int] | None:
         """Where the data's names are among these, or None to go by position."""
@@ -54,7 +55,7 @@ class Schema(NamedTuple):
                 f"{name} must have a number for each of the data's {len(targets)} axes, "
                 f"but has the shape {values.shape}"
             )
-        return convert(values, units, targets, name, lengths)
+        return convert(values, units, targets, name, lengths, self.pure)
 
     def bandwidth(self, value: Any) -> Reals:
         """Widths in the data's units, or a covariance in their products."""
@@ -94,6 +95,7 @@ class Schema(NamedTuple):
 
 
 PLAIN = Schema()
+PURE = Schema(pure=True)
 
 
 def own_units(numbers: Numbers) -> tuple[Unit | None, ...] | None:

@@ -6,6 +6,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base._errors import warn
 from .._base._records import Floats, Reals
 from ._containers import PINT_QUANTITY, is_a
 
@@ -109,9 +110,16 @@ def product(first: Unit | None, second: Unit | None) -> Unit | None:
 
 
 def _converted(
-    values: Reals, unit: Unit | None, target: Unit | None, name: str, lengths: bool
+    values: Reals, unit: Unit | None, target: Unit | None, name: str, lengths: bool, pure: bool
 ) -> Reals:
     if unit is None or unit == target:
+        return values
+    if target is None and not pure:
+        if str(unit) != "dimensionless":
+            warn(
+                f"{name} has the unit {unit}, but the data has none, so it is read as its bare "
+                "numbers; give the data a unit to have it converted, or pass plain numbers"
+            )
         return values
     if target is not None and type(unit) is not type(target):
         raise ValueError(
@@ -123,25 +131,35 @@ def _converted(
     except (TypeError, ValueError):
         if target is None:
             raise ValueError(
-                f"{name} has the unit {unit} where a plain number is needed, as it is for data "
-                "without a unit, for a factor or a share, and for a bandwidth under log=True"
+                f"{name} has the unit {unit} where a plain number is needed, as it is for a "
+                "factor or a share, and for a bandwidth under log=True"
             ) from None
         raise ValueError(
             f"{name} has the unit {unit}, which does not convert to the data's unit, {target}"
         ) from None
 
 
-def convert(values: Reals, units: Units, targets: Units, name: str, lengths: bool = False) -> Reals:
-    """Each value in its target unit. One without a unit is taken to be in it already."""
+def convert(
+    values: Reals,
+    units: Units,
+    targets: Units,
+    name: str,
+    lengths: bool = False,
+    pure: bool = False,
+) -> Reals:
+    """Each value in its target unit. One without a unit is taken to be in it already.
+
+    A target of None is a unit that is not known; with `pure`, it is that of a pure number.
+    """
     pairs: list[Any] = list(np.broadcast(units, targets))
     distinct = {pair: number for number, pair in enumerate(dict.fromkeys(pairs))}
     if len(distinct) == 1:
         unit, target = pairs[0]
-        return _converted(values, unit, target, name, lengths)
+        return _converted(values, unit, target, name, lengths, pure)
     numbers = np.reshape([distinct[pair] for pair in pairs], np.broadcast(units, targets).shape)
     values, numbers = np.broadcast_arrays(values, numbers)
     result = np.empty(values.shape)
     for (unit, target), number in distinct.items():
         chosen = numbers == number
-        result[chosen] = _converted(values[chosen], unit, target, name, lengths)
+        result[chosen] = _converted(values[chosen], unit, target, name, lengths, pure)
     return result

@@ -141,14 +141,32 @@ def test_units_that_are_refused(q):
         (lambda: KDE(data).pdf(other(1, "m")), "another library"),
         (lambda: KDE(data, bandwidth=q(1, "km"), log=True), "plain number"),
         (lambda: KDE(data, adaptive=data), "plain number"),
-        (lambda: KDE(X, bandwidth=q(5, "deg")), "plain number"),
-        (lambda: KDE(X, bounds=q([0, 9], "m")), "plain number"),
-        (lambda: KDE(X).pdf(data), "plain number"),
+        (lambda: KDE(data).quantile(q(0.5, "m")), "plain number"),
         (lambda: Sketch(1).update(data).merge(Sketch(1).update(data.to("m"))), "same units"),
         (lambda: plot.compare({"a": data, "b": q(X, "s")}, ax=axes()), "'b' .* does not convert"),
     ]:
         with pytest.raises(ValueError, match=words):
             call()
+
+
+@pytest.mark.parametrize("unit", ["km", "deg", "%"])
+def test_a_quantity_is_its_bare_numbers_if_the_data_has_no_unit(q, unit):
+    for call, value in [
+        (lambda h: KDE(X, bandwidth=h).pdf(X), 5.0),
+        (lambda h: KDE(X + 1, bandwidth=h, log=True).pdf(X), 0.5),
+        (lambda h: KDE(FRAME, bandwidth=h).pdf(XY), [[1, 0.5], [0.5, 2]]),
+        (lambda bounds: KDE(X, bounds=bounds).pdf(X), [0, 9]),
+        (lambda limits: density(X, 5, limits=limits).values, [0, 9]),
+        (lambda high: KDE(X).integrate(None, high), 3.0),
+        (lambda chunk: Sketch(1).update(X).update(chunk).grid(9).values, X),
+        (KDE(X).pdf, X),
+        (KDE(XY).logpdf, XY),
+    ]:
+        with pytest.warns(kdefast.KDEWarning, match="the data has none.*bare numbers") as caught:
+            found = call(q(value, unit))
+        assert [warning.filename for warning in caught] == [__file__]
+        assert np.array_equal(found, call(value))
+    assert KDE(X).pdf(q(1.0, "")) == KDE(X).pdf(1)
 
 
 def test_a_unit_of_the_users_own_survives_a_pickle():

@@ -51,7 +51,7 @@ class FoldedBySearch(Folded):
         super().__init__(plain, bounds, periodic)
         self.closed = closed = np.isfinite(self.lengths)
         self.periods = self.lengths[closed] * (1 if periodic else 2)
-        self.low, self.high = np.array([(s.min, s.max) for s in plain.data.stats]).T
+        self.low, self.high = plain.data.extremes()
         # Every sample has an image of each point within this many bandwidths on the closed axes.
         self.cover = float((self.periods / np.array(plain.bandwidth.thinnest())[closed]).sum())
         # Terms this far below the sum, in ln, are dropped.
@@ -112,7 +112,7 @@ class FoldedBySearch(Folded):
 
     def _room(self, values: Floats, quantity: int) -> Floats:
         logs = values if quantity == LOGPDF else np.log(values).clip(UNDERFLOW / 2)
-        return (logs - self.plain.log_peak()).clip(-1e307)
+        return (logs - self.plain.log_peak).clip(-1e307)
 
     def _add_images(self, values: Floats, points: Floats, steps: Floats, quantity: int) -> None:
         """Add to `values` the sum at these points' periodic images, but not that at the points."""

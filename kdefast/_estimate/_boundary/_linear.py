@@ -14,11 +14,11 @@ import numpy as np
 
 from ... import _core
 from ..._base._errors import setting, unsupported
-from ..._base._records import LOGPDF, PDF, Floats, Samples
+from ..._base._records import LOGPDF, Floats, Samples
 from ..._base._solvers import find_roots
 from .._grids import pointwise_grid
 from .._masses import gauss_legendre
-from .._sum import KernelSum
+from .._sum import KernelSum, kernel_heights
 from ._corrected import CorrectedSum
 
 NEGLIGIBLE = -45.0  # ln of the kernel's height at which the correction ends
@@ -57,6 +57,7 @@ class Linear(CorrectedSum):
             raise unsupported(
                 setting("boundary", "linear"), what, "use a smaller one, or 'reflect'"
             )
+        self.by_distance = {end: self._weighed_by_distance(end) for end in (self.low, self.high)}
         reach = plain.kernel.reach(NEGLIGIBLE) * self.h
         middle = self.low / 2 + self.high / 2
         # Each finite bound has a zone of correction; between them the density is the plain one.
@@ -72,6 +73,12 @@ class Linear(CorrectedSum):
         self.after = np.append(np.cumsum(parts[::-1], dtype=np.longdouble)[::-1], 0)
         self.mass = float(self.before[-1])
 
+    def _weighed_by_distance(self, bound: float) -> KernelSum:
+        """The second plain sum."""
+        data = self.plain.data
+        source = data.source.changed(partial(_weigh_by_distance, bound, self.h))
+        return self.plain.replace(data._replace(source=source))
+
     def _kernel_moments(self, x: Floats) -> list[Floats]:
         with np.errstate(over="ignore"):
             low, high = (x - self.high) / self.h, (x - self.low) / self.h
@@ -80,10 +87,9 @@ class Linear(CorrectedSum):
             return [kernel.integral(high, j) - kernel.integral(low, j) for j in range(3)]
         # Those differences would cancel. Integrate each side of the kernel's peak instead.
         moments = np.zeros((3, len(x)))
-        alone = partial(_core.evaluate, self.plain.model._replace(bandwidth=np.ones(1), total=1.0))
         for end in (low, high):
             for node, weight in zip(*gauss_legendre(8), strict=True):
-                heights = alone(Samples(np.zeros(1)), end * node, PDF) * np.abs(end) * weight
+                heights = kernel_heights(kernel, end * node) * np.abs(end) * weight
                 moments += heights * (end * node) ** np.arange(3)[:, None]
         return list(moments)
 
@@ -97,9 +103,7 @@ class Linear(CorrectedSum):
         ):
             if not len(rows := np.flatnonzero(near & (logs > -np.inf))):
                 continue
-            data = self.plain.data
-            source = data.source.changed(partial(_weigh_by_distance, bound, self.h))
-            weighed = self.plain.replace(data._replace(source=source)).at(x[rows], LOGPDF)
+            weighed = self.by_distance[bound].at(x[rows], LOGPDF)
             mean_u = (x[rows] - bound) / self.h - sign * np.exp(weighed - logs[rows])
             a0, a1, a2 = self._kernel_moments(x[rows])
             ratios[rows] = (a2 - a1 * mean_u) / (a0 * a2 - a1 * a1)

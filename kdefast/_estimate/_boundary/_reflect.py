@@ -144,7 +144,7 @@ class Folded(CorrectedSum):
         values = self.plain.at(points, quantity)
         with np.errstate(divide="ignore"):
             logs = values if quantity == LOGPDF else np.log(values).clip(UNDERFLOW / 2)
-        room = logs - self.plain.log_peak()
+        room = logs - self.plain.log_peak
         for batch in self._batches(points.size):
             moved = [axis.of(x, j) for axis, x, j in zip(self.images, points.T, batch, strict=True)]
             image, point = self._matters(moved, room)

@@ -1,0 +1,135 @@
+"""An estimate's data and options, checked against each other. What lies behind trusts both."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base._errors import Option, Row, setting, unsupported, value_error
+from .._base._kernels import Kernel
+from .._base._machine import thread_count
+from .._base._records import Floats, Samples
+from ._arrays import Rows, as_column, as_floats, as_pairs
+from ._data import (
+    CheckedData,
+    as_samples,
+    check_samples,
+    describe_faults,
+    read_data,
+    rows_that_count,
+)
+from ._labels import MISSING, encode_labels
+from ._options import NARROWEST, Options
+
+
+def read_rows(rows: Rows, options: Options) -> CheckedData:
+    """Check the rows and their weights. Unless told otherwise, each Dask task has one thread."""
+    threads = thread_count(options.threads)
+    remote_threads = options.threads or 1
+    return read_data(
+        rows, options.weights, options.nan_policy, threads, options.bandwidth, remote_threads
+    )
+
+
+def read_labelled_rows(
+    rows: Rows, groups: Any, options: Options
+) -> tuple[CheckedData, NDArray[np.intp], list[Any]]:
+    """The data, the number of the group of each row that counts, and the groups' labels."""
+    samples = as_samples(rows, options.weights, options.bandwidth)
+    if samples.x.shape[1] > 1:
+        raise unsupported("density_by", "more than one dimension", "call density on each group")
+    codes, labels = encode_labels(groups, len(samples.x))
+    if len(missing := np.flatnonzero(codes == MISSING)):
+        if options.nan_policy == "raise":
+            raise value_error(
+                Option("groups"),
+                f" has {len(missing)} missing label(s), the first ",
+                Row(int(missing[0])),
+                "; pass ",
+                setting("nan_policy", "omit"),
+                " to drop such rows",
+            )
+        samples = samples._replace(x=np.where((codes == MISSING)[:, None], np.nan, samples.x))
+    threads = thread_count(options.threads)
+    data = check_samples(samples, options.nan_policy, threads, False, schema=rows.schema)
+    return data, codes[rows_that_count(data.samples)], labels
+
+
+def _check_factors(given: Any, samples: Samples) -> Floats:
+    """A copy of the user's factors, for the rows that count."""
+    column = as_floats(as_column(given, "adaptive", len(samples.x)), "adaptive")
+    factors = column[rows_that_count(samples)]
+    wrong = factors[~((factors > 0) & (factors < np.inf))]
+    if len(wrong):
+        raise value_error(
+            Option("adaptive"), f" factors must be positive and finite, but one is {wrong[0]}"
+        )
+    return factors.copy()
+
+
+def _check_bounds(data: CheckedData, options: Options) -> Floats:
+    bounds = as_pairs(options.bounds, data.dim, "bounds")
+    if any(high - low < NARROWEST for low, high in bounds.tolist()):
+        raise value_error(
+            Option("bounds"), f" must be at least {NARROWEST:g} apart; rescale the data"
+        )
+    finite = np.isfinite(bounds)
+    if options.boundary == "periodic" and not (
+        finite.any() and (finite[:, 0] == finite[:, 1]).all()
+    ):
+        raise value_error(
+            setting("boundary", "periodic"),
+            f" needs both bounds of an axis: give them, not {options.bounds!r}",
+        )
+    if options.boundary == "periodic" or data.lies_within(bounds):
+        return bounds
+    low, high = bounds.T
+    found = describe_faults(data, lambda x: (x < low) | (x > high), "outside the bounds")
+    given = setting("bounds", options.bounds)
+    raise value_error("data has ", *found, "; widen ", given, " or drop those rows")
+
+
+def _check_positive(data: CheckedData) -> None:
+    if any(stats.min <= 0 for stats in data.stats):
+        found = describe_faults(data, lambda x: x <= 0, "0 or negative")
+        raise value_error(
+            setting("log", True),
+            " needs positive data, but data has ",
+            *found,
+            "; drop those rows",
+        )
+
+
+def _check_bandwidth_shape(h: Floats, dim: int, kernel: Kernel) -> None:
+    if h.shape == (dim, dim):
+        if not kernel.gaussian:
+            raise unsupported(
+                "a covariance as bandwidth",
+                setting("kernel", kernel.name),
+                "use the Gaussian kernel",
+            )
+    elif h.shape not in ((), (dim,)):
+        raise value_error(
+            Option("bandwidth"),
+            f" must be one number, one per axis or a {dim}×{dim} covariance for data of "
+            f"dimension {dim}, but has the shape {h.shape}. For one bandwidth per sample, pass "
+            "bandwidth=1 and give them as adaptive=",
+        )
+
+
+def check_against(data: CheckedData, options: Options) -> Options:
+    """The options in their last form, in which they hold none of the user's columns."""
+    if options.weights is not None:
+        options = options._replace(weights=None)
+    if options.adaptive is not False and data.remote:
+        way_out = "compute the data first, or use a fixed bandwidth"
+        raise unsupported(Option("adaptive"), "Dask data", way_out)
+    if not isinstance(options.adaptive, bool):
+        options = options._replace(adaptive=_check_factors(options.adaptive, data.samples))
+    if options.bounds is not None:
+        options = options._replace(bounds=_check_bounds(data, options))
+    if options.log:
+        _check_positive(data)
+    if not isinstance(options.bandwidth, str):
+        _check_bandwidth_shape(options.bandwidth, data.dim, options.kernel)
+    return options
