@@ -198,6 +198,22 @@ def test_a_column_without_numbers_is_called_what_it_is(read, cell, kind, flags):
     assert "--drop-invalid" not in outcome.err
 
 
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("n,x,y\na,1\nb,2\n", "row 2 has 2 cells, not 3"),
+        ("n,x,y\na,1\nb,2\nc,oops,3\n", "row 2 has 2 cells, not 3"),
+        ("n,x\nTotal,3\n", "row 2 looks like a total"),
+    ],
+)
+def test_dropping_is_not_offered_if_no_row_would_remain(read, text, words):
+    flags = ["--column", "x", "--header", 1]
+    outcome = read(text, *flags)
+    outcome.assert_refused(words)
+    assert "--drop-invalid" not in outcome.err
+    read(text, *flags, "--drop-invalid").assert_refused()
+
+
 def test_one_such_cell_may_be_dropped(read):
     read("x\n1\n2\n6.2%\n").assert_refused("row 4", "a percentage", "--drop-invalid")
 

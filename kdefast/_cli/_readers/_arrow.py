@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from ..._base._errors import need
 from ..._base._records import Floats
-from ._table import LabelCoder, RankedText
+from ..._input._labels import MISSING, CodedLabels, OrderedLabels
+from ._table import LabelCoder
 
 PERIOD, UUID = "pandas.period", "arrow.uuid"
 _SECOND_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
@@ -102,9 +103,9 @@ class ArrowLabels:
         self._spell = _spelling(field)
         self._ordered = getattr(field.type, "ordered", False)
         self._coder = LabelCoder(field.name)
+        self._ranks: dict[str, Any] = {}  # for each text, the value or category that it stands for
 
     def _labels_of(self, values: Any) -> list[Any]:
-        """Text keeps the order of the values that it stands for."""
         kind, stored = values.type, values
         if pa.types.is_temporal(kind):  # as ticks, since Python's times lack nanoseconds
             stored = values.view(pa.int64() if kind.bit_width == 64 else pa.int32())
@@ -117,7 +118,10 @@ class ArrowLabels:
             texts = values.cast(pa.string()).to_pylist()
         if self._ordered:
             ranks = list(range(len(texts)))
-        return [RankedText(t, rank) if t else None for t, rank in zip(texts, ranks, strict=True)]
+        for text, rank in zip(texts, ranks, strict=True):
+            if text:
+                self._ranks.setdefault(text, rank)
+        return [text or None for text in texts]
 
     def encode(self, cells: Any) -> NDArray[np.int32]:
         if not self._ordered:
@@ -127,6 +131,13 @@ class ArrowLabels:
             cells = cells.dictionary_encode()
         return self._coder.encode(self._labels_of(_plain(cells.dictionary)), cells.indices)
 
-    @property
-    def labels(self) -> list[Any]:
-        return self._coder.labels
+    def groups(self, codes: NDArray[np.int32]) -> CodedLabels:
+        """From all that `encode` returned. Text keeps the order of what it stands for."""
+        labels = self._coder.labels
+        if not self._ranks:
+            return CodedLabels(codes, labels)
+        ordered = sorted(labels, key=lambda text: (self._ranks[text], text))
+        place_of = {text: place for place, text in enumerate(ordered)}
+        # The last entry is where a code of MISSING leads.
+        places = np.array([*map(place_of.get, labels), MISSING], np.int32)
+        return OrderedLabels(places[codes], ordered)

@@ -17,7 +17,7 @@ from ..._input._labels import CodedLabels
 from .._terminal import counted
 from ._faults import wrong_cell, wrong_column
 from ._layout import Layout, find_layout, take_sample
-from ._numbers import MISSING_LABELS, NumberColumn
+from ._numbers import MISSING_LABELS, NumberColumn, readings
 from ._records import Cells, read_cells
 from ._table import LabelCoder, Table, choose_columns
 
@@ -44,6 +44,11 @@ def _typed(labels: list[str]) -> list[Any]:
 
 def _where(layout: Layout, cells: Cells, place: int, index: int) -> str:
     return f"row {cells.rows[index]}, column {layout.shape.names[place] or place + 1!r}"
+
+
+def _has_row_of_numbers(cells: Cells, places: list[int]) -> bool:
+    rows = zip(*(cells.columns[place] for place in places), strict=True)
+    return any(all(readings(cell.as_py().strip()) for cell in row) for row in rows)
 
 
 def _encode_labels(coder: LabelCoder, cells: Any, na: list[str] | None) -> NDArray[np.int32]:
@@ -121,7 +126,9 @@ def read_delimited(
     blocks = itertools.chain([sample.text.split("\n", layout.start - 1)[-1]], blocks)
     for cells in read_cells(blocks, layout.start, layout.shape, choice.needed):
         if cells.faults and not arguments.drop_invalid:
-            raise ValueError(cells.faults[0])
+            message, offer = cells.faults[0]
+            some_remain = bool(numbers) or _has_row_of_numbers(cells, choice.numbers)
+            raise ValueError(message + offer if some_remain else message)
         piece, valid = np.empty((len(cells.rows), len(columns))), np.ones(len(cells.rows), bool)
         for k, column in enumerate(columns):
             piece[:, k], invalid = column.read(cells)

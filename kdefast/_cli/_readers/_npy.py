@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._input._labels import CodedLabels, encode_labels
-from ._table import RankedText, Table, check_label_count, choose_columns
+from ..._input._labels import CodedLabels, OrderedLabels, encode_labels
+from ._table import Table, check_label_count, choose_columns
 
 MOST_UNCHOSEN = 1000  # an array with more columns than this, and than rows, is likely transposed
 
@@ -23,8 +23,8 @@ def _groups(column: NDArray[Any], name: str) -> CodedLabels:
     codes, labels = encode_labels(column, len(column))
     check_label_count(name, len(labels))
     if column.dtype.kind in "Mm":
-        labels = [RankedText(str(label), rank) for rank, label in enumerate(labels)]
-    return CodedLabels(codes, labels)
+        labels = list(map(str, labels))
+    return OrderedLabels(codes, labels)
 
 
 def read_npy(source: str | bytes, arguments: Namespace) -> Table:

@@ -10,7 +10,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..._base._machine import thread_count
-from ..._input._labels import CodedLabels
 from .._terminal import Progress
 from ._arrow import ArrowLabels, copy_numbers, holds_labels, holds_numbers, type_name
 from ._table import Table, choose_columns
@@ -71,4 +70,4 @@ def read_parquet(source: str | bytes, arguments: Namespace, progress: Progress) 
     finally:  # so that Ctrl-C or an error need not wait for the rest
         stop.set()
         pool.shutdown(cancel_futures=True)
-    return Table(choice, numbers.T, None if coder is None else CodedLabels(codes, coder.labels))
+    return Table(choice, numbers.T, None if coder is None else coder.groups(codes))

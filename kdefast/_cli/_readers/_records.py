@@ -37,10 +37,17 @@ class Shape(NamedTuple):
     comments: Comments
 
 
+class Fault(NamedTuple):
+    """Why a row is left out."""
+
+    message: str
+    offer: str  # of --drop-invalid, to end the message if other rows would remain
+
+
 class Cells(NamedTuple):
     rows: Sequence[int]
     columns: dict[int, Any]  # Arrow strings, by their place in the row
-    faults: list[str]  # a message for each row that is left out
+    faults: list[Fault]
     disabled: Sequence[int] = ()  # rows that are commented out
     doubtful: Sequence[int] = ()  # rows that are kept, though they start with a comment's mark
 
@@ -175,23 +182,24 @@ def _irregular(records: list[Record], shape: Shape, needed: list[int]) -> Cells:
         elif shape.width == 1 and not any(cells):  # here a blank line is an empty cell
             kept.append(Record(row, [""], line))
         elif any(cells):
-            faults.append(
+            message = (
                 f"row {row} has {len(cells)} cell{'s' * (len(cells) > 1)}, not {shape.used}: "
-                f"{line[:60]!r}; name another --delimiter or --header, or give --drop-invalid"
+                f"{line[:60]!r}; name another --delimiter or --header"
             )
+            faults.append(Fault(message, ", or give --drop-invalid"))
     columns = {place: pa.array([one.cells[place] for one in kept], pa.string()) for place in needed}
     return Cells([record.row for record in kept], columns, faults, disabled, doubtful)
 
 
-def _without_total(block: str, first: int, shape: Shape) -> tuple[str, list[str]]:
+def _without_total(block: str, first: int, shape: Shape) -> tuple[str, list[Fault]]:
     """A spreadsheet's last row may sum up the others, and would pass for an outlier."""
     above, newline, last = block[:-1].rpartition("\n")
     word = last.strip(f'{shape.delimiter}" ').partition(shape.delimiter)[0].strip('" ')
     if shape.width == 1 or not _TOTAL.fullmatch(word) or word in above or last.count('"') % 2:
         return block, []
     row = first + block.count("\n") - 1
-    fault = f"row {row} looks like a total: {last[:60]!r}; --drop-invalid leaves it out"
-    return above + newline, [fault]
+    message = f"row {row} looks like a total: {last[:60]!r}"
+    return above + newline, [Fault(message, "; --drop-invalid leaves it out")]
 
 
 def read_cells(
@@ -201,7 +209,9 @@ def read_cells(
     blocks = filter(None, blocks)
     block, unfinished = next(blocks, None), ""
     while block is not None:
-        block, following, last_faults = unfinished + block, next(blocks, None), list[str]()
+        block = unfinished + block
+        following = next(blocks, None)
+        last_faults: list[Fault] = []
         if following is None:
             block, last_faults = _without_total(block.rstrip("\n") + "\n", first, shape)
         done, unfinished = block.count("\n"), ""

@@ -4,7 +4,7 @@ import threading
 import unicodedata
 from argparse import Namespace
 from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -102,20 +102,6 @@ def choose_columns(arguments: Namespace, names: Sequence[str], numeric: Sequence
     weights_name = (weights is not None and names[weights].strip()) or "weights"
     titles = [names[place].strip() or place + 1 for place in axes]
     return Choice(axes, weights, by, shown, by_name, weights_name, titles)
-
-
-class RankedText(str):
-    """A label that sorts as the value it stands for, such as a time or an ordered category."""
-
-    rank: Any
-
-    def __new__(cls, text: str, rank: Any) -> Self:
-        label = super().__new__(cls, text)
-        label.rank = rank
-        return label
-
-    def __lt__(self, other: Any) -> bool:
-        return (self.rank, str(self)) < (other.rank, str(other))
 
 
 class LabelCoder:
