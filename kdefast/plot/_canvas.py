@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from .._base._errors import need
@@ -67,7 +67,7 @@ def say_too_few(ax: Axes, n: int) -> Axes:
     return ax
 
 
-def may_crop(ax: Axes, options: dict[str, Any]) -> bool:
+def may_crop(ax: Axes, options: Mapping[str, Any]) -> bool:
     """Not if the user has chosen the view, or if it must hold other drawings too."""
     shared = [*ax.get_shared_x_axes().get_siblings(ax), *ax.get_shared_y_axes().get_siblings(ax)]
     free = options.get("limits") is None and ax.get_autoscale_on()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from ._canvas import (
 )
 from ._inputs import axis_names, check_dimension, read_sample, refuse_options
 from ._marks import draw_box, draw_histogram, draw_rug, find_box
+from ._signature import GridArguments, shows_options
 from ._text import printable, short_number
 from ._view import visible_part
 
@@ -37,6 +38,7 @@ def _unless_negative(height: float, _: object) -> str:
     return f"{height:g}" if height >= 0 else ""
 
 
+@shows_options(GridArguments)
 def density(
     data: Any,
     *,
@@ -46,7 +48,7 @@ def density(
     color: Any = None,
     label: str | None = None,
     ax: Axes | None = None,
-    **options: Any,
+    **options: Unpack[GridArguments],
 ) -> Axes:
     """Draw a filled density curve. With fewer than five values, say so instead.
 
@@ -113,12 +115,13 @@ def density(
     return ax
 
 
+@shows_options(GridArguments)
 def bandwidths(
     data: Any,
     factors: Sequence[float] = (0.25, 0.5, 1, 2, 4),
     *,
     ax: Axes | None = None,
-    **options: Any,
+    **options: Unpack[GridArguments],
 ) -> Axes:
     """Draw the same data at several multiples of its bandwidth, from rough to oversmoothed.
 

@@ -78,7 +78,9 @@ def _stacked(columns: Mapping[Any, Any]) -> tuple[Rows, OrderedLabels]:
     return Rows(np.concatenate(arrays), schema), OrderedLabels(codes, list(columns))
 
 
-def find_groups(data: Any, groups: Any, same_bandwidth: bool, options: dict[str, Any]) -> Grouping:
+def find_groups(
+    data: Any, groups: Any, same_bandwidth: bool, options: Mapping[str, Any]
+) -> Grouping:
     if groups is None:
         columns = _columns(data)
         if all(isinstance(column, (Density, KDE)) for _, column in columns.items()):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ._canvas import (
 )
 from ._grouping import Group, find_groups
 from ._marks import draw_box, find_box
+from ._signature import GridArguments, shows_options
 from ._text import printable
 
 if TYPE_CHECKING:
@@ -36,13 +37,14 @@ def _frame_all(ax: Axes, which: str, groups: list[Group], crop: bool) -> None:
     frame(ax, which, curves[0].x, np.array(shared), crop and len(shared) == len(curves))
 
 
+@shows_options(GridArguments)
 def compare(
     data: Any,
     groups: Any = None,
     *,
     same_bandwidth: bool = True,
     ax: Axes | None = None,
-    **options: Any,
+    **options: Unpack[GridArguments],
 ) -> Axes:
     """Overlay the curves of groups, with a legend.
 
@@ -88,13 +90,14 @@ def compare(
     return ax
 
 
+@shows_options(GridArguments)
 def violin(
     data: Any,
     groups: Any = None,
     *,
     same_bandwidth: bool = True,
     ax: Axes | None = None,
-    **options: Any,
+    **options: Unpack[GridArguments],
 ) -> Axes:
     """Draw a violin with its box plot for each group. All violins have the same area.
 

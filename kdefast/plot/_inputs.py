@@ -1,5 +1,6 @@
 """From what the plots are given to samples, names and options."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ def name_of(column: Any) -> Any:
     return (names_of(column) or [None])[0]
 
 
-def refuse_options(options: dict[str, Any], result: object) -> None:
+def refuse_options(options: Mapping[str, Any], result: object) -> None:
     if options:
         raise TypeError(
             f"{', '.join(options)} cannot change a {type(result).__name__} that is already "
@@ -29,7 +30,7 @@ def refuse_options(options: dict[str, Any], result: object) -> None:
         )
 
 
-def without_grid(options: dict[str, Any]) -> dict[str, Any]:
+def without_grid(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name not in GRID_OPTIONS}
 
 
@@ -72,8 +73,9 @@ def axis_names(source: "Sample | Density", dim: int) -> tuple[Any, ...]:
     return (*(names or ()), *[None] * dim)[:dim]
 
 
-def read_sample(data: Any, options: dict[str, Any], dim: int, y: Any = None) -> Sample:
+def read_sample(data: Any, options: Mapping[str, Any], dim: int, y: Any = None) -> Sample:
     """`data` is an array, a table or a `KDE`; with `y`, it is the first of two columns."""
+    options = dict(options)
     if isinstance(data, Density):
         raise TypeError("this plot needs samples, and a Density has none; pass the data or a KDE")
     if isinstance(data, KDE):

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base._records import Floats
 from .._input._arrays import as_floats
-from .._input._options import check_option_names
+from .._input._options import Arguments, check_option_names
 from .._kde import KDE, density
 from .._results import Density
 from ._canvas import COLORMAP, FEWEST, frame, get_axes, label_axes, may_crop, say_too_few
 from ._inputs import axis_names, check_dimension, read_sample, refuse_options
+from ._signature import GridArguments, shows_options
 from ._view import thinned
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ def _draw_bands(ax: Axes, image: Density, shares: Floats, colorbar: bool) -> Non
         bar.set_ticks(levels[:-1], labels=[f"{100 * share:g}%" for share in shares[::-1][first]])
 
 
+@shows_options(GridArguments)
 def contour(
     data: Any,
     y: ArrayLike | None = None,
@@ -44,7 +46,7 @@ def contour(
     mass: ArrayLike | None = None,
     colorbar: bool = True,
     ax: Axes | None = None,
-    **options: Any,
+    **options: Unpack[GridArguments],
 ) -> Axes:
     """Draw a 2-D density as a heat map, or as contours that hold shares of the probability.
 
@@ -74,7 +76,7 @@ def contour(
         raise ValueError(f"mass must be one or more shares between 0 and 1, not {mass!r}")
     sample = None
     if isinstance(data, Density):
-        refuse_options(options | ({} if y is None else {"y": y}), data)
+        refuse_options({**options} if y is None else {**options, "y": y}, data)
         check_dimension(len(data.axes), 2)
     else:
         sample = read_sample(data, options, 2, y)
@@ -95,13 +97,14 @@ def contour(
     return ax
 
 
+@shows_options(Arguments)
 def scatter(
     data: Any,
     y: ArrayLike | None = None,
     *,
     colorbar: bool = True,
     ax: Axes | None = None,
-    **options: Any,
+    **options: Unpack[Arguments],
 ) -> Axes:
     """Draw points coloured by their density, the densest on top.
 

@@ -1,4 +1,6 @@
+import inspect
 import io
+import pydoc
 import sys
 
 import numpy as np
@@ -35,6 +37,21 @@ def legend(ax):
 
 def data_for(draw):
     return X if draw in LINES else XY
+
+
+@pytest.mark.parametrize("draw", LINES + PLANES)
+def test_help_shows_the_options_with_the_librarys_defaults(draw):
+    signature = inspect.signature(draw)
+    expected = dict(inspect.signature(kdefast.KDE).parameters)
+    if draw is plot.scatter:
+        assert "size" not in signature.parameters
+    else:
+        grid = inspect.signature(kdefast.density).parameters
+        expected |= {name: grid[name] for name in ("size", "limits", "cut")}
+    for name, parameter in expected.items():
+        assert signature.parameters[name].default == parameter.default
+    assert "bandwidth='silverman'" in pydoc.render_doc(draw)
+    assert len(str(signature)) < 500
 
 
 def test_the_public_names():
