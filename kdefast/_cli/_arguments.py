@@ -12,6 +12,7 @@ from .._input._options import RULES, SELECTORS
 NO_DELIMITER = "\x1f"  # the unit separator, which no one types
 DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "none": NO_DELIMITER}
 TEXT_FLAGS = ("delimiter", "decimal", "header", "encoding", "na", "drop_invalid")
+MOST_AXES = 3
 
 
 class UsageError(ValueError):
@@ -25,7 +26,8 @@ class _Parser(argparse.ArgumentParser):
 
 def _end(text: str) -> float | None:
     try:
-        if not math.isnan(end := float(text)):
+        end = float(text)
+        if not math.isnan(end):
             return end
     except ValueError:
         if text.strip().lower() == "none":
@@ -165,8 +167,8 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
             parser.error("give a FILE, or try --demo")
         arguments.file = "-"
     dim = max(len(arguments.column), 1)
-    if dim > 3:
-        parser.error(f"a grid has at most 3 axes, but --column is given {dim} times")
+    if dim > MOST_AXES:
+        parser.error(f"a grid has at most {MOST_AXES} axes, but --column is given {dim} times")
     if dim > 1 and arguments.by is not None:
         parser.error("--by is not supported with more than one --column")
     if dim > 2 and arguments.plot is not None:

@@ -16,6 +16,12 @@ SHADES, PLAIN_SHADES = " ·░▒▓█", " .:+*#"
 RULE, PLAIN_RULE = "─┬", "-+"
 TICK_ROOM = 12  # columns
 MAP_ROWS = 18
+MAP_TICK_ROOM = 4  # rows
+CURVE_ROWS, FEWEST_CURVE_ROWS = 12, 2  # for all curves together, and for one
+EIGHTHS = len(BLOCKS) - 1
+TICK_DIGITS = 4  # significant ones, or more where ticks would look alike
+ROUND_STEPS = (1, 2, 5, 10)
+NARROW_RATIO = 30  # a logarithmic axis whose ends are closer than this needs ticks of two digits
 
 
 def _marks(fancy: str, plain: str) -> str:
@@ -39,12 +45,15 @@ def _ticks(axis: Floats, cells: int, room: int) -> dict[int, str]:
     count = max(cells // room, 2)
     if is_geometric(axis):
         rough = np.geomspace(low, high, 2 * count + 1)[1::2]
-        values, digits = [float(f"{value:.{int(high < 30 * low)}e}") for value in rough], 4
+        decimals = 1 if high < NARROW_RATIO * low else 0
+        values = [float(f"{value:.{decimals}e}") for value in rough]
+        digits = TICK_DIGITS
     else:
         power = 10.0 ** math.floor(math.log10((high - low) / count))
-        step = min((power * k for k in (1, 2, 5, 10)), key=lambda s: abs((high - low) / s - count))
+        steps = [power * k for k in ROUND_STEPS]
+        step = min(steps, key=lambda step: abs((high - low) / step - count))
         values = [k * step for k in range(math.ceil(low / step), math.floor(high / step) + 1)]
-        digits = max(math.ceil(math.log10(max(-low, high) / step)) + 1, 4)
+        digits = max(math.ceil(math.log10(max(-low, high) / step)) + 1, TICK_DIGITS)
     places = np.interp(values, axis, np.linspace(0, cells, len(axis))).astype(int)
     return {
         min(place, cells - 1): short_number(value, digits)
@@ -55,11 +64,13 @@ def _ticks(axis: Floats, cells: int, room: int) -> dict[int, str]:
 
 def _ruler(axis: Floats, cells: int) -> list[str]:
     line, tick = list(_marks(RULE, PLAIN_RULE))
-    rule, labels = [line] * cells, ""
+    rule = [line] * cells
+    labels = ""
     for place, text in _ticks(axis, cells, TICK_ROOM).items():
         start = max(min(place - len(text) // 2, cells - len(text)), 0)
         if start > len(labels) or not labels:
-            rule[place], labels = tick, labels.ljust(start) + text
+            rule[place] = tick
+            labels = labels.ljust(start) + text
     return ["".join(rule), labels]
 
 
@@ -73,14 +84,17 @@ def draw_curves(
 ) -> list[str]:
     """Curves one under the other, on the same scales. `whole` hides no tail."""
     part = slice(0, len(x)) if whole else visible_part(x, curves)
-    cells, blocks = width() - 1, _marks(BLOCKS, PLAIN_BLOCKS)
-    rows = max(12 // len(curves), 2)
+    cells = width() - 1
+    blocks = _marks(BLOCKS, PLAIN_BLOCKS)
+    rows = max(CURVE_ROWS // len(curves), FEWEST_CURVE_ROWS)
     heights = _resampled(curves[:, part], cells)
+    shares = heights / (heights.max() or 1)
     lines: list[str] = []
-    for place, eighths in enumerate(np.rint(heights / (heights.max() or 1) * 8 * rows).astype(int)):
+    for place, eighths in enumerate(np.rint(shares * EIGHTHS * rows).astype(int)):
         lines += titles[place : place + 1]
         for row in reversed(range(rows)):
-            lines.append("".join(blocks[k] for k in np.clip(eighths - 8 * row, 0, 8)))
+            filled = np.clip(eighths - EIGHTHS * row, 0, EIGHTHS)
+            lines.append("".join(blocks[k] for k in filled))
     return [*lines, *_ruler(x[part], cells), _caption(name, x, part).center(cells)]
 
 
@@ -91,9 +105,10 @@ def draw_map(names: Sequence[str], image: Density, whole: bool) -> list[str]:
         slice(0, len(axis)) if whole else visible_part(axis, image.values.sum(axis=1 - k))
         for k, axis in enumerate(image.axes)
     )
-    ticks = _ticks(y[up], MAP_ROWS, 4)
+    ticks = _ticks(y[up], MAP_ROWS, MAP_TICK_ROOM)
     margin = max(map(len, ticks.values()), default=0) + 1
-    cells, shades = width() - 1 - margin, _marks(SHADES, PLAIN_SHADES)
+    cells = width() - 1 - margin
+    shades = _marks(SHADES, PLAIN_SHADES)
     heights = _resampled(_resampled(image.values[across, up], MAP_ROWS).T, cells)
     # The square root brings out the faint parts.
     steps = (np.sqrt(heights / (heights.max() or 1)) * len(shades)).astype(int)

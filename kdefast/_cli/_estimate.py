@@ -52,7 +52,8 @@ def _complete_rows(table: Table) -> int:
 
 
 def _why_no_data(table: Table) -> str:
-    choice, rows = table.choice, len(table.numbers)
+    choice = table.choice
+    rows = len(table.numbers)
     if not rows:
         return "the table has no rows"
     names = [*choice.axis_names, choice.weights_name]

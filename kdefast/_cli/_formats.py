@@ -18,8 +18,10 @@ _NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+([eE][-+]?[0-9]+)?")
 
 def _names(table: Table) -> list[str]:
     """The input's, with a suffix on one that would repeat, and then "density"."""
-    choice, names = table.choice, ["density"]
-    for name in [choice.by_name] * (choice.by is not None) + choice.axis_names:
+    choice = table.choice
+    wanted = choice.axis_names if choice.by is None else [choice.by_name, *choice.axis_names]
+    names = ["density"]
+    for name in wanted:
         suffixed = (f"{name}_{k}" if k else name for k in range(len(names) + 1))
         names.append(next(free for free in suffixed if free not in names))
     return [*names[1:], "density"]

@@ -41,7 +41,8 @@ def _check_target(flag: str, path: str, kinds: Collection[str], source: str) -> 
         replaced_file(path)
     except OSError as error:
         raise UsageError(f"{flag} {path}: {error.strerror}") from None
-    if not (folder := Path(path).parent).is_dir():
+    folder = Path(path).parent
+    if not folder.is_dir():
         raise UsageError(f"{flag} {path}: there is no folder {folder}")
 
 

@@ -18,6 +18,7 @@ from ._readers._table import Table
 STATISTICS = ("mean", "std", "min", "q1", "median", "q3", "max")
 MOST_GROUPS = 20
 LONGEST_NAME = 24
+DIGITS, MOST_DIGITS = 4, 16  # significant ones; a double has no more
 
 
 def _names(labels: Sequence[object]) -> list[str]:
@@ -33,8 +34,10 @@ def _row(name: str, values: Reals, n: int, bandwidth: float) -> list[str]:
     found = summary(values, nan_policy="omit")
     # Far from 0, the digits that tell the values apart come late.
     offset = abs(found.median) / found.std if found.std else 1
-    digits = min(4 + int(np.log10(max(offset, 1))), 16)
-    numbers = [short_number(found[name], 4 if name == "std" else digits) for name in STATISTICS]
+    digits = min(DIGITS + int(np.log10(max(offset, 1))), MOST_DIGITS)
+    numbers = [
+        short_number(found[name], DIGITS if name == "std" else digits) for name in STATISTICS
+    ]
     return [name, f"{n:,}", *numbers, short_number(bandwidth)]
 
 
@@ -44,13 +47,11 @@ def _columns_of(text: str) -> int:
 
 def _aligned(rows: list[list[str]]) -> list[str]:
     widths = [max(map(_columns_of, column)) for column in zip(*rows, strict=True)]
-    return [
-        name
-        + " " * (widths[0] - _columns_of(name))
-        + "  "
-        + "  ".join(map(str.rjust, rest, widths[1:]))
-        for name, *rest in rows
-    ]
+    lines = []
+    for name, *figures in rows:
+        padded = name + " " * (widths[0] - _columns_of(name))
+        lines.append("  ".join([padded, *map(str.rjust, figures, widths[1:])]))
+    return lines
 
 
 def _summary(table: Table, result: Result) -> list[str]:
@@ -60,7 +61,8 @@ def _summary(table: Table, result: Result) -> list[str]:
         counts = np.isfinite(table.numbers).all(axis=1)
         if table.weights is not None:
             counts &= table.weights > 0
-        values, codes = values[counts], None if codes is None else codes[counts]
+        values = values[counts]
+        codes = None if codes is None else codes[counts]
     if isinstance(result, Densities) and table.groups is not None:
         places = {label: place for place, label in enumerate(table.groups.labels)}
         labels = result.labels[:MOST_GROUPS]

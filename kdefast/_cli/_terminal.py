@@ -9,7 +9,8 @@ from typing import TextIO
 from ..plot._text import printable
 
 PATIENCE = 0.5  # seconds before progress shows
-REFRESH = 0.1
+REFRESH = 0.1  # seconds
+NARROWEST, WIDEST = 30, 100  # columns that a drawing takes
 
 
 def _write(stream: TextIO, line: str) -> None:
@@ -26,7 +27,7 @@ def can_show(characters: str) -> bool:
 
 
 def width() -> int:
-    return min(max(shutil.get_terminal_size().columns, 30), 100)
+    return min(max(shutil.get_terminal_size().columns, NARROWEST), WIDEST)
 
 
 def show(lines: Iterable[str]) -> None:

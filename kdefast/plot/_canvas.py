@@ -19,6 +19,8 @@ COLORS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#00
 DASHES = ("-", "--", ":")
 COLORMAP = "viridis"
 INK = "0.25"
+LEGEND_ROWS = 11  # a longer legend takes two columns
+NOTE_GAP, NOTE_PITCH = 3, 9  # points: from the Axes to the first note, and on to the next
 
 
 def need_matplotlib() -> None:
@@ -50,8 +52,9 @@ def add_legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: o
     """Of as many lines as have a style of their own."""
     most = len(COLORS) * len(DASHES)
     shown = handles[:most]
+    columns = 2 if len(shown) > LEGEND_ROWS else 1
     # The texts are set afterwards, as matplotlib may hide one that starts with an underscore.
-    legend = ax.legend(shown, ["-"] * len(shown), frameon=False, ncols=1 + (len(shown) > 11))
+    legend = ax.legend(shown, ["-"] * len(shown), frameon=False, ncols=columns)
     for text, label in zip(legend.get_texts(), labels, strict=False):
         text.set(text=printable(label), parse_math=False)
     parts = [] if title is None else [printable(title)]
@@ -78,13 +81,16 @@ def frame(ax: Axes, which: str, axis: Floats, curves: Floats, crop: bool) -> Non
     """Suit the "x" or "y" axis to a grid. Call it last: a later drawing undoes the crop."""
     if is_geometric(axis):
         ax.set(**{f"{which}scale": "log"})
-    if crop and (note := hidden_tails(axis, part := visible_part(axis, curves))):
+    if not crop:
+        return
+    part = visible_part(axis, curves)
+    if note := hidden_tails(axis, part):
         set_limits = ax.set_xlim if which == "x" else ax.set_ylim
         set_limits(axis[part][0], axis[part][-1], auto=None)
         ax.annotate(
             f"{which}: {note}",
             (1, 1),
-            (0, 3 + 9 * len(ax.texts)),
+            (0, NOTE_GAP + NOTE_PITCH * len(ax.texts)),
             xycoords="axes fraction",
             textcoords="offset points",
             ha="right",

@@ -32,6 +32,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LANE = 0.05  # of the peak: the room under the curve for a rug or a box
+FILL_OPACITY = 0.25
+PALEST_SHADE = 0.85  # of the colour map, whose end fades on white
+CHOSEN_LINE, OTHER_LINE = 2.5, 1.2  # widths in points
 
 
 def _unless_negative(height: float, _: object) -> str:
@@ -86,7 +89,8 @@ def density(
         sample = read_sample(data, options, 1)
     ax = get_axes(ax)
     label_axes(ax, axis_names(sample or data, 1)[0], "density")
-    if (n := (sample or data).n) < FEWEST:
+    n = (sample or data).n
+    if n < FEWEST:
         return say_too_few(ax, n)
     curve = _kde.density(sample.rows(), **sample.options) if sample else data
     crop = may_crop(ax, options)
@@ -95,7 +99,7 @@ def density(
     (line,) = ax.plot(curve.x, curve.values, color=color)
     if label is not None:
         line.set_label(printable(label).replace("$", r"\$"))
-    ax.fill_between(curve.x, curve.values, color=color, alpha=0.25, linewidth=0)
+    ax.fill_between(curve.x, curve.values, color=color, alpha=FILL_OPACITY, linewidth=0)
     values = weights = None
     if sample and (rug or histogram or box):
         values, weights = sample.values()[:, 0], sample.weights()
@@ -106,7 +110,9 @@ def density(
     if rug and values is not None:
         draw_rug(ax, curve, values, lane, color)
     if box:
-        draw_box(ax, find_box(curve, values if weights is None else None), lane * (1 + rug), False)
+        unweighted = values if weights is None else None
+        place = 2 * lane if rug else lane
+        draw_box(ax, find_box(curve, unweighted), place, upright=False)
     if rug or box:
         ax.yaxis.set_major_formatter(_unless_negative)
     else:
@@ -154,12 +160,14 @@ def bandwidths(
     from matplotlib import colormaps
 
     chosen = _kde.density(sample.rows(), **sample.options)
-    lines, labels, crop = [], [], may_crop(ax, options)
-    shades = colormaps[COLORMAP](np.linspace(0.85, 0, len(multiples)))
+    crop = may_crop(ax, options)
+    lines, labels = [], []
+    shades = colormaps[COLORMAP](np.linspace(PALEST_SHADE, 0, len(multiples)))
     for factor, shade in zip(multiples.tolist(), shades, strict=True):
         scaled = sample.options | {"bandwidth": chosen.bandwidth, "adjust": factor}
         curve = chosen if factor == 1 else _kde.density(sample.rows(), **scaled)
-        lines += ax.plot(curve.x, curve.values, color=shade, linewidth=2.5 if factor == 1 else 1.2)
+        width = CHOSEN_LINE if factor == 1 else OTHER_LINE
+        lines += ax.plot(curve.x, curve.values, color=shade, linewidth=width)
         labels.append(f"{factor:g} × h = {short_number(curve.bandwidth, 3)}")
     add_legend(ax, lines, labels, None)
     stand_on_zero(ax, *lines)

@@ -90,10 +90,12 @@ def find_groups(
     sample = read_sample(data, options, 1)
     if groups is not None:
         codes, labels = encode_labels(groups, len(sample.x))
-    counts = np.bincount(codes[sample.counting] - MISSING, minlength=len(labels) + 1)[1:].tolist()
+    counted = codes[sample.counting]
+    counts = np.bincount(counted[counted != MISSING], minlength=len(labels)).tolist()
     curves: Mapping[Any, Density] = {}
     if max(counts, default=0) >= FEWEST:
-        x, chosen, kept = sample.rows(), dict(sample.options), codes
+        x, kept = sample.rows(), codes
+        chosen = dict(sample.options)
         if min(counts) < FEWEST:  # such groups have no say in the bandwidth or the grid
             rows = np.append(np.array(counts) >= FEWEST, True)[codes]
             x, kept = sample.rows(rows), codes[rows]

@@ -26,8 +26,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_FILLED = 4  # more fills would hide each other
-VIOLIN_WIDTH = 0.85
-LETTERS_PER_INCH = 11
+FILL_OPACITY, VIOLIN_OPACITY = 0.12, 0.6
+VIOLIN_WIDTH = 0.85  # of the distance between violins
+LETTERS_PER_INCH = 11  # of a tick label in the default font
 
 
 def _frame_all(ax: Axes, which: str, groups: list[Group], crop: bool) -> None:
@@ -76,14 +77,17 @@ def compare(
     label_axes(ax, found.name, "density")
     if not any(group.curve for group in found.groups):
         return say_too_few(ax, max((group.n for group in found.groups), default=0))
-    lines, crop = [], may_crop(ax, options)
+    crop = may_crop(ax, options)
+    lines = []
     for place, (_, _, curve) in enumerate(found.groups):
         if curve is None:
             lines += ax.plot([], [], linestyle="none")
             continue
         lines += ax.plot(curve.x, curve.values, **line_style(place))
         if len(found.groups) <= MOST_FILLED:
-            ax.fill_between(curve.x, curve.values, color=COLORS[place], alpha=0.12, linewidth=0)
+            ax.fill_between(
+                curve.x, curve.values, color=COLORS[place], alpha=FILL_OPACITY, linewidth=0
+            )
     add_legend(ax, lines, [group.caption() for group in found.groups], found.title)
     stand_on_zero(ax, *lines)
     _frame_all(ax, "x", found.groups, crop)
@@ -128,13 +132,16 @@ def violin(
             half = curve.values / (max(peaks) or 1) * VIOLIN_WIDTH / 2
             # The last colour is black, which would hide the box.
             color = COLORS[place % (len(COLORS) - 1)]
-            ax.fill_betweenx(curve.x, place - half, place + half, color=color, alpha=0.6, lw=0)
-            draw_box(ax, find_box(curve, found.values(place)), place, True)
+            ax.fill_betweenx(
+                curve.x, place - half, place + half, color=color, alpha=VIOLIN_OPACITY, lw=0
+            )
+            draw_box(ax, find_box(curve, found.values(place)), place, upright=True)
     _frame_all(ax, "y", found.groups, crop)
     captions = [printable(group.caption()) for group in found.groups]
     slant: dict[str, Any] = {}
     inches = ax.bbox.width / ax.figure.dpi
-    if len(captions) * (max(map(len, captions)) + 1) > LETTERS_PER_INCH * inches:
+    letters = len(captions) * (max(map(len, captions)) + 1)
+    if letters > LETTERS_PER_INCH * inches:
         slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(captions)), captions, parse_math=False, **slant)
     ax.set_xlim(-0.5, len(captions) - 0.5)

@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 
 RUG_MARKS = 1000
 MOST_BINS = 1000
+LONE_BIN = 0.1  # of the view: the width of the one bin of constant data
+BOX_WIDTH = 6  # points
+HISTOGRAM_GREY = "0.82"
+HISTOGRAM_LAYER = 0.9  # under the curve's fill, whose zorder is 1
 
 
 class Box(NamedTuple):
@@ -47,8 +51,9 @@ def draw_box(ax: Axes, box: Box, place: float, upright: bool) -> None:
         ax.plot(*((across, along) if upright else (along, across)), solid_capstyle="butt", **style)
 
     draw([box.whisker_low, box.whisker_high], color=INK, linewidth=1)
-    draw([box.q1, box.q3], color=INK, linewidth=6)
-    draw([box.median], color="white", marker="_" if upright else "|", ms=6, markeredgewidth=1.5)
+    draw([box.q1, box.q3], color=INK, linewidth=BOX_WIDTH)
+    marker = "_" if upright else "|"
+    draw([box.median], color="white", marker=marker, markersize=BOX_WIDTH, markeredgewidth=1.5)
 
 
 def draw_rug(ax: Axes, curve: Density, values: Floats, place: float, color: Any) -> None:
@@ -62,21 +67,25 @@ def _bin_edges(values: Floats, low: float, high: float) -> Floats:
     """Freedman–Diaconis bins over the values from `low` to `high`."""
     found = summary(values)
     if found.min == found.max:
-        return found.min + np.array([-0.05, 0.05]) * (high - low)
+        return found.min + np.array([-LONE_BIN, LONE_BIN]) / 2 * (high - low)
     low = max(low, found.min)
-    if (span := min(high, found.max) - low) <= 0:
+    span = min(high, found.max) - low
+    if span <= 0:
         return np.empty(0)
     # Where ties leave no interquartile range, the square-root rule stands in.
     width = max(found.bin_width or span / math.sqrt(found.n), span / MOST_BINS)
     if (values == np.rint(values)).all():
         # Bins that held unequal counts of whole numbers would draw a comb.
-        width, low, span = max(round(width), 1), math.floor(low) - 0.5, span + 1.5
+        width = max(round(width), 1)
+        low = math.floor(low) - 0.5
+        span += 1.5  # the most by which `low` has moved
     return low + width * np.arange(math.floor(span / width) + 2)
 
 
 def draw_histogram(ax: Axes, view: Floats, values: Floats, weights: Floats | None) -> None:
     """On the curve's scale, over the nodes in `view`."""
-    ends, geometric = view[[0, -1]], is_geometric(view)
+    ends = view[[0, -1]]
+    geometric = is_geometric(view)
     if geometric:
         values, ends = np.log(values), np.log(ends)
     edges = _bin_edges(values, *ends)
@@ -86,4 +95,5 @@ def draw_histogram(ax: Axes, view: Floats, values: Floats, weights: Floats | Non
     counts, _ = np.histogram(values, len(edges) - 1, (edges[0], edges[-1]), weights=weights)
     edges = np.exp(edges) if geometric else edges
     total = len(values) if weights is None else weights.sum()
-    ax.stairs(counts / total / np.diff(edges), edges, fill=True, color="0.82", zorder=0.9)
+    heights = counts / total / np.diff(edges)
+    ax.stairs(heights, edges, fill=True, color=HISTOGRAM_GREY, zorder=HISTOGRAM_LAYER)

@@ -22,6 +22,11 @@ if TYPE_CHECKING:
 
 ALL_POINTS = 20_000  # up to this many are all drawn
 POINT_CELLS = 300  # per axis: a cell is smaller than a marker
+# Areas in square points: of all markers together, and the least and the most for one
+TOTAL_AREA, SMALLEST_MARKER, LARGEST_MARKER = 20_000, 4, 20
+MOST_VECTOR_POINTS = 5000  # more are rasterised, to keep a PDF or SVG small
+BAND_SHADES = (0.15, 0.95)  # the part of the colour map that the bands take
+LEVEL_SLACK = 1e-9  # relative; a band leaves out its lower level, which must count as inside
 
 
 def _draw_bands(ax: Axes, image: Density, shares: Floats, colorbar: bool) -> None:
@@ -29,9 +34,8 @@ def _draw_bands(ax: Axes, image: Density, shares: Floats, colorbar: bool) -> Non
 
     # Shares that a flat top gives the same height are one contour, that of the largest.
     heights, first = np.unique(image.levels(shares[::-1]), return_index=True)
-    colors = colormaps[COLORMAP](np.linspace(0.15, 0.95, len(heights)))
-    # A band leaves out its lower level, which must count as inside.
-    levels = [*(heights * (1 - 1e-9)), 2 * image.values.max()]
+    colors = colormaps[COLORMAP](np.linspace(*BAND_SHADES, len(heights)))
+    levels = [*(heights * (1 - LEVEL_SLACK)), 2 * image.values.max()]
     bands = ax.contourf(*image.axes, image.values.T, levels, colors=colors)
     if colorbar:
         bar = ax.figure.colorbar(bands, ax=ax, label="probability inside the contour")
@@ -82,7 +86,8 @@ def contour(
         sample = read_sample(data, options, 2, y)
     ax = get_axes(ax)
     label_axes(ax, *axis_names(sample or data, 2))
-    if (n := (sample or data).n) < FEWEST:
+    n = (sample or data).n
+    if n < FEWEST:
         return say_too_few(ax, n)
     image = density(sample.rows(), **sample.options) if sample else data
     crop = may_crop(ax, options)
@@ -136,19 +141,20 @@ def scatter(
     if sample.n < FEWEST:
         return say_too_few(ax, sample.n)
     kde = data if isinstance(data, KDE) else KDE(sample.rows(), **sample.options)
-    points, log = sample.values(), sample.options.get("log", False)
+    log = sample.options.get("log", False)
+    points = sample.values()
     points = points[thinned(np.log(points) if log else points, ALL_POINTS, POINT_CELLS)]
     heights = kde.pdf(points)
     order = np.argsort(heights)
     dots = ax.scatter(
         points[order, 0],
         points[order, 1],
-        s=float(np.clip(20_000 / len(points), 4, 20)),
+        s=float(np.clip(TOTAL_AREA / len(points), SMALLEST_MARKER, LARGEST_MARKER)),
         c=heights[order],
         cmap=COLORMAP,
         vmin=0,
         linewidths=0,
-        rasterized=len(points) > 5000,
+        rasterized=len(points) > MOST_VECTOR_POINTS,
     )
     if log:
         ax.set(xscale="log", yscale="log")

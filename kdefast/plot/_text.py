@@ -4,6 +4,7 @@ import unicodedata
 
 # These reorder the text around them.
 _DIRECTIONS = frozenset(map(chr, [*range(0x202A, 0x202F), *range(0x2066, 0x206A)]))
+LARGEST_PLAIN = 1e15  # below this, a double holds every digit of a whole number
 
 
 def printable(value: object) -> str:
@@ -18,6 +19,6 @@ def printable(value: object) -> str:
 
 def short_number(value: float, digits: int = 4) -> str:
     """Without an exponent where people would write none."""
-    if 10**digits <= abs(value) < 1e15:
+    if 10**digits <= abs(value) < LARGEST_PLAIN:
         return f"{value:.0f}"
     return f"{value + 0.0:.{digits}g}"

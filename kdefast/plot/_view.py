@@ -8,6 +8,7 @@ from ._text import short_number
 
 TAIL_MASS = 0.005  # the most that a view leaves out on either side
 FAINT = 0.02  # of a curve's peak: anything higher stays in view
+MARGIN_PARTS = 20  # a cropped view gains one part in this many on either side
 
 
 def is_geometric(axis: Floats) -> bool:
@@ -31,15 +32,23 @@ def visible_part(axis: Floats, curves: Floats) -> slice:
             low, high = grid_quantiles(axis, curve, [TAIL_MASS, 1 - TAIL_MASS])
             seen |= (curve >= FAINT * peak) | ((low <= axis) & (axis <= high))
     nodes = np.flatnonzero(seen)
-    if not len(nodes) or is_geometric(axis) or 2 * (nodes[-1] - nodes[0]) >= len(axis) - 2:
-        return slice(0, len(axis))
-    margin = (nodes[-1] - nodes[0]) // 20 + 1
+    whole = slice(0, len(axis))
+    if not len(nodes) or is_geometric(axis):
+        return whole
+    span = nodes[-1] - nodes[0]
+    if 2 * span >= len(axis) - 2:
+        return whole
+    margin = span // MARGIN_PARTS + 1
     return slice(max(nodes[0] - margin, 0), min(nodes[-1] + margin + 1, len(axis)))
 
 
 def hidden_tails(axis: Floats, part: slice) -> str:
     """What a reader must be told of the view, if anything."""
-    ends = [axis[0]] * int(part.start > 0) + [axis[-1]] * int(part.stop < len(axis))
+    ends = []
+    if part.start > 0:
+        ends.append(axis[0])
+    if part.stop < len(axis):
+        ends.append(axis[-1])
     tails = "faint tails reach" if len(ends) > 1 else "a faint tail reaches"
     return f"{tails} {' and '.join(map(short_number, ends))}" if ends else ""
 

@@ -76,7 +76,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_result(read, monkeypatch, form, block):
     monkeypatch.setattr(_decoding, "BLOCK", block)
-    monkeypatch.setattr("kdefast._cli._readers._layout.SAMPLE_LINES", 6)
+    monkeypatch.setattr("kdefast._cli._readers._layout.PREVIEW_LINES", 6)
     outcome = read(FORMS[form], "--column", "price", "--by", "city", "--size", 5)
     outcome.assert_groups_of(PRICES, CITIES, 5)
 

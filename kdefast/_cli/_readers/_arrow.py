@@ -17,6 +17,11 @@ from ._table import LabelCoder
 
 PERIOD, UUID = "pandas.period", "arrow.uuid"
 _SECOND_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
+_WIDER_TYPES = {
+    "string_view": pa.large_string(),
+    "binary_view": pa.large_binary(),
+    "halffloat": pa.float64(),
+}
 
 
 def _extension(field: Any) -> tuple[str, bytes]:
@@ -53,9 +58,8 @@ def _plain(cells: Any) -> Any:
     cells = getattr(cells, "storage", cells)
     if pa.types.is_dictionary(cells.type):
         return _plain(cells.dictionary).take(cells.indices)
-    wider = {"string_view": pa.large_string, "binary_view": pa.large_binary}
-    wider["halffloat"] = pa.float64
-    return cells.cast(wider[str(cells.type)]()) if str(cells.type) in wider else cells
+    wider = _WIDER_TYPES.get(str(cells.type))
+    return cells if wider is None else cells.cast(wider)
 
 
 def copy_numbers(cells: Any, target: Floats) -> None:
@@ -65,7 +69,8 @@ def copy_numbers(cells: Any, target: Floats) -> None:
         cells = cells.cast(pa.string())
     if cells.type != pa.float64():
         cells = cells.cast(pa.float64(), safe=False)
-    (validity, values), end = cells.buffers(), cells.offset + len(cells)
+    validity, values = cells.buffers()
+    end = cells.offset + len(cells)
     target[:] = np.frombuffer(values, np.float64, end)[cells.offset :]
     if cells.null_count:
         present = np.unpackbits(np.frombuffer(validity, np.uint8), count=end, bitorder="little")
@@ -81,7 +86,8 @@ def _bytes_text(raw: bytes) -> str:
 
 def _spelling(field: Any) -> Callable[[Any], str] | None:
     """How a stored value is written, where Arrow's own text would hide its meaning."""
-    (name, parameters), kind = _extension(field), _value_type(field.type)
+    name, parameters = _extension(field)
+    kind = _value_type(field.type)
     if name == PERIOD:
         need("pandas", f"the column of periods {field.name!r}")
         import pandas as pd

@@ -9,6 +9,7 @@ from typing import IO
 from ._limits import LONGEST_LINE
 
 BLOCK = 1 << 22  # characters
+ZERO_PARTS = 8  # in UTF-16, over one byte in this many is 0, and this many times more on one side
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -28,7 +29,7 @@ def _wide_encoding(head: bytes) -> str | None:
             return name
     # Without a mark, UTF-16 shows in the zero half of every digit.
     even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > max(len(head) // 8, 8 * min(even, odd)):
+    if max(even, odd) > max(len(head) // ZERO_PARTS, ZERO_PARTS * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 

@@ -16,7 +16,7 @@ from ..._base._records import Floats
 from ..._input._labels import CodedLabels
 from .._terminal import counted
 from ._faults import wrong_cell, wrong_column
-from ._layout import Layout, find_layout, take_sample
+from ._layout import Layout, find_layout, take_preview
 from ._numbers import MISSING_LABELS, NumberColumn, readings
 from ._records import Cells, read_cells
 from ._table import LabelCoder, Table, choose_columns
@@ -27,9 +27,8 @@ NEAR_TOP = 3  # rows of data among which a header may have been missed
 def _clean_label(na: list[str] | None, cell: str) -> str | None:
     label = cell.strip()
     if na is not None:
-        return (
-            None if not label or label.lower() in (text.strip().lower() for text in na) else label
-        )
+        missing = {text.strip().lower() for text in na}
+        return None if not label or label.lower() in missing else label
     if label.lower() in MISSING_LABELS:
         warnings.warn(f"the label {label!r} counts as missing; --na '' keeps it", stacklevel=1)
         return None
@@ -61,7 +60,9 @@ class _Column:
     """A chosen column of numbers, which stops at other text unless such rows may be dropped."""
 
     def __init__(self, place: int, layout: Layout, arguments: Namespace) -> None:
-        self._place, self._layout, self._may_drop = place, layout, arguments.drop_invalid
+        self._place = place
+        self._layout = layout
+        self._may_drop = arguments.drop_invalid
         wary = layout.shape.delimiter == ";"  # the custom where a point groups thousands
         self._reader = NumberColumn(arguments.decimal, layout.decimal, wary, arguments.na or [])
         self._has_numbers = False
@@ -74,7 +75,8 @@ class _Column:
         self._has_numbers = self._has_numbers or not np.isnan(values).all()
         if invalid.any():
             index = int(invalid.argmax())
-            row, text = cells.rows[index], cells.columns[self._place][index].as_py().strip()
+            row = cells.rows[index]
+            text = cells.columns[self._place][index].as_py().strip()
             if self._without_numbers is None:
                 self._without_numbers = f"{where(index)}: {wrong_column(text)}"
             if not self._may_drop:
@@ -115,21 +117,23 @@ def _warn_of_comments(disabled: _Tally, doubtful: _Tally, rows: int) -> None:
 def read_delimited(
     blocks: Iterator[str], arguments: Namespace, advance: Callable[[int], None]
 ) -> Table:
-    sample = take_sample(blocks, arguments.header or 0)
-    layout = find_layout(sample, arguments)
+    preview = take_preview(blocks, arguments.header or 0)
+    layout = find_layout(preview, arguments)
     choice = choose_columns(arguments, layout.shape.names, layout.numeric)
     columns = [_Column(place, layout, arguments) for place in choice.numbers]
     coder = LabelCoder(choice.by_name)
     # These grow in place, where joining pieces at the end would need twice the memory.
     numbers, codes = array.array("d"), array.array("i")
-    dropped, disabled, doubtful = 0, _Tally(), _Tally()
-    blocks = itertools.chain([sample.text.split("\n", layout.start - 1)[-1]], blocks)
+    dropped = 0
+    disabled, doubtful = _Tally(), _Tally()
+    blocks = itertools.chain([preview.text.split("\n", layout.start - 1)[-1]], blocks)
     for cells in read_cells(blocks, layout.start, layout.shape, choice.needed):
         if cells.faults and not arguments.drop_invalid:
             message, offer = cells.faults[0]
             some_remain = bool(numbers) or _has_row_of_numbers(cells, choice.numbers)
             raise ValueError(message + offer if some_remain else message)
-        piece, valid = np.empty((len(cells.rows), len(columns))), np.ones(len(cells.rows), bool)
+        piece = np.empty((len(cells.rows), len(columns)))
+        valid = np.ones(len(cells.rows), bool)
         for k, column in enumerate(columns):
             piece[:, k], invalid = column.read(cells)
             valid &= ~invalid

@@ -3,9 +3,9 @@
 import re
 import shlex
 
+from ._limits import LONGEST_SHOWN
 from ._numbers import readings
 
-LONGEST_SHOWN = 60
 _CURRENCY = r"[$¢£¤¥\u20a0-\u20bf]|\b(?:USD|EUR|GBP|CHF|JPY)\b"
 _MONTH = r"\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b"
 _DATE = rf"(?i)^\d{{1,4}}([-/.])\d\d?\1\d|^\d{{4}}-(\d\d|Q\d)$|^\d.*{_MONTH}|{_MONTH}.*\d"

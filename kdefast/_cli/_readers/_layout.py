@@ -19,18 +19,19 @@ from ._comments import (
     is_setting,
     unmarked,
 )
-from ._limits import LONGEST_LINE
+from ._limits import LONGEST_LINE, LONGEST_SHOWN
 from ._numbers import MISSING_NUMBERS, evident_mark, readings
 from ._records import Record, Shape, split_records
 from ._table import plain_name
 
-SAMPLE_LINES = 300
-SAMPLE_SIZE = 1 << 21  # characters, past which FEWEST_LINES will do
+PREVIEW_LINES = 300
+PREVIEW_SIZE = 1 << 21  # characters, past which FEWEST_LINES will do
 FEWEST_LINES = 5
-MOST_COMMENTS = 10_000  # lines, blank ones included, that the sample may hold besides
+MOST_COMMENTS = 10_000  # lines, blank ones included, that the preview may hold besides
 PROBES = 64  # columns that stand for all when rows are told from names
 DELIMITERS = "\t;|,"  # a tie goes to the one that is less likely to be part of a cell
 YEARS = range(1800, 2200)
+YEAR_DIGITS = 4
 # More like a value that went wrong than a name: #DIV/0!, $5, 12 kg, about 3.5
 _SPOILT = re.compile(r"^#[A-Z]|^\W?\d+(\W|$)|(?<![\w.])\d+[.,]\d")
 
@@ -42,13 +43,13 @@ class Layout(NamedTuple):
     start: int  # the first row of data
 
 
-class Sample(NamedTuple):
+class Preview(NamedTuple):
     lines: list[str]  # the file's first
     whole: bool  # whether the file ends with them
     text: str  # all that was read for them
 
 
-def take_sample(blocks: Iterator[str], header: int) -> Sample:
+def take_preview(blocks: Iterator[str], header: int) -> Preview:
     """Enough lines to show the layout, below the row `header` and any comments."""
     read: list[str] = []
     lines: list[str] = []
@@ -56,7 +57,8 @@ def take_sample(blocks: Iterator[str], header: int) -> Sample:
     for block in blocks:
         read.append(block)
         for found in re.finditer("(.*)\n", block):
-            lines.append(line := found[1])
+            line = found[1]
+            lines.append(line)
             if len(lines) <= header:
                 continue
             size += len(line)
@@ -64,10 +66,10 @@ def take_sample(blocks: Iterator[str], header: int) -> Sample:
                 comments += 1
             else:
                 rows += 1
-            enough = rows >= (SAMPLE_LINES if size < SAMPLE_SIZE else FEWEST_LINES)
+            enough = rows >= (PREVIEW_LINES if size < PREVIEW_SIZE else FEWEST_LINES)
             if enough or comments > MOST_COMMENTS or size > 2 * LONGEST_LINE:
-                return Sample(lines, False, "".join(read))
-    return Sample(lines or [""], True, "".join(read))
+                return Preview(lines, False, "".join(read))
+    return Preview(lines or [""], True, "".join(read))
 
 
 def _filled(cells: list[str]) -> int:
@@ -86,7 +88,7 @@ def _has_numbers(record: Record) -> bool:
 
 def _counts_up(cells: list[str]) -> bool:
     """As the names do that pandas gives to columns, or years."""
-    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 5]
+    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) <= YEAR_DIGITS]
     if not numbers or len(numbers) < len(cells) or not (numbers[0] == 0 or numbers[0] in YEARS):
         return False
     return all(b == a + 1 for a, b in itertools.pairwise(numbers))
@@ -236,9 +238,8 @@ class _Reading:
         if self.is_comment(record) or _filled(record.cells) < self.used:
             return True
         pause = " " if self.width == 1 else f"{self.delimiter} "
-        return pause in record.line.strip() and not (
-            self.first and pause in self.first.line.strip()
-        )
+        data_has_pause = self.first is not None and pause in self.first.line.strip()
+        return pause in record.line.strip() and not data_has_pause
 
     @cached_property
     def header(self) -> Record | None:
@@ -247,9 +248,8 @@ class _Reading:
         if named := self._by_name():
             return named
         if self.first is None:
-            return next((row for row in self.rows if not self.is_title(row)), None) or next(
-                iter(self.rows), None
-            )
+            top = self.rows[0] if self.rows else None
+            return next((row for row in self.rows if not self.is_title(row)), top)
         above = [
             record
             for record in self.records
@@ -319,11 +319,11 @@ def _start_without_header(reading: _Reading, forced: bool) -> int:
     if above := [r for r in reading.records if r.row < first.row and not is_marked(r.line)]:
         raise ValueError(
             f"row {above[-1].row} does not match the {reading.width} cells of row {first.row}: "
-            f"{above[-1].line[:60]!r}; if it is a title, give --header none"
+            f"{above[-1].line[:LONGEST_SHOWN]!r}; if it is a title, give --header none"
         )
     top, *rest = ([row.cells[k] for k in reading.numeric] for row in reading.rows if row >= first)
     if _counts_up(top) and rest:
-        doubt = f"row {first.row} may be data or names: {first.line[:60]!r}"
+        doubt = f"row {first.row} may be data or names: {first.line[:LONGEST_SHOWN]!r}"
         if len(top) > 1 and not all(cell.isdecimal() for cell in rest[0]):
             raise ValueError(f"{doubt}; {way_out}")
         if not any(cells[0].isdecimal() for cells in rest):
@@ -343,32 +343,35 @@ def _warn_if_doubtful(reading: _Reading, header: Record) -> None:
     spoilt = any(map(_SPOILT.search, reading.numbers_of(names)))
     if spoilt or any(map(reading.names_in, above)):
         warnings.warn(
-            f"row {header.row}, {header.line[:60]!r}, is taken for the header; --header names "
-            "another row, or none",
+            f"row {header.row}, {header.line[:LONGEST_SHOWN]!r}, is taken for the header; "
+            "--header names another row, or none",
             stacklevel=1,
         )
 
 
-def find_layout(sample: Sample, arguments: Namespace) -> Layout:
-    reading = _best_reading(sample.lines, arguments)
+def find_layout(preview: Preview, arguments: Namespace) -> Layout:
+    reading = _best_reading(preview.lines, arguments)
     if reading.broken:
         raise reading.broken
     if not reading.rows:
         raise ValueError("it has no rows of data")
     if header := reading.header:
-        names, start = reading.names_in(header), header.row + header.span
+        names = reading.names_in(header)
+        start = header.row + header.span
         if names is None:  # the rows that differ from it will be named
             names = header.cells
         elif not arguments.column and not arguments.header:
             _warn_if_doubtful(reading, header)
-        if reading.records[-1] is header and sample.whole:
+        if reading.records[-1] is header and preview.whole:
             raise ValueError("it has a header, but no rows of data")
     elif reading.declared:
-        names, start = reading.declared, reading.rows[0].row
+        names = reading.declared
+        start = reading.rows[0].row
     elif arguments.header:
         raise ValueError(f"row {arguments.header} is empty, so it cannot be the --header")
     else:
-        names, start = [""] * reading.used, _start_without_header(reading, arguments.header == 0)
+        names = [""] * reading.used
+        start = _start_without_header(reading, forced=arguments.header == 0)
     if not header:  # rows that are commented out above the first are counted as any others
         start = min([start, *reading.disabled_above()])
     numeric = [place for place in reading.numeric if place < len(names)]

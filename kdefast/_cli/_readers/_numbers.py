@@ -50,7 +50,9 @@ class NumberColumn:
 
     def __init__(self, decimal: str | None, hint: str | None, wary: bool, na: Sequence[str]):
         """`hint` is the other columns' mark. If `wary`, even 1.234 needs evidence."""
-        self._decimal, self._hint, self._wary = decimal, hint, wary or hint == ","
+        self._decimal = decimal
+        self._hint = hint
+        self._wary = wary or hint == ","
         self._missing = pa.array(sorted(MISSING_NUMBERS | {text.strip().lower() for text in na}))
         self._usual_missing = pa.array(["", "NA", *na])
         # A stand-in such as -999 may be written -999.0 too.
@@ -99,7 +101,8 @@ class NumberColumn:
 
     def read(self, cells: Any, where: Callable[[int], str]) -> tuple[Floats, NDArray[np.bool_]]:
         """The values, with NaN for none, and which cells hold other text."""
-        values, invalid = self._plainly(cells), np.zeros(len(cells), bool)
+        values = self._plainly(cells)
+        invalid = np.zeros(len(cells), bool)
         if values is None:
             cells = pc.utf8_trim_whitespace(cells)
             present = ~_mask(pc.is_in(pc.utf8_lower(cells), self._missing))

@@ -13,20 +13,25 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import IO, Any
 
-from .._arguments import TEXT_FLAGS
+from .._arguments import TEXT_FLAGS, flag_name
 from .._terminal import Progress
 from ._npy import read_npy
 from ._table import Table, need_pyarrow
 
 HEAD = 4096  # bytes that tell the format and the encoding
 NPY, PARQUET = b"\x93NUMPY", b"PAR1"
+ZIP, GZIP, XZ = b"PK\3\4", b"\x1f\x8b", b"\xfd7zXZ\0"
+BZIP2, BZIP2_BLOCK = b"BZh", b"1AY&SY"  # a digit stands between them
+THRIFT = b"\x15"  # this first byte tells Parquet from a table whose first column is named PAR1
 
 
 class _Rewound(io.RawIOBase):
     """A stream whose head can be looked at and is then read again, even from a pipe."""
 
     def __init__(self, stream: IO[bytes]) -> None:
-        self._stream, self.head, self.position = stream, stream.read(HEAD), 0
+        self._stream = stream
+        self.head = stream.read(HEAD)
+        self.position = 0
 
     def readable(self) -> bool:
         return True
@@ -50,11 +55,11 @@ def _unzip(source: str | IO[bytes], stack: ExitStack) -> IO[bytes]:
 
 
 def _unpacker(head: bytes) -> Callable[[Any], Any] | None:
-    if head.startswith(b"\x1f\x8b"):
+    if head.startswith(GZIP):
         return gzip.open
-    if head.startswith(b"BZh") and head[4:10] == b"1AY&SY":
+    if head.startswith(BZIP2) and head.startswith(BZIP2_BLOCK, len(BZIP2) + 1):
         return bz2.open
-    return lzma.open if head.startswith(b"\xfd7zXZ\0") else None
+    return lzma.open if head.startswith(XZ) else None
 
 
 def _read(arguments: Namespace, stack: ExitStack, progress: Progress) -> Table:
@@ -64,17 +69,20 @@ def _read(arguments: Namespace, stack: ExitStack, progress: Progress) -> Table:
     path = arguments.file if not piped and os.path.isfile(arguments.file) else None
     size = os.path.getsize(path) if path else 0
     stream = measured = _Rewound(file)
-    if stream.head.startswith(b"PK\3\4"):
+    if stream.head.startswith(ZIP):
         member = _unzip(path or io.BytesIO(stream.readall()), stack)
-        stream, path, size = _Rewound(stack.enter_context(member)), None, 0
+        stream = _Rewound(stack.enter_context(member))
+        path = None
+        size = 0
     elif unpack := _unpacker(stream.head):
-        stream, path = _Rewound(stack.enter_context(unpack(io.BufferedReader(stream)))), None
-    # Thrift's first byte tells Parquet from a table whose first column is named PAR1.
-    parquet = stream.head.startswith(PARQUET) and stream.head[4:5] == b"\x15"
+        unpacked = unpack(io.BufferedReader(stream))
+        stream = _Rewound(stack.enter_context(unpacked))
+        path = None
+    parquet = stream.head.startswith(PARQUET + THRIFT)
     if parquet or stream.head.startswith(NPY):
         for flag in TEXT_FLAGS:
             if getattr(arguments, flag) is not None:
-                raise ValueError(f"--{flag.replace('_', '-')} is for text files only")
+                raise ValueError(f"{flag_name(flag)} is for text files only")
         if not parquet:
             return read_npy(path or stream.readall(), arguments)
         need_pyarrow("reading Parquet")

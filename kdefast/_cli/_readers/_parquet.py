@@ -45,16 +45,19 @@ def read_parquet(source: str | bytes, arguments: Namespace, progress: Progress) 
     numbers = np.empty((len(choice.numbers), starts[-1]))
     codes = np.empty(0 if choice.by is None else starts[-1], np.int32)
     coder = None if choice.by is None else ArrowLabels(schema[choice.by])
-    stop, own = threading.Event(), threading.local()
+    stop = threading.Event()
+    own = threading.local()
 
     def read_group(group: int) -> int:
-        start, needed = starts[group], [names[place] for place in choice.needed]
+        start = starts[group]
+        needed = [names[place] for place in choice.needed]
         if not hasattr(own, "file"):  # once a thread, since opening visits every column
             own.file = open_file(metadata)
-        for batch in own.file.iter_batches(BATCH_ROWS, [group], needed, False):
+        for batch in own.file.iter_batches(BATCH_ROWS, [group], needed, use_threads=False):
             if stop.is_set():
                 break
-            rows = slice(start, start := start + len(batch))
+            rows = slice(start, start + len(batch))
+            start = rows.stop
             for column, place in zip(numbers, choice.numbers, strict=True):
                 copy_numbers(batch[names[place]], column[rows])
             if coder is not None and choice.by is not None:

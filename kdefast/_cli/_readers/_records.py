@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ._comments import Comments, Verdict, declared_fields, is_marked, is_remark
-from ._limits import LONGEST_LINE, MOST_COLUMNS
+from ._limits import LONGEST_LINE, LONGEST_SHOWN, MOST_COLUMNS
 
 ARROW_BLOCK = 1 << 20  # bytes that one of Arrow's threads takes, which must hold a whole row
 ARROW_CELL = 64  # bytes allowed for a cell when that is made larger for a wide table
@@ -85,7 +85,9 @@ def split_records(lines: list[str], first: int, delimiter: str) -> tuple[list[Re
     rest = iter([*lines, ""])
     reader = _csv_reader(rest, delimiter)
     while start < len(lines):
-        line, row, span = lines[start], first + start, 1
+        line = lines[start]
+        row = first + start
+        span = 1
         if len(line) >= MOST_COLUMNS:
             _check_width(line, row, delimiter)
         if '"' not in line:
@@ -168,7 +170,9 @@ def _irregular(records: list[Record], shape: Shape, needed: list[int]) -> Cells:
         row, cells, line, _ = record
         if is_marked(line):
             if any(shape.names) and declared_fields(line) not in (None, shape.names):
-                raise ValueError(f"row {row} names other columns: {line[:60]!r}; split the file")
+                raise ValueError(
+                    f"row {row} names other columns: {line[:LONGEST_SHOWN]!r}; split the file"
+                )
             verdict = shape.comments.judge(line, cells, shape.used)
             if verdict is Verdict.DISABLED:
                 disabled.append(row)
@@ -184,7 +188,7 @@ def _irregular(records: list[Record], shape: Shape, needed: list[int]) -> Cells:
         elif any(cells):
             message = (
                 f"row {row} has {len(cells)} cell{'s' * (len(cells) > 1)}, not {shape.used}: "
-                f"{line[:60]!r}; name another --delimiter or --header"
+                f"{line[:LONGEST_SHOWN]!r}; name another --delimiter or --header"
             )
             faults.append(Fault(message, ", or give --drop-invalid"))
     columns = {place: pa.array([one.cells[place] for one in kept], pa.string()) for place in needed}
@@ -198,7 +202,7 @@ def _without_total(block: str, first: int, shape: Shape) -> tuple[str, list[Faul
     if shape.width == 1 or not _TOTAL.fullmatch(word) or word in above or last.count('"') % 2:
         return block, []
     row = first + block.count("\n") - 1
-    message = f"row {row} looks like a total: {last[:60]!r}"
+    message = f"row {row} looks like a total: {last[:LONGEST_SHOWN]!r}"
     return above + newline, [Fault(message, "; --drop-invalid leaves it out")]
 
 
@@ -207,15 +211,18 @@ def read_cells(
 ) -> Iterator[Cells]:
     """`blocks` start at row `first`."""
     blocks = filter(None, blocks)
-    block, unfinished = next(blocks, None), ""
+    block = next(blocks, None)
+    unfinished = ""
     while block is not None:
         block = unfinished + block
         following = next(blocks, None)
         last_faults: list[Fault] = []
         if following is None:
             block, last_faults = _without_total(block.rstrip("\n") + "\n", first, shape)
-        done, unfinished = block.count("\n"), ""
-        if (columns := _regular(block, done, shape, needed)) is not None:
+        done = block.count("\n")
+        unfinished = ""
+        columns = _regular(block, done, shape, needed)
+        if columns is not None:
             cells = Cells(range(first, first + done), columns, [])
         else:
             lines = block.split("\n")[:-1]
@@ -223,7 +230,8 @@ def read_cells(
             cells = _irregular(records, shape, needed)
             unfinished = "".join(f"{line}\n" for line in lines[done:])
         yield cells._replace(faults=cells.faults + last_faults)
-        block, first = following, first + done
+        block = following
+        first += done
         if len(unfinished) > LONGEST_LINE:
             break
     if unfinished:
