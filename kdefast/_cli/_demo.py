@@ -7,8 +7,8 @@ import numpy as np
 
 from .._base._machine import info
 from .._kde import density
-from ._chart import draw_curves
 from ._terminal import counted, show
+from ._text_chart import draw_curves
 
 POINTS = 10_000_000
 NODES = 1024

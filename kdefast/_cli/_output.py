@@ -10,9 +10,9 @@ from .._base._files import replaced_file, write_atomically
 from ..plot._canvas import need_matplotlib
 from ._arguments import UsageError
 from ._estimate import Result
-from ._formats import as_csv, as_json, as_parquet, csv_pieces
 from ._picture import as_picture
 from ._readers._table import Table, need_pyarrow
+from ._table_formats import as_csv, as_json, as_parquet, csv_pieces
 
 TABLES = {"csv": as_csv, "json": as_json, "parquet": as_parquet}
 PICTURES = ("png", "svg", "pdf", "jpg", "jpeg")

@@ -11,9 +11,9 @@ from .._results import Densities
 from .._summary import summary
 from ..plot._canvas import FEWEST
 from ..plot._text import printable, short_number
-from ._chart import draw_curves, draw_map
 from ._estimate import Result
 from ._readers._table import Table
+from ._text_chart import draw_curves, draw_map
 
 STATISTICS = ("mean", "std", "min", "q1", "median", "q3", "max")
 MOST_GROUPS = 20

@@ -4,8 +4,8 @@ Each function takes data or a computed result, draws on `ax` or else on the curr
 returns the Axes.
 """
 
-from ._curves import bandwidths, density
-from ._groups import compare, violin
-from ._plane import contour, scatter
+from ._bivariate import contour, scatter
+from ._comparisons import compare, violin
+from ._univariate import bandwidths, density
 
 __all__ = ["bandwidths", "compare", "contour", "density", "scatter", "violin"]

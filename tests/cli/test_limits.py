@@ -60,7 +60,7 @@ def test_a_line_may_reach_the_limit(read, monkeypatch):
 
 def test_an_open_quote_does_not_gather_the_whole_file(run, monkeypatch):
     monkeypatch.setattr(_decoding, "BLOCK", 100)
-    monkeypatch.setattr("kdefast._cli._readers._records.LONGEST_LINE", 1000)
+    monkeypatch.setattr("kdefast._cli._readers._splitting.LONGEST_LINE", 1000)
     text = "x,n\n" + "1,a\n" * 400 + '2,"b\n' + "3,c\n" * 5000 + "\0"
     run(stdin=text.encode()).assert_refused("row 402", "quote")
 

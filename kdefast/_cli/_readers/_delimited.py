@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from ..._base._records import Floats
 from ..._input._labels import CodedLabels
 from .._terminal import counted
-from ._faults import wrong_cell, wrong_column
+from ._cell_messages import wrong_cell, wrong_column
 from ._layout import Layout, find_layout, take_preview
 from ._numbers import MISSING_LABELS, NumberColumn, readings
-from ._records import Cells, read_cells
+from ._splitting import Cells, read_cells
 from ._table import LabelCoder, Table, choose_columns
 
 NEAR_TOP = 3  # rows of data among which a header may have been missed

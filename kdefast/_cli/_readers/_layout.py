@@ -21,7 +21,7 @@ from ._comments import (
 )
 from ._limits import LONGEST_LINE, LONGEST_SHOWN
 from ._numbers import MISSING_NUMBERS, evident_mark, readings
-from ._records import Record, Shape, split_records
+from ._splitting import Record, Shape, split_records
 from ._table import plain_name
 
 PREVIEW_LINES = 300

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from ._box_rug_histogram import draw_box, find_box
 from ._canvas import (
     COLORS,
     add_legend,
@@ -17,8 +18,7 @@ from ._canvas import (
     say_too_few,
     stand_on_zero,
 )
-from ._grouping import Group, find_groups
-from ._marks import draw_box, find_box
+from ._group_curves import Group, find_groups
 from ._signature import GridArguments, shows_options
 from ._text import printable
 

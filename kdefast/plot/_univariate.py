@@ -10,6 +10,7 @@ import numpy as np
 from .. import _kde
 from .._input._arrays import as_floats
 from .._results import Density
+from ._box_rug_histogram import draw_box, draw_histogram, draw_rug, find_box
 from ._canvas import (
     COLORMAP,
     COLORS,
@@ -23,7 +24,6 @@ from ._canvas import (
     stand_on_zero,
 )
 from ._inputs import axis_names, check_dimension, read_sample, refuse_options
-from ._marks import draw_box, draw_histogram, draw_rug, find_box
 from ._signature import GridArguments, shows_options
 from ._text import printable, short_number
 from ._view import visible_part
