@@ -44,7 +44,7 @@ def summary(data: ArrayLike, *, nan_policy: str = "raise") -> Summary:
 
     Returns
     -------
-    record
+    Summary
         ``n, mean, std, min, q1, median, q3, max``; ``whisker_low`` and ``whisker_high``, the last
         samples within 1.5 IQR of the box; and ``bin_width`` by the Freedman–Diaconis rule.
         ``std`` has ddof 1, and is 0 for one sample.
