@@ -111,12 +111,14 @@ def warn_if_degenerate(kinds: list[int], widths: list[float], schema: Schema = P
 
 
 def _rule_of_thumb(data: CheckedData, rule: str) -> tuple[list[float], list[int]]:
-    boxes = [(0.0, 0.0)] * data.dim if rule == "scott" else quartiles(data)
-    results = [
-        _core.rule(RULES.index(rule), data.dim, stats, *box)
-        for stats, box in zip(data.stats, boxes, strict=True)
-    ]
-    return [h for h, _ in results], [kind for _, kind in results]
+    dim = data.dim
+    boxes = [(0.0, 0.0)] * dim if rule == "scott" else quartiles(data)
+    widths, kinds = [], []
+    for stats, box in zip(data.stats, boxes, strict=True):
+        h, kind = _core.rule(RULES.index(rule), dim, stats, *box)
+        widths.append(h)
+        kinds.append(kind)
+    return widths, kinds
 
 
 def _plug_in(data: CheckedData, name: str) -> list[float] | None:

@@ -29,6 +29,12 @@ def _shift_piece(shift: Floats, samples: Samples) -> Samples:
     return Samples(x - shift, weights)
 
 
+def all_finite(x: Floats, threads: int) -> bool:
+    if x.size <= FEW_NUMBERS:
+        return all(map(math.isfinite, x.ravel().tolist()))
+    return not any(axis.bad for axis in scan_piece(False, threads, Samples(x)))
+
+
 @dataclass(slots=True)
 class Domain:
     """The working coordinates are the user's, or x - shift, or under `log` ln(x / origin)."""
@@ -37,6 +43,11 @@ class Domain:
     periodic: bool = False
     origin: Floats | None = None
     shift: Floats | None = None
+
+    @property
+    def is_everywhere(self) -> bool:
+        """Whether all of space is inside. The working coordinates are then the user's."""
+        return self.bounds is None and self.origin is None
 
     def to_working(self, x: Floats) -> Floats:
         """For (m, d) points. Under `log`, anything up to 0 becomes -inf."""
@@ -78,14 +89,9 @@ class Domain:
         return inside
 
     def contains_all(self, x: Floats, threads: int) -> bool:
-        everywhere = self.bounds is None and self.origin is None
-        if everywhere and x.size <= FEW_NUMBERS:
-            return all(map(math.isfinite, x.ravel().tolist()))
         stats = scan_piece(False, threads, Samples(x))
         if any(axis.bad for axis in stats):
             return False
-        if everywhere:
-            return True
         extremes = np.array([(axis.min, axis.max) for axis in stats]).T
         return bool(self.contains(extremes).all())
 

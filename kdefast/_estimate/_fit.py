@@ -7,7 +7,7 @@ import numpy as np
 
 from .._bandwidth._choice import Bandwidth, checked_widths
 from .._base._errors import Option, value_error
-from .._base._records import Floats
+from .._base._records import LOGPDF, PDF, Floats
 from .._input._data import CheckedData
 from .._input._grid_request import GridRequest
 from .._input._options import Options
@@ -15,7 +15,7 @@ from ._boundary._corrected import CorrectedSum
 from ._boundary._image_search import folded
 from ._boundary._linear import Linear
 from ._boundary._truncate import Truncated
-from ._domain import LARGEST, Domain
+from ._domain import LARGEST, Domain, all_finite
 from ._grid_area import area_under, is_checked, is_coarse, is_off, least_mass, warn_of_area
 from ._grid_axes import make_axes, values_inside
 from ._grids import pointwise_grid
@@ -101,6 +101,8 @@ class Fit:
 
     def at(self, x: Floats, logs: bool) -> Floats:
         """The density or its logarithm at any (m, d) points."""
+        if self.domain.is_everywhere and all_finite(x, self.data.threads):
+            return self.plain.at(x, LOGPDF if logs else PDF)
         x = self.domain.wrapped(x)
         if self.domain.contains_all(x, self.data.threads):
             return self._inside(x, logs)
@@ -123,14 +125,15 @@ class Fit:
         With `spare`, a few samples with large factors may reach further.
         """
         cut = min(cut, self.options.kernel.radius)
-        pads = [cut * h for h in self.bandwidth.widths.tolist()]
-        ranges = [(s.min - p, s.max + p) for s, p in zip(self.data.stats, pads, strict=True)]
+        widths = self.bandwidth.widths.tolist()
+        axes = zip(self.data.stats, widths, strict=True)
+        ranges = [(stats.min - cut * h, stats.max + cut * h) for stats, h in axes]
         if self.factors is None:
             return ranges
         weights = self.data.samples.weights
-        for k, (x, pad) in enumerate(zip(self.data.samples.x.T, pads, strict=True)):
+        for k, (x, h) in enumerate(zip(self.data.samples.x.T, widths, strict=True)):
             with np.errstate(over="ignore"):
-                reach = pad * self.factors
+                reach = cut * h * self.factors
                 starts, ends = x - reach, x + reach
             low, high = float(starts.min()), float(ends.max())
             if spare:
@@ -145,7 +148,7 @@ class Fit:
 
     def values_on(self, axes: Sequence[Floats]) -> Floats:
         """The density on any grid."""
-        if self.domain.bounds is None and self.domain.origin is None:
+        if self.domain.is_everywhere:
             return self.corrected.grid(axes)
         return values_inside(self.domain, axes, self._values_inside)
 

@@ -15,7 +15,7 @@ from ._grids import default_sizes, make_axis
 def _default_limits(
     domain: Domain, ranges: Sequence[tuple[float, float]]
 ) -> Sequence[Sequence[float]]:
-    if domain.bounds is None and domain.origin is None:
+    if domain.is_everywhere:
         return ranges
     limits = domain.from_working(np.array(ranges).T).T
     if domain.periodic and domain.bounds is not None:  # what passes one bound comes in at the other
@@ -36,10 +36,12 @@ def make_axes(
         raise value_error(
             Option("limits"), " must be positive under ", setting("log", True), f", not {limits}"
         )
-    if not all((0 if geometric else -math.inf) < low and high < math.inf for low, high in limits):
-        raise value_error(
-            "the default grid would pass the range of float64; give ", Option("limits")
-        )
+    floor = 0 if geometric else -math.inf
+    for low, high in limits:
+        if not (floor < low and high < math.inf):
+            raise value_error(
+                "the default grid would pass the range of float64; give ", Option("limits")
+            )
     sizes = request.sizes
     if sizes is None:
         ends = domain.to_working(np.array(limits).T).T.tolist() if geometric else limits

@@ -115,8 +115,10 @@ def as_points(
 ) -> tuple[Floats, tuple[int, ...]]:
     """An (m, d) array, and the shape that a result for these points has."""
     if dim == 1:
-        array = as_floats(value, name, schema)
+        array = np.array(value) if type(value) is float else as_floats(value, name, schema)
         return array.reshape(-1, 1), array.shape
+    if type(value) is np.ndarray and value.dtype == np.float64 and value.shape[-1:] == (dim,):
+        return value.reshape(-1, dim), value.shape[:-1]
     found = schema.matched(value, name)
     shape = found.values.shape
     if shape == (0,):

@@ -22,7 +22,7 @@ LARGEST_POWER = 1023  # of two in float64
 
 
 def scan_piece(moments: bool, threads: int, samples: Samples) -> list[Stats]:
-    return [Stats._make(axis) for axis in _core.scan(samples, moments, threads)]
+    return list(map(Stats._make, _core.scan(samples, moments, threads)))
 
 
 def merge_stats(first: list[Stats], second: list[Stats]) -> list[Stats]:
@@ -74,7 +74,10 @@ class CheckedData(NamedTuple):
 
     def scanned(self, source: Source, moments: bool) -> "CheckedData":
         """These samples as `source` reads them."""
-        stats = source.reduce(partial(scan_piece, moments, self.threads), merge_stats)
+        if isinstance(source, Whole):
+            stats = scan_piece(moments, self.threads, source.samples)
+        else:
+            stats = source.reduce(partial(scan_piece, moments, self.threads), merge_stats)
         return CheckedData(
             source, stats, self.weighted, moments, self.threads, self.remote, self.schema
         )

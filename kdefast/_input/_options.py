@@ -163,12 +163,11 @@ def check_options(arguments: Any, rows: Rows | None = None) -> Options:
         arguments = _in_terms_of(rows, arguments)
     if not arguments.keys() <= _CHECKS.keys():
         check_option_names(arguments)
-    checked = {
-        name: _CHECKS[name](value)
-        for name, value in arguments.items()
-        if value is not _DEFAULTS[name]
-    }
-    options = Options(**checked)
+    checked = _DEFAULTS.copy()
+    for name, value in arguments.items():
+        if value is not checked[name]:  # a default needs no check
+            checked[name] = _CHECKS[name](value)
+    options = Options._make(checked.values())
     if options.boundary != "reflect":
         boundary = setting("boundary", options.boundary)
         if options.bounds is None and options.boundary != "none":
