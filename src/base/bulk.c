@@ -3,6 +3,7 @@
 #include "base/cells.h"
 
 #define PROBES 48
+#define SAMPLES_PER_CELL 4
 #define GROWTH 2.5 /* from the probes' range to that of a million normal samples, and more */
 #define LARGEST_KEY 0x1p50 /* that vector code can round */
 
@@ -45,10 +46,27 @@ static int probe(const kf_samples *samples, const double *inverse, double keys[]
     return count;
 }
 
-kf_cell_box kf_find_bulk(const kf_samples *samples, const double *width, int64_t most) {
+/* Sets the box to all cells that the request keeps, if those are few beside the samples. */
+static bool take_whole(const kf_samples *samples, const kf_cell_request *request, int64_t most,
+                       kf_cell_box *box) {
+    kf_cell_box whole = *box;
+    double cells = 1;
+    for (int k = 0; k < box->dim; k++) {
+        double last = kf_key(request->high[k] * box->inverse_width[k]);
+        whole.first[k] = kf_key(request->low[k] * box->inverse_width[k]);
+        whole.size[k] = kf_clamp(last - whole.first[k] + 1, 1, most + 1);
+        cells *= KF_MAX(-whole.first[k], last) < LARGEST_KEY ? (double)whole.size[k] : INFINITY;
+    }
+    if (cells > KF_MIN((double)most, (double)samples->n / SAMPLES_PER_CELL)) return false;
+    *box = whole;
+    return true;
+}
+
+kf_cell_box kf_find_bulk(const kf_samples *samples, const kf_cell_request *request, int64_t most) {
     kf_cell_box box = {.dim = samples->dim, .size = {1, 1, 1}};
     double keys[KF_GRID_DIM][PROBES];
-    for (int k = 0; k < box.dim; k++) box.inverse_width[k] = 1 / width[k];
+    for (int k = 0; k < box.dim; k++) box.inverse_width[k] = 1 / request->width[k];
+    if (request->low && take_whole(samples, request, most, &box)) return box;
     int count = probe(samples, box.inverse_width, keys);
     for (int k = 0; count && k < box.dim; k++) fit_axis(keys[k], count, most, &box, k);
     while ((double)box.size[0] * (double)box.size[1] * (double)box.size[2] > (double)most) {

@@ -8,7 +8,6 @@
 #define LARGEST_BULK (1 << 19) /* cells */
 #define MOST_SHARES 64
 #define LONGEST_SHARE (1 << 30) /* rows, whose cells' numbers must fit 32 bits */
-#define AHEAD 12                /* rows between fetching a sample's new place and writing it */
 #define ROW_COST 10.0           /* nanoseconds */
 
 /* One thread's rows. Its cells are numbered: the bulk's, then one for the samples that are left
@@ -47,6 +46,18 @@ static int64_t number_stray(const sort_job *job, kf_run *run, share *own, const 
     return job->bulk_cells + 1 + row;
 }
 
+/* places[i] = next[numbers[i]]++. */
+static void take_places(int64_t *next, const uint32_t *numbers, int64_t n, int64_t *places) {
+    int64_t i = 0;
+    for (; i + KF_BATCH <= n; i += KF_BATCH) {
+        int64_t *at[KF_BATCH];
+        KF_EACH_IN_BATCH(u) at[u] = next + numbers[i + u];
+        KF_LOADS_FIRST;
+        KF_EACH_IN_BATCH(u) places[i + u] = (*at[u])++;
+    }
+    for (; i < n; i++) places[i] = next[numbers[i]]++;
+}
+
 static void count_share(void *context, kf_task *task) {
     sort_job *job = context;
     share *own = job->shares + task->index;
@@ -59,13 +70,17 @@ static void count_share(void *context, kf_task *task) {
         uint32_t *numbers = job->numbers + first + own->rows;
         _Alignas(64) int64_t found[KF_BLOCK];
         kf_simd->number_cells(&job->bulk, &block, found);
-        for (int64_t i = 0; i < block.n; i++) {
-            int64_t number = found[i];
-            if (__builtin_expect(number >= outside, 0))
-                number = number_stray(job, task->run, own, &block, i);
+        for (int64_t i = 0; i < block.n; i++) numbers[i] = (uint32_t)found[i];
+        const int64_t dropped = counts[outside];
+        take_places(counts, numbers, block.n, found);
+        int64_t strays = counts[outside] - dropped;
+        for (int64_t i = 0; strays && i < block.n; i++) {
+            if (numbers[i] < outside) continue;
+            int64_t number = number_stray(job, task->run, own, &block, i);
             if (number < 0) return;
-            if (number <= outside) counts[number]++;
+            counts[outside] -= number > outside;
             numbers[i] = (uint32_t)number;
+            strays--;
         }
         own->rows += block.n;
         if ((double)own->strays.count > job->request->most_cells || kf_stopped(task->run))
@@ -186,13 +201,6 @@ static bool assign_places(kf_arena *arena, kf_arena *scratch, sort_job *job, cel
     return true;
 }
 
-static void move_column(const double *from, const int64_t *places, int64_t n, double *to) {
-    for (int64_t i = 0; i < n; i++) {
-        __builtin_prefetch(to + places[i + AHEAD], 1);
-        to[places[i]] = from[i];
-    }
-}
-
 static void move_share(void *context, kf_task *task) {
     const sort_job *job = context;
     const share *own = job->shares + task->index;
@@ -200,20 +208,17 @@ static void move_share(void *context, kf_task *task) {
     const int64_t first = task->index * job->share_rows;
     const int64_t end = KF_MIN(first + job->share_rows, job->samples->n);
     double *space = job->spaces + task->worker * kf_read_space(job->samples);
-    int64_t places[KF_BLOCK + AHEAD] = {0}, *next = own->next, *rows = job->cells->rows;
+    int64_t places[KF_BLOCK], old_rows[KF_BLOCK], *rows = job->cells->rows;
     for (int64_t begin = first, done = 0; begin < end; begin += KF_BLOCK) {
         kf_points block = kf_read(job->samples, begin, end, space);
         const int64_t n = KF_MIN(block.n, own->rows - done);
-        const uint32_t *numbers = job->numbers + first + done;
-        for (int64_t i = 0; i < n; i++) places[i] = next[numbers[i]]++;
+        take_places(own->next, job->numbers + first + done, n, places);
         for (int k = 0; k < block.dim; k++)
-            move_column(kf_axis(&block, k), places, n, (double *)kf_axis(sorted, k));
-        if (block.w) move_column(block.w, places, n, (double *)sorted->w);
-        if (block.factor) move_column(block.factor, places, n, (double *)sorted->factor);
-        for (int64_t i = 0; rows && i < n; i++) {
-            __builtin_prefetch(rows + places[i + AHEAD], 1);
-            rows[places[i]] = begin + i;
-        }
+            kf_scatter(kf_axis(&block, k), places, n, (double *)kf_axis(sorted, k));
+        if (block.w) kf_scatter(block.w, places, n, (double *)sorted->w);
+        if (block.factor) kf_scatter(block.factor, places, n, (double *)sorted->factor);
+        for (int64_t i = 0; rows && i < n; i++) old_rows[i] = begin + i;
+        if (rows) kf_scatter(old_rows, places, n, rows);
         done += n;
         if (kf_stopped(task->run)) return;
     }
@@ -223,7 +228,7 @@ static void move_share(void *context, kf_task *task) {
 static void find_numbering(sort_job *job) {
     const kf_cell_request *request = job->request;
     kf_cell_box *bulk = &job->bulk;
-    *bulk = kf_find_bulk(job->samples, request->width, KF_MIN(job->samples->n + 64, LARGEST_BULK));
+    *bulk = kf_find_bulk(job->samples, request, KF_MIN(job->samples->n + 64, LARGEST_BULK));
     job->bulk_cells = 1;
     for (int k = 0; k < bulk->dim; k++) {
         double inverse = bulk->inverse_width[k];

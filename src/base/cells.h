@@ -31,8 +31,9 @@ bool kf_sort_into_cells(kf_arena *arena, const kf_samples *samples, const kf_cel
 /* The cells of a table, with its rows as their moments. */
 bool kf_cells_of_table(kf_arena *arena, const kf_table *table, int region, kf_cells *cells);
 
-/* The box of at most `most` cells that probably holds most of the samples. */
-kf_cell_box kf_find_bulk(const kf_samples *samples, const double *width, int64_t most);
+/* The box of at most `most` cells that probably holds most of the samples that the request
+ * keeps. */
+kf_cell_box kf_find_bulk(const kf_samples *samples, const kf_cell_request *request, int64_t most);
 
 static inline double kf_region_of(double key, int region) { return floor(key / region) + 0.0; }
 

@@ -39,6 +39,12 @@ static inline int64_t kf_probe(int64_t i, int64_t n) {
     return kf_clamp((double)(int64_t)(bits >> 11) * 0x1p-53 * (double)n, 0, n - 1);
 }
 
+/* On many cloud machines a load waits until every earlier store has its address. So loops that
+ * scatter load a batch of indices first, and keep the compiler from moving those loads. */
+#define KF_BATCH 8
+#define KF_EACH_IN_BATCH(u) _Pragma("GCC unroll 8") for (int u = 0; u < KF_BATCH; u++)
+#define KF_LOADS_FIRST __asm__ volatile("" ::: "memory")
+
 /* ---- Memory: blocks that are freed together. A failure sets the run's status. ------------ */
 
 typedef struct {

@@ -26,6 +26,19 @@ static inline void kf_copy_point(const kf_points *p, int64_t row, double *point)
     for (int k = 0; k < p->dim; k++) point[k] = kf_axis(p, k)[row];
 }
 
+/* to[places[i]] = from[i]. */
+static inline void kf_scatter(const void *from, const int64_t *places, int64_t n, void *to) {
+    int64_t i = 0;
+    for (; i + KF_BATCH <= n; i += KF_BATCH) {
+        char *at[KF_BATCH];
+        KF_EACH_IN_BATCH(u) at[u] = (char *)to + 8 * places[i + u];
+        KF_LOADS_FIRST;
+        KF_EACH_IN_BATCH(u) __builtin_prefetch(at[u], 1);
+        KF_EACH_IN_BATCH(u) memcpy(at[u], (const char *)from + 8 * (i + u), 8);
+    }
+    for (; i < n; i++) memcpy((char *)to + 8 * places[i], (const char *)from + 8 * i, 8);
+}
+
 /* Rows to a task that fills a fresh array of n. Threads that first touch the same huge page each
  * clear one, so the tasks of a long array lie further apart than that. */
 static inline int64_t kf_fill_chunk(int64_t n) {

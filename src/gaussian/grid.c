@@ -8,19 +8,23 @@
 #include "gaussian/moments.h"
 #include "gaussian/spread.h"
 
-#define TILE 32           /* grid nodes to one matrix of the second half */
-#define TILE_SPAN 256     /* and lattice nodes */
-#define LINES 64          /* of the array, to a task, where the axis is the last */
-#define LINE_LATTICE 6    /* in 1-D, the shared operators repay a lattice this many times longer */
-#define STORED_REACH 9.5  /* bandwidths: 2e-20 of the weight lies beyond */
-#define SORT_COST 7.0     /* nanoseconds, per sample and axis */
-#define NODE_COST 40.0    /* nanoseconds of the second half, per node of a 1-D grid */
-#define ARRAY_COST 2.5    /* and per node and axis of a larger one */
-#define FIXED_COST 1.0e4  /* per axis */
+#define TILE KF_LATTICE_COLUMNS /* grid nodes to one matrix of the second half */
+#define TILE_SPAN 256           /* and lattice nodes */
+#define LINES 512               /* of the array, to a task */
+#define STORED_REACH 9.5        /* bandwidths: 2e-20 of the weight lies beyond */
+#define SORT_COST 7.0           /* nanoseconds, per sample and axis */
+#define NODE_COST 20.0          /* nanoseconds of the second half, per node of a 1-D grid */
+#define ARRAY_COST 2.5          /* and per node and axis of a larger one */
+#define FIXED_COST 1.0e4        /* per axis */
 #define LIKELY_FILLED 0.3 /* the share of a grid's cells that are occupied, if samples abound */
 
 /* A grid's bound on the error exceeds one cell's by about this, per dimension. */
 static const double LOOSENESS[KF_GRID_DIM] = {30, 100, 300};
+
+/* Shared operators repay a lattice that is this many times longer than the grid's axis, as long as
+ * the array stays under 16 MB. */
+static const double LATTICE_RATIO[KF_GRID_DIM] = {6, 2, 1.5};
+static const double LONGEST_LATTICE[KF_GRID_DIM] = {2e6, 1400, 125};
 
 typedef struct {
     const kf_layout *layout;
@@ -76,7 +80,9 @@ static void lay_axis(kf_arena *arena, canvas *c, int k, double reach, double tol
     const double first = floor(grid[0] / step - far),
                  count = ceil(grid[size - 1] / step + far) - first;
     const bool exact = layout->window || magnitude(c->grid, k) / step < 0x1p50;
-    c->halved[k] = exact && count <= (double)size * (layout->dim == 1 ? LINE_LATTICE : 1);
+    const int d = layout->dim - 1;
+    const double longest = KF_MIN(LATTICE_RATIO[d] * (double)size, LONGEST_LATTICE[d]);
+    c->halved[k] = exact && count <= KF_MAX((double)size, longest);
     if (!c->halved[k]) {
         c->axes[k] = (kf_node_axis){.nodes = grid, .count = size, .sigma = h, .reach = reach * h};
         return;
@@ -111,8 +117,6 @@ static bool start_canvas(kf_arena *arena, canvas *c, double reach, double tol, d
 typedef struct {
     const canvas *canvas;
     int axis;
-    kf_window half;
-    double weight;
     int64_t outer, inner, lines, tiles;
     double *from, *to;
 } resample_job;
@@ -123,15 +127,15 @@ static void resample_tile(void *context, kf_task *task) {
     const int64_t size = job->canvas->grid->size[job->axis], inner = job->inner;
     const int64_t first = task->index % job->tiles * TILE, outs = KF_MIN(TILE, size - first);
     const int64_t line = task->index / job->tiles * job->lines;
-    _Alignas(64) double nodes[TILE] = {0}, weights[TILE_SPAN], matrix[TILE_SPAN * TILE];
+    _Alignas(64) double nodes[TILE] = {0}, matrix[TILE_SPAN * TILE];
     memcpy(nodes, job->canvas->grid->nodes[job->axis] + first, outs * 8);
-    int64_t begin = kf_count_below(lattice->nodes, lattice->count, nodes[0] - job->half.reach);
-    int64_t end = kf_count_to(lattice->nodes, lattice->count, nodes[outs - 1] + job->half.reach);
-    for (int64_t j = 0; j < KF_MIN(TILE_SPAN, end - begin); j++) weights[j] = job->weight;
+    int64_t begin = kf_count_below(lattice->nodes, lattice->count, nodes[0] - lattice->reach);
+    int64_t end = kf_count_to(lattice->nodes, lattice->count, nodes[outs - 1] + lattice->reach);
+    const double h = job->canvas->layout->h[job->axis], step = job->canvas->step[job->axis];
     for (bool add = false; begin < end; begin += TILE_SPAN, add = true) {
         const int64_t ins = KF_MIN(TILE_SPAN, end - begin);
-        kf_simd->kernel_rows(&job->half, nodes, outs, lattice->nodes + begin, weights, ins, matrix,
-                             TILE);
+        kf_simd->lattice_rows(nodes, lattice->nodes + begin, ins, step, h,
+                              step / h * sqrt(2 / KF_PI), matrix);
         kf_transform(
             (kf_along){job->to + (line * size + first) * inner, size},
             (kf_along){job->from + (line * lattice->count + begin) * inner, lattice->count},
@@ -139,22 +143,19 @@ static void resample_tile(void *context, kf_task *task) {
     }
 }
 
-static void read_canvas(kf_arena *arena, const canvas *c, double tol, double *out) {
+static void read_canvas(kf_arena *arena, const canvas *c, double *out) {
     const int dim = c->layout->dim;
     double *from = c->values.values;
     int last_halved = dim - 1;
     while (last_halved >= 0 && !c->halved[last_halved]) last_halved--;
     for (int k = 0; k <= last_halved; k++) {
         if (!c->halved[k]) continue;
-        const double h = c->layout->h[k];
         resample_job job = {.canvas = c, .axis = k, .outer = 1, .inner = 1, .from = from};
-        job.half = kf_window_of(kf_kernels, KF_HALF_SIGMA * h, c->half_reach / KF_HALF_SIGMA, tol);
-        job.weight = c->step[k] / h * sqrt(2 / KF_PI);
         for (int j = 0; j < k; j++) job.outer *= c->grid->size[j];
         for (int j = k + 1; j < dim; j++) job.inner *= c->axes[j].count;
         const int64_t size = job.outer * c->grid->size[k] * job.inner;
         from = job.to = k == last_halved ? out : KF_NEW(arena, size, double);
-        job.lines = job.inner == 1 ? 8 * LINES : kf_ceil_div(8 * LINES, job.inner);
+        job.lines = kf_ceil_div(LINES, job.inner);
         job.tiles = kf_ceil_div(c->grid->size[k], TILE);
         const int64_t tasks = job.tiles * kf_ceil_div(job.outer, job.lines);
         const double cost = (double)size * kf_vector_cost(dim == 1 ? NODE_COST : ARRAY_COST);
@@ -221,7 +222,7 @@ bool kf_gaussian_grid(const kf_grid_pass *pass, const kf_layout *layout, double 
         }
         kf_release(&scratch);
     }
-    if (going) read_canvas(&arena, &c, tol / 4, out);
+    if (going) read_canvas(&arena, &c, out);
     kf_release(&arena);
     return going && !kf_failed(run);
 }
@@ -233,7 +234,7 @@ void kf_moments_grid(kf_run *run, const kf_layout *layout, const kf_cells *cells
     if (start_canvas(&arena, &c, STORED_REACH, tol, out)) {
         kf_pieces pieces = kf_cut_into_pieces(&arena, layout, cells, DBL_MAX, NULL);
         kf_spread(run, layout, cells, &pieces, c.axes, &c.values);
-        read_canvas(&arena, &c, tol / 4, out);
+        read_canvas(&arena, &c, out);
     }
     kf_release(&arena);
 }

@@ -6,7 +6,7 @@
 #include "gaussian/moments.h"
 
 /* What a lattice may take: this many times the samples' own bytes, and a little more. */
-#define MEMORY_MULTIPLE 16
+#define MEMORY_MULTIPLE 32
 #define MEMORY_ALLOWANCE 0x1p21
 #define LEAST_CELL_LIMIT                                                     \
     8192 /* a sort gives up at that many cells, and one per SAMPLES_PER_CELL \
@@ -93,16 +93,13 @@ static void choose_regions(kf_run *run, const kf_layout *layout, const kf_cells 
     kf_table_free(&crowded);
 }
 
-/* The samples at which a region costs as much to spread and read as to sum pair by pair with the
- * few regions' worth that are in reach. */
+/* The samples at which a region costs as much to spread and read as to walk a tree for. */
 static double least_crowd(const kf_problem *p, const kf_layout *layout, const kf_cells *cells) {
-    const double regions_in_reach = layout->dim == 2 ? 1.6 : 11;
     const double cell_costs = kf_cell_cost(layout) * (double)cells->count;
     if (p->model->method == KF_COMPRESSED ||
         cell_costs < TRIFLE + kf_sample_cost(layout) * (double)cells->points.n)
         return 1;
-    double region = kf_cell_cost(layout) * pow(layout->region, layout->dim);
-    return sqrt(region / regions_in_reach / kf_vector_cost(1));
+    return kf_cell_cost(layout) * pow(layout->region, layout->dim) / kf_walk_cost(layout->dim);
 }
 
 static kf_box cell_box(const kf_layout *layout, const double *low, const double *high) {

@@ -36,6 +36,9 @@ double kf_spreading_cost(const kf_problem *problem, int64_t cells);
 /* And reading at the targets, if they lie in about that many cells. */
 double kf_reading_cost(const kf_problem *problem, int64_t cells);
 
+/* The nanoseconds of a walk down the tree of cells, beside its terms. */
+static inline double kf_walk_cost(int dim) { return dim == 2 ? 2000 : 16000; }
+
 /* Sets each target's sum, or KF_REDO. `own_cells` is given if the targets are the sources. */
 void kf_lattice_sums(const kf_problem *problem, const kf_lattice *lattice,
                      const kf_cells *own_cells, double *out);

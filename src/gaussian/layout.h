@@ -55,7 +55,7 @@ static inline int64_t kf_whole_vectors(int64_t count) {
 static inline int64_t kf_window_start(const kf_layout *layout, double key, int *phase) {
     int64_t whole = (int64_t)key;
     *phase = (int)(whole & (layout->per_node - 1));
-    whole = (whole - *phase) / layout->per_node;
+    whole >>= __builtin_ctz(layout->per_node);
     return whole * layout->per_cell - layout->margin;
 }
 

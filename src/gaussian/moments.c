@@ -30,14 +30,14 @@ typedef struct {
 } line_job;
 
 /* Returns false if the strays' cells are too many, or one has no finite key. */
-static bool add_block(line_job *job, kf_table *table, const kf_strip *strip,
-                      const kf_points *block) {
-    _Alignas(64) uint64_t rows[KF_BLOCK];
-    _Alignas(64) double offsets[KF_BLOCK];
-    int32_t strays[KF_BLOCK];
-    int64_t count = kf_simd->place(strip, block->x, block->n, rows, offsets, strays);
+static bool add_run(line_job *job, kf_table *table, const kf_strip *strip, const double *x,
+                    const double *w, int64_t n) {
+    _Alignas(64) uint64_t rows[KF_STRIP_RUN];
+    _Alignas(64) double offsets[KF_STRIP_RUN];
+    int32_t strays[KF_STRIP_RUN];
+    int64_t count = kf_simd->place(strip, x, n, rows, offsets, strays);
     for (int64_t i = 0; i < count; i++) {
-        double place = block->x[strays[i]] * strip->inverse_width, key = kf_key(place);
+        double place = x[strays[i]] * strip->inverse_width, key = kf_key(place);
         offsets[strays[i]] = place - key;
         if (!(key >= job->low && key <= job->high)) key = NAN;
         int64_t row = isinf(key) ? -1 : kf_table_insert(job->run, table, &key);
@@ -46,7 +46,7 @@ static bool add_block(line_job *job, kf_table *table, const kf_strip *strip,
     }
     for (int64_t i = 0; i < count; i++) /* only now have the table's rows stopped moving */
         rows[strays[i]] = kf_stray_row(strip, table->rows + rows[strays[i]] * ORDER);
-    kf_simd->accumulate(strip->rows, rows, offsets, block->w, block->n);
+    kf_simd->accumulate(strip->rows, rows, offsets, w, n, x);
     return (double)table->count <= job->chunk_limit;
 }
 
@@ -60,7 +60,10 @@ static void add_chunk(void *context, kf_task *task) {
     for (int64_t begin = task->index * job->chunk; begin < end && !job->gave_up;
          begin += KF_BLOCK) {
         kf_points block = kf_read(job->samples, begin, end, own->space);
-        if (!add_block(job, &own->strays, &strip, &block)) job->gave_up = true;
+        for (int64_t i = 0; i < block.n && !job->gave_up; i += KF_STRIP_RUN)
+            if (!add_run(job, &own->strays, &strip, block.x + i, block.w ? block.w + i : NULL,
+                         KF_MIN(KF_STRIP_RUN, block.n - i)))
+                job->gave_up = true;
     }
     if (!kf_take_turn(task) || job->gave_up) return;
     if (job->carries)
@@ -117,7 +120,7 @@ bool kf_line_moments(kf_arena *arena, const kf_samples *samples, const kf_cell_r
     /* Every chunk pays for its cells anew, so each gets a share of the limit. */
     job.chunk_limit = KF_MAX(3 * limit / (double)chunks, KF_MIN(limit, (double)job.chunk) / 4);
     job.chunk_limit = KF_MIN(job.chunk_limit, limit);
-    kf_cell_box bulk = kf_find_bulk(samples, &width, KF_MIN(job.chunk + 16, LONGEST_STRIP));
+    kf_cell_box bulk = kf_find_bulk(samples, request, KF_MIN(job.chunk + 16, LONGEST_STRIP));
     const int64_t size = bulk.size[0] * ORDER;
     job.strip = (kf_strip){1 / width, bulk.first[0], bulk.size[0], ROW_SHIFT,
                            KF_ZEROS(&scratch, size, double)};

@@ -3,7 +3,6 @@
 #include "base/sort.h"
 
 #define ERROR_SHARE 0.5 /* of the tolerance; the trapezoid rule and whitening need the rest */
-#define WALK_COST 600.0 /* nanoseconds of a walk down the tree, beside its terms */
 #define WALK_SHARE 0.2  /* of the samples in a piece's box, whose terms such a walk sums */
 
 /* A worker's arrays: one per axis for the polynomials in the making, and then these. */
@@ -72,7 +71,7 @@ static bool is_cheaper_by_tree(const piece_task *t) {
     if (p->model->method == KF_COMPRESSED || lattice->layout.dim == 1) return false;
     double terms = WALK_SHARE * (double)p->sources.n * (t->mass / p->sources.mass);
     double targets = (double)(t->piece->end - t->piece->begin);
-    return targets * (WALK_COST + kf_vector_cost(terms)) < t->piece->cost;
+    return targets * (kf_walk_cost(p->sources.dim) + kf_vector_cost(terms)) < t->piece->cost;
 }
 
 /* Bounds the error in each cell of the piece's box. Returns false if the piece is not worth it. */

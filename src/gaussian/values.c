@@ -29,7 +29,8 @@ static void values_in_cell(void *context, const kf_piece *piece, int64_t cell,
         for (int64_t i = 0; i < run.n; i++) __builtin_prefetch(job->out + rows[i], 1);
         kf_simd->cell_values(&run, coefficients, values);
         for (int64_t i = 0; i < run.n; i++)
-            job->out[rows[i]] = values[i] >= least ? KF_MAX(values[i], 0) : KF_REDO;
+            values[i] = values[i] >= least ? KF_MAX(values[i], 0) : KF_REDO;
+        kf_scatter(values, rows, run.n, job->out);
     }
 }
 
@@ -94,7 +95,8 @@ static void sums_by_strip(const kf_problem *p, const kf_lattice *lattice, double
     const int64_t m = p->targets.n;
     const kf_samples targets = kf_as_samples(&p->targets);
     const kf_cell_box bulk =
-        kf_find_bulk(&targets, lattice->layout.width, KF_MIN(m / TARGETS_PER_ROW, LONGEST_STRIP));
+        kf_find_bulk(&targets, &(kf_cell_request){.width = lattice->layout.width},
+                     KF_MIN(m / TARGETS_PER_ROW, LONGEST_STRIP));
     const kf_cells cells = {.count = bulk.size[0], .keys = KF_NEW(&arena, bulk.size[0], double)};
     strip_job job = {.targets = &p->targets,
                      .strip = {bulk.inverse_width[0], bulk.first[0], cells.count, ROW_SHIFT,

@@ -7,7 +7,8 @@
 #include "gaussian/lattice.h"
 
 #define CLEAR_GAIN 1.6
-#define SORT_SHARE 0.2  /* of the direct sum's time, which a sort that may prove useless can take \
+#define SORT_SHARE                                                                                \
+    0.2                 /* of the direct sum's time, which a sort that may prove useless can take \
                          */
 #define LINE_CELLS 3000 /* that 1-D data typically fills, if it has the samples */
 #define SCATTERED_CELLS 4   /* targets may lie in this many times the sources' cells */

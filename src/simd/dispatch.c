@@ -10,7 +10,7 @@ const kf_simd_table *const kf_simd = &loops;
         KF_LOOPS(file, set)(&loops);               \
     } while (0)
 
-#define DEFINE_SET(set)                  \
+#define DEFINE_SET(set, narrow)          \
     static const char *use_##set(void) { \
         ENTER(scans, set);               \
         ENTER(sums, set);                \
@@ -18,13 +18,14 @@ const kf_simd_table *const kf_simd = &loops;
         ENTER(windows, set);             \
         ENTER(products, set);            \
         ENTER(moments, set);             \
+        ENTER(strips, narrow);           \
         return #set;                     \
     }
 
-DEFINE_SET(baseline)
+DEFINE_SET(baseline, baseline)
 #ifdef KF_X86
-DEFINE_SET(avx2)
-DEFINE_SET(avx512)
+DEFINE_SET(avx2, avx2)
+DEFINE_SET(avx512, avx2)
 #endif
 
 const char *kf_select_simd(int cap) {

@@ -1,7 +1,5 @@
-/* From samples to moments, and from moments to values. */
+/* Cells and their operators. */
 #include "simd/vector.h"
-
-#define LINE_VECTORS (KF_LINE_ORDER / LANES)
 
 static void number_cells(const kf_cell_box *box, const kf_points *block, int64_t *numbers) {
     const double outside = (double)(box->size[0] * box->size[1] * box->size[2]);
@@ -16,99 +14,6 @@ static void number_cells(const kf_cell_box *box, const kf_points *block, int64_t
         }
         number = choose(inside, number, splat(outside)) + ROUNDER;
         store(numbers + i, (vec)((bits)number - (bits)splat(ROUNDER)));
-    }
-}
-
-static int64_t place(const kf_strip *strip, const double *x, int64_t n, uint64_t *rows,
-                     double *offsets, int32_t *strays) {
-    const bits first = (bits)splat(ROUNDER + strip->first), last = (bits){0} + (strip->count - 1);
-    const double scale = strip->inverse_width;
-    const int shift = strip->shift;
-    int64_t count = 0, i = 0;
-    for (; i + 4 * LANES <= n; i += 4 * LANES) {
-        bits numbers[4], outside = {0};
-        EACH(u, 4) {
-            vec at = load(x + i + u * LANES) * scale, rounded = at + ROUNDER;
-            numbers[u] = (bits)rounded - first, outside |= numbers[u] | (last - numbers[u]);
-            store(rows + i + u * LANES, (vec)(numbers[u] << shift));
-            store(offsets + i + u * LANES, at - (rounded - ROUNDER));
-        }
-        if (__builtin_expect(!lane_bits((mask)outside), 1)) continue;
-        uint64_t found = 0;
-        EACH(u, 4)
-        found |= (uint64_t)lane_bits((mask)(numbers[u] | (last - numbers[u]))) << u * LANES;
-        for (; found; found &= found - 1) strays[count++] = (int32_t)(i + __builtin_ctzll(found));
-    }
-    for (; i < n; i++) {
-        double at = x[i] * scale, rounded = at + ROUNDER;
-        uint64_t number = ((bits)splat(rounded) - first)[0];
-        rows[i] = number << shift, offsets[i] = at - (rounded - ROUNDER);
-        strays[count] = (int32_t)i, count += number >= (uint64_t)strip->count;
-    }
-    return count;
-}
-
-INLINE double *row_at(const double *strip, uint64_t row) {
-    return (double *)((uintptr_t)strip + (uintptr_t)row);
-}
-
-INLINE void add_powers(double *row, const double *s, const double *w) {
-    vec step, powers = first_powers(s, &step);
-    if (w) powers *= *w;
-    EACH(j, LINE_VECTORS) store(row + j * LANES, load(row + j * LANES) + powers), powers *= step;
-}
-
-INLINE void accumulate_as(double *strip, const uint64_t *rows, const double *offsets,
-                          const double *w, int64_t n) {
-    int64_t i = 0;
-    for (; i + 8 <= n; i += 8) {
-        double *to[8];
-        EACH(u, 8) to[u] = row_at(strip, rows[i + u]);
-        EACH(u, 8) add_powers(to[u], offsets + i + u, w ? w + i + u : NULL);
-    }
-    for (; i < n; i++) add_powers(row_at(strip, rows[i]), offsets + i, w ? w + i : NULL);
-}
-
-static void accumulate(double *strip, const uint64_t *rows, const double *offsets, const double *w,
-                       int64_t n) {
-    if (w)
-        accumulate_as(strip, rows, offsets, w, n);
-    else
-        accumulate_as(strip, rows, offsets, NULL, n);
-}
-
-static void interpolate(const double *strip, const uint64_t *rows, const double *offsets, int64_t n,
-                        double *out) {
-    int64_t i = 0;
-#if defined(X86) && LANES >= 4
-    /* Four values at a time: fold each row's upper half into its lower, transpose, and go on. */
-    for (; i + 4 <= n; i += 4) {
-        __m256d s = _mm256_loadu_pd(offsets + i), fourth = (s * s) * (s * s), c[4];
-        const double *row[4];
-        EACH(u, 4) {
-            row[u] = row_at(strip, rows[i + u]);
-            c[u] = _mm256_loadu_pd(row[u]) + _mm256_loadu_pd(row[u] + 4) * fourth[u];
-        }
-        __m256d first =
-            _mm256_unpacklo_pd(c[0], c[1]) +
-            _mm256_unpackhi_pd(c[0], c[1]) * _mm256_broadcast_pd((const __m128d *)(offsets + i));
-        __m256d second = _mm256_unpacklo_pd(c[2], c[3]) +
-                         _mm256_unpackhi_pd(c[2], c[3]) *
-                             _mm256_broadcast_pd((const __m128d *)(offsets + i + 2));
-        __m256d value = _mm256_permute2f128_pd(first, second, 0x20) +
-                        _mm256_permute2f128_pd(first, second, 0x31) * (s * s);
-        __m256d least = {row[0][KF_LINE_ORDER], row[1][KF_LINE_ORDER], row[2][KF_LINE_ORDER],
-                         row[3][KF_LINE_ORDER]};
-        _mm256_storeu_pd(
-            out + i, _mm256_blendv_pd(_mm256_set1_pd(-1), _mm256_max_pd(value, _mm256_setzero_pd()),
-                                      _mm256_cmp_pd(value, least, _CMP_GE_OQ)));
-    }
-#endif
-    for (; i < n; i++) {
-        const double *c = row_at(strip, rows[i]), s = offsets[i], s2 = s * s;
-        double value = (c[0] + c[1] * s) + (c[2] + c[3] * s) * s2 +
-                       ((c[4] + c[5] * s) + (c[6] + c[7] * s) * s2) * (s2 * s2);
-        out[i] = value >= c[KF_LINE_ORDER] ? KF_MAX(value, 0) : -1;
     }
 }
 
@@ -191,12 +96,38 @@ static void gaussian_operator(const double *nodes, int64_t count, double centre,
     }
 }
 
+#define LATTICE_RUN 16 /* rows between fresh exponentials */
+#define FARTHEST 18    /* bandwidths: far enough to count as 0, and near enough not to underflow */
+
+/* From one node to the next, exp(-u^2) changes by a ratio, and that ratio by a constant. */
+static void lattice_rows(const double *points, const double *nodes, int64_t count, double step,
+                         double h, double weight, double *out) {
+    const double a = step / h, constant = exp(-2 * a * a);
+    for (int64_t j = 0; j < KF_LATTICE_COLUMNS; j += MOST_CHAINS * LANES)
+        for (int64_t first = 0; first < count; first += LATTICE_RUN) {
+            vec values[MOST_CHAINS], ratios[MOST_CHAINS];
+            EACH(c, MOST_CHAINS) {
+                vec u = (nodes[first] - load(points + j + c * LANES)) / h;
+                u = smaller(larger(u, splat(-FARTHEST)), splat(FARTHEST));
+                values[c] = u * u * (1 / KF_LN2);
+                ratios[c] = (2 * u + a) * (a / KF_LN2);
+            }
+            half_to_the(values, MOST_CHAINS, true);
+            half_to_the(ratios, MOST_CHAINS, true);
+            EACH(c, MOST_CHAINS) values[c] *= weight;
+            for (int64_t i = first; i < KF_MIN(first + LATTICE_RUN, count); i++)
+                EACH(c, MOST_CHAINS) {
+                    store(out + i * KF_LATTICE_COLUMNS + j + c * LANES, values[c]);
+                    values[c] *= ratios[c];
+                    ratios[c] *= constant;
+                }
+        }
+}
+
 void KF_LOOPS(moments, SET)(kf_simd_table *table) {
     table->number_cells = number_cells;
-    table->place = place;
-    table->accumulate = accumulate;
-    table->interpolate = interpolate;
     table->piece_moments = piece_moments;
     table->find_slots = find_slots;
+    table->lattice_rows = lattice_rows;
     table->gaussian_operator = gaussian_operator;
 }

@@ -76,8 +76,8 @@ INLINE void add_tile(totals *t, const kf_tile *tile, const double *panel, const 
             const double *x = source_at(tile, i, 1);
             vec line[CHAINS];
             EACH(r, TOGETHER)
-            EACH(c, COLUMNS) line[r * COLUMNS + c] =
-                x[r] + load(panel + c * LANES) * x[KF_PANEL_STEP + r];
+            EACH(c, COLUMNS)
+            line[r * COLUMNS + c] = x[r] + load(panel + c * LANES) * x[KF_PANEL_STEP + r];
             add_terms(t, line, w ? w + i : NULL);
         }
         return;

@@ -16,14 +16,21 @@ INLINE void tile(const kf_product *p, double *c, const double *a, const double *
     const bool add = p->add;
     vec sums[TALLEST][WIDEST];
     EACH(i, height) EACH(j, width) sums[i][j] = splat(0);
-    for (int64_t k = p->depth; k > 0; k--, a += a_step, b += b_row) {
+    _Pragma("GCC unroll 2") for (int64_t k = p->depth; k > 0; k--, a += a_step, b += b_row) {
         vec row[WIDEST];
         EACH(j, width) row[j] = load(b + j * LANES);
         EACH(i, height) EACH(j, width) sums[i][j] += row[j] * a[i * a_row];
     }
     if (columns >= width * LANES) {
-        if (add) EACH(i, height) EACH(j, width) sums[i][j] += load(c + i * c_row + j * LANES);
-        EACH(i, height) EACH(j, width) store(c + i * c_row + j * LANES, sums[i][j]);
+        const double *old = c;
+        if (add) EACH(i, height) {
+                EACH(j, width) sums[i][j] += load(old + j * LANES);
+                old += c_row;
+            }
+        EACH(i, height) {
+            EACH(j, width) store(c + j * LANES, sums[i][j]);
+            c += c_row;
+        }
         return;
     }
     EACH(i, height) EACH(j, width) {
@@ -33,28 +40,29 @@ INLINE void tile(const kf_product *p, double *c, const double *a, const double *
     }
 }
 
-/* All rows of the `width` vectors from column j on. */
-INLINE void panel(const kf_product *p, int64_t j, int width) {
-    int64_t i = 0;
-#define TILE(height) \
-    tile(p, p->c + i * p->c_row + j, p->a + i * p->a_row, p->b + j, p->columns - j, height, width)
-    for (; i + TALLEST <= p->rows; i += TALLEST) TILE(TALLEST);
-    for (; TALLEST > 4 && i + 4 <= p->rows; i += 4) TILE(4);
-    for (; i + 2 <= p->rows; i += 2) TILE(2);
-    if (i < p->rows) TILE(1);
-#undef TILE
-}
+/* Each shape is a function of its own, or the compiler would keep all of their pointers at once. */
+typedef void tile_function(const kf_product *, double *, const double *, const double *, int64_t);
+#define TILE(height, width)                                                              \
+    static void tile_##height##_##width(const kf_product *p, double *c, const double *a, \
+                                        const double *b, int64_t columns) {              \
+        tile(p, c, a, b, columns, KF_MIN(height, TALLEST), width);                       \
+    }
+#define TILES(height) TILE(height, 1) TILE(height, 2) TILE(height, 3)
+#define NAMES(height) {tile_##height##_1, tile_##height##_2, tile_##height##_3}
+TILES(1)
+TILES(2)
+TILES(4)
+TILES(8)
+static tile_function *const tiles[][WIDEST] = {NAMES(1), NAMES(2), NAMES(4), NAMES(8)};
 
-static void multiply(const kf_product *product) {
-    for (int64_t j = 0, width; j < product->columns; j += width * LANES) {
-        int64_t vectors = kf_ceil_div(product->columns - j, LANES);
+static void multiply(const kf_product *p) {
+    for (int64_t j = 0, width; j < p->columns; j += width * LANES) {
+        int64_t vectors = kf_ceil_div(p->columns - j, LANES), i = 0;
         width = vectors == 4 ? 2 : KF_MIN(vectors, WIDEST); /* one alone would wait on itself */
-        if (width == 3)
-            panel(product, j, 3);
-        else if (width == 2)
-            panel(product, j, 2);
-        else
-            panel(product, j, 1);
+        for (int level = __builtin_ctz(TALLEST); i < p->rows; level--)
+            for (; i + (1 << level) <= p->rows; i += 1 << level)
+                tiles[level][width - 1](p, p->c + i * p->c_row + j, p->a + i * p->a_row, p->b + j,
+                                        p->columns - j);
     }
 }
 
@@ -75,38 +83,56 @@ INLINE vec offsets_at(const kf_cell_run *run, int axis, int64_t i) {
 
 /* The sum over samples of an outer product of powers is a matrix product: the last axis gives a
  * row per sample, and the axis before it a column. In 3-D there is one per power of the first. */
-static void cell_moments(const kf_cell_run *run, double *moments) {
+INLINE void moments_of_order(const kf_cell_run *run, int order, double *moments) {
     _Alignas(64) double first[KF_CELL_RUN], last[KF_CELL_RUN];
     _Alignas(64) double rows[KF_CELL_RUN * KF_MOST_ORDER], columns[KF_MOST_ORDER * KF_CELL_RUN];
-    const int dim = run->points->dim, order = run->order;
+    const int dim = run->points->dim;
     const int64_t n = run->n;
-    const double *w = run->points->w;
+    const double *w = run->points->w ? run->points->w + run->begin : NULL;
     for (int64_t i = 0; i < n; i += LANES) {
-        vec s = offsets_at(run, dim - 2, i);
-        vec power = w ? load_some(w + run->begin + i, n - i, 0) : splat(1);
-        for (int k = 0; k < order; k++, power *= s) store(columns + k * KF_CELL_RUN + i, power);
+        vec s = offsets_at(run, dim - 2, i), square = s * s;
+        vec even = w ? load_some(w + i, n - i, 0) : splat(1), odd = even * s;
         store(last + i, offsets_at(run, dim - 1, i));
         if (dim == 3) store(first + i, offsets_at(run, 0, i));
+        EACH(k, order / 2) {
+            store(columns + 2 * k * KF_CELL_RUN + i, even);
+            store(columns + (2 * k + 1) * KF_CELL_RUN + i, odd);
+            even *= square;
+            odd *= square;
+        }
     }
     for (int64_t i = 0; i < n; i++) {
         vec step, powers = first_powers(last + i, &step);
-        EACH(j, KF_MOST_ORDER / LANES) {
-            if (j * LANES < order) store(rows + i * order + j * LANES, powers);
+        EACH(j, order / LANES) {
+            store(rows + i * order + j * LANES, powers);
             powers *= step;
         }
     }
-    kf_product product = {moments, order, columns, KF_CELL_RUN, 1,       rows,
-                          order,   order, order,   n,           run->add};
-    multiply(&product);
-    for (int power = 1; dim == 3 && power < order; power++) {
-        for (int64_t i = 0; i < n; i += LANES) {
+    const int width = KF_MIN(order / LANES, 2);
+    const kf_product product = {.c_row = order,
+                                .a_row = KF_CELL_RUN,
+                                .a_step = 1,
+                                .b_row = order,
+                                .depth = n,
+                                .add = run->add};
+    for (int power = 0; power < (dim == 3 ? order : 1); power++, moments += order * order) {
+        for (int64_t i = 0; power && i < n; i += LANES) {
             vec s = load(first + i);
-            for (double *at = columns + i; at < columns + order * KF_CELL_RUN; at += KF_CELL_RUN)
-                store(at, load(at) * s);
+            EACH(k, order)
+            store(columns + k * KF_CELL_RUN + i, load(columns + k * KF_CELL_RUN + i) * s);
         }
-        product.c += order * order;
-        multiply(&product);
+        for (int i = 0; i < order; i += TALLEST)
+            for (int j = 0; j < order; j += width * LANES)
+                tile(&product, moments + i * order + j, columns + i * KF_CELL_RUN, rows + j,
+                     width * LANES, TALLEST, width);
     }
+}
+
+static void cell_moments(const kf_cell_run *run, double *moments) {
+    if (run->order == KF_MOST_ORDER)
+        moments_of_order(run, KF_MOST_ORDER, moments);
+    else
+        moments_of_order(run, KF_LINE_ORDER, moments);
 }
 
 #define ROWS 4 /* of a polynomial's coefficients, whose chains of Horner's rule overlap */

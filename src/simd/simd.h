@@ -166,19 +166,22 @@ typedef struct {
     /* A polynomial in the offsets at each point; `out` has room for KF_CELL_RUN values. */
     void (*cell_values)(const kf_cell_run *run, const double *coefficients, double *out);
 
-    /* moments.c */
-    /* Each point's cell, or the box's count of cells if it lies outside; in whole vectors. */
-    void (*number_cells)(const kf_cell_box *box, const kf_points *block, int64_t *numbers);
+    /* strips.c */
     /* Each value's offset in its cell, and its row in bytes from the strip's first. Lists the
      * values outside the strip, for which the caller must set both, and returns their number. */
     int64_t (*place)(const kf_strip *strip, const double *x, int64_t n, uint64_t *rows,
                      double *offsets, int32_t *strays);
+    /* Adds the powers of the offsets to the rows, and fetches the values that come after `x`. */
     void (*accumulate)(double *strip, const uint64_t *rows, const double *offsets, const double *w,
-                       int64_t n);
+                       int64_t n, const double *x);
     /* Rows are polynomials, each followed by one more number: the least value to trust. A value
      * below that becomes -1, and another below 0 becomes 0. */
     void (*interpolate)(const double *strip, const uint64_t *rows, const double *offsets, int64_t n,
                         double *out);
+
+    /* moments.c */
+    /* Each point's cell, or the box's count of cells if it lies outside; in whole vectors. */
+    void (*number_cells)(const kf_cell_box *box, const kf_points *block, int64_t *numbers);
     /* Adds w offset^k, k < order, to each sample's row. A compensated row is followed by its
      * carries. `order` is a multiple of `lanes`. */
     void (*piece_moments)(const int64_t *pieces, const double *offsets, const double *w, int64_t n,
@@ -191,8 +194,16 @@ typedef struct {
      * source at centre + s width. `fold` is kf_fold's. */
     void (*gaussian_operator)(const double *nodes, int64_t count, double centre, double width,
                               double h, int order, const double *fold, double *out, int64_t stride);
+    /* out[i][j] = weight exp(-((nodes[i] - points[j]) / h)^2), for KF_LATTICE_COLUMNS points and
+     * nodes that are exactly `step` apart. */
+    void (*lattice_rows)(const double *points, const double *nodes, int64_t count, double step,
+                         double h, double weight, double *out);
 } kf_simd_table;
 
+#define KF_LATTICE_COLUMNS 32
+#define KF_STRIP_RUN                                                                         \
+    256              /* values that are placed at a time, whose rows stay in the first cache \
+                      */
 #define KF_FOLDED 12 /* how many powers past `order` are folded into the lower ones */
 
 extern const kf_simd_table *const kf_simd;
