@@ -65,7 +65,10 @@ static bool take_whole(const kf_samples *samples, const kf_cell_request *request
 kf_cell_box kf_find_bulk(const kf_samples *samples, const kf_cell_request *request, int64_t most) {
     kf_cell_box box = {.dim = samples->dim, .size = {1, 1, 1}};
     double keys[KF_GRID_DIM][PROBES];
-    for (int k = 0; k < box.dim; k++) box.inverse_width[k] = 1 / request->width[k];
+    for (int k = 0; k < box.dim; k++) {
+        box.width[k] = request->width[k];
+        box.inverse_width[k] = 1 / request->width[k];
+    }
     if (request->low && take_whole(samples, request, most, &box)) return box;
     int count = probe(samples, box.inverse_width, keys);
     for (int k = 0; count && k < box.dim; k++) fit_axis(keys[k], count, most, &box, k);

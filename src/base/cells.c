@@ -69,7 +69,7 @@ static void count_share(void *context, kf_task *task) {
         kf_points block = kf_read(job->samples, begin, end, space);
         uint32_t *numbers = job->numbers + first + own->rows;
         _Alignas(64) int64_t found[KF_BLOCK];
-        kf_simd->number_cells(&job->bulk, &block, found);
+        kf_simd->number_cells(&job->bulk, &block, found, NULL);
         for (int64_t i = 0; i < block.n; i++) numbers[i] = (uint32_t)found[i];
         const int64_t dropped = counts[outside];
         take_places(counts, numbers, block.n, found);

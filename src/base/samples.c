@@ -228,6 +228,18 @@ bool kf_load(kf_arena *arena, const kf_samples *s, kf_points *p) {
     return !kf_failed(arena->run);
 }
 
+bool kf_weigh_by_factors(kf_arena *arena, kf_points *p) {
+    double *w = KF_ZEROS(arena, p->readable, double);
+    if (!w) return false;
+    for (int64_t i = 0; i < p->n; i++) {
+        w[i] = p->w ? p->w[i] : 1;
+        for (int k = 0; k < p->dim; k++) w[i] *= p->inverse[i];
+    }
+    p->w = w;
+    p->mass = kf_mass(w, 0, p->n);
+    return true;
+}
+
 static const double *pick(kf_arena *arena, const double *from, int64_t stride, int columns,
                           const int64_t *rows, int64_t count) {
     double *to = from ? new_columns(arena, columns, count) : NULL;

@@ -57,6 +57,8 @@ static inline int64_t kf_read_space(const kf_samples *s) {
 kf_points kf_read(const kf_samples *samples, int64_t begin, int64_t end, double *space);
 /* All rows that count, copied only if need be. Returns false on failure. */
 bool kf_load(kf_arena *arena, const kf_samples *samples, kf_points *points);
+/* Divides a copy of the weights by the factors' d-th power: a wider kernel is a lower one. */
+bool kf_weigh_by_factors(kf_arena *arena, kf_points *points);
 /* Room for all rows of the samples, with their weights and factors. */
 bool kf_new_points(kf_arena *arena, const kf_samples *samples, kf_points *points);
 /* A copy of the given rows, or of the first `count` if `rows` is NULL. */

@@ -66,8 +66,8 @@ static void spread_tile(const kf_canvas *canvas, const tile *t, int64_t n, works
     const int last = canvas->dim - 1;
     for (int64_t i = 0; i < (last == 2 ? t->count[0] : 1); i++) {
         if (last == 2)
-            kf_simd->scale_rows(space->rows[2], space->rows[0] + i, n, t->count[2], t->stride,
-                                space->rows[3]);
+            kf_simd->scale_rows(space->rows[2], space->rows[0] + i, t->stride, n, t->count[2],
+                                t->stride, space->rows[3]);
         kf_simd->multiply(&(kf_product){slab(canvas, t, i), canvas->size[last],
                                         space->rows[last - 1], 1, t->stride,
                                         space->rows[last == 2 ? 3 : 1], t->stride,

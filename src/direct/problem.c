@@ -40,3 +40,10 @@ bool kf_select_targets(kf_arena *arena, const kf_problem *p, const double *keys,
 void kf_put_back(const kf_selection *s, double *out) {
     for (int64_t i = 0; i < s->problem.targets.n; i++) out[s->rows[i]] = s->values[i];
 }
+
+void kf_take_own_terms(const kf_problem *p, double *sums) {
+    for (int64_t j = 0; p->leave_out && j < p->targets.n && !kf_failed(p->run); j++) {
+        double own = p->sources.w ? p->sources.w[kf_own_row(p, j)] : 1;
+        sums[j] = sums[j] >= 2 * own ? sums[j] - own : KF_REDO;
+    }
+}

@@ -9,8 +9,8 @@
 
 /* What methods build from one set of sources. It has slots and nothing else. */
 typedef struct {
-    kf_slot trees[2][2]; /* whether over `cells`, and whether traced */
-    kf_slot cells;
+    kf_slot trees[3][2]; /* plain, over `cells`, or of the `part`; and whether traced */
+    kf_slot cells, bands;
     kf_slot lattices[2]; /* whether for far targets */
 } kf_stages;
 
@@ -25,7 +25,8 @@ typedef struct {
     bool leave_out;     /* each target is a source, whose own term is not summed */
     const int64_t *own; /* that source's row, per target; NULL: the target's own number */
     kf_stages *stages;
-    double reuse;          /* how many calls are expected to share the cost of a stage */
+    bool part;    /* the sources are those that a kept stage has left to be summed directly */
+    double reuse; /* how many calls are expected to share the cost of a stage */
     const kf_cells *cells; /* the sources in cells, if this call has asked for that; or NULL */
 } kf_problem;
 
@@ -41,6 +42,10 @@ typedef struct {
 bool kf_select_targets(kf_arena *arena, const kf_problem *problem, const double *keys, double below,
                        kf_selection *selection);
 void kf_put_back(const kf_selection *selection, double *out);
+
+/* With `leave_out`, takes each target's own term off a fast method's sum. That must leave most of
+ * the digits, or the sum becomes KF_REDO. */
+void kf_take_own_terms(const kf_problem *problem, double *sums);
 
 static inline bool kf_is_compact(const kf_terms *terms) {
     return terms->kernel.profile == KF_POLYNOMIAL;

@@ -244,7 +244,7 @@ static void build_source_tree(kf_arena *arena, const void *context, void *stage)
 }
 
 const kf_tree *kf_source_tree(const kf_problem *p) {
-    kf_slot *slot = &p->stages->trees[p->cells != NULL][p->leave_out];
+    kf_slot *slot = &p->stages->trees[p->part ? 2 : p->cells != NULL][p->leave_out];
     return kf_once(p->run, slot, sizeof(kf_tree), build_source_tree, p);
 }
 

@@ -20,10 +20,7 @@ static void scatter_block(const void *context, const kf_points *block, double *s
 }
 
 static void comb_block(const void *context, const kf_points *block, double *sums) {
-    if (block->factor)
-        kf_simd->adaptive_comb(context, block, sums);
-    else
-        kf_simd->comb(context, block->x, block->w, block->n, sums);
+    kf_simd->comb(context, block->x, block->w, block->n, sums);
 }
 
 double kf_clip_at_zero(double *sums, int64_t count) {
@@ -34,19 +31,18 @@ double kf_clip_at_zero(double *sums, int64_t count) {
 }
 
 bool kf_suits_comb(const kf_grid_pass *pass) {
-    if (pass->sources->dim > 1 || kf_kernels[pass->model->kernel].profile != KF_GAUSSIAN ||
-        pass->cells < 2)
+    if (pass->sources->dim > 1 || pass->sources->factors ||
+        kf_kernels[pass->model->kernel].profile != KF_GAUSSIAN || pass->cells < 2)
         return false;
     const double *nodes = pass->axes->nodes[0], h = pass->model->bandwidth[0];
     double span = nodes[pass->cells - 1] - nodes[0], spacing = span / (double)(pass->cells - 1);
     double half = pass->reach * h / spacing;
     bool has_profile = spacing < h && half < 4 * (double)pass->cells;
-    if (!(spacing > 0 && pass->reach < 20 && (has_profile || pass->sources->factors))) return false;
+    if (!(spacing > 0 && pass->reach < 20 && has_profile)) return false;
     /* A term is off by its distance times the node's shift, and by an ulp for each multiplication.
      */
-    double shift =
-        (kf_unevenness(nodes, pass->cells) + 2 * DBL_EPSILON * span) / (h * pass->least_factor);
-    double products = pass->sources->factors ? KF_COMB_RUN * KF_COMB_RUN : 4 * half;
+    double shift = (kf_unevenness(nodes, pass->cells) + 2 * DBL_EPSILON * span) / h;
+    double products = 4 * half;
     return pass->reach * shift + products * DBL_EPSILON < pass->model->tol / 8;
 }
 
@@ -62,7 +58,7 @@ static bool make_comb(kf_arena *arena, const kf_grid_pass *pass, const kf_window
     for (int64_t j = -ends; j <= ends; j++)
         profile[ends + j] = 0.5 * ((double)j * step) * ((double)j * step);
     kf_simd->decay(profile, 2 * ends + 1);
-    *comb = (kf_comb){nodes[0], spacing, window->scale, pass->cells, half, profile, window->reach};
+    *comb = (kf_comb){nodes[0], spacing, window->scale, pass->cells, half, profile};
     return true;
 }
 

@@ -12,7 +12,6 @@ typedef struct {
     int64_t cells;              /* of the grid */
     double reach;               /* in bandwidths */
     double counts[KF_GRID_DIM]; /* about how many nodes of each axis a source reaches */
-    double least_factor;        /* on the bandwidth */
     bool comb;
 } kf_grid_pass;
 

@@ -11,6 +11,8 @@
 #define TILE KF_LATTICE_COLUMNS /* grid nodes to one matrix of the second half */
 #define TILE_SPAN 256           /* and lattice nodes */
 #define LINES 512               /* of the array, to a task */
+#define MOST_PLANE_CELLS 6000   /* in 2-D, moments without a sort must stay in cache */
+#define PLANE_CROWD 20          /* and have this many samples to a cell */
 #define STORED_REACH 9.5        /* bandwidths: 2e-20 of the weight lies beyond */
 #define SORT_COST 7.0           /* nanoseconds, per sample and axis */
 #define NODE_COST 20.0          /* nanoseconds of the second half, per node of a 1-D grid */
@@ -43,11 +45,12 @@ static double magnitude(const kf_axes *grid, int k) {
     return KF_MAX(fabs(grid->nodes[k][0]), fabs(grid->nodes[k][grid->size[k] - 1]));
 }
 
-kf_layout kf_grid_layout(const kf_grid_pass *pass, double tol) {
+kf_layout kf_grid_layout(const kf_grid_pass *pass, double tol, double stretch) {
     const int dim = pass->sources->dim;
     kf_layout_goal goal = {.tol = pass->model->tol,
                            .cell_error = tol / LOOSENESS[dim - 1],
-                           .reach = half_reach(pass->reach, dim)};
+                           .reach = half_reach(pass->reach, dim),
+                           .stretch = stretch};
     for (int k = 0; k < dim; k++) goal.magnitude[k] = magnitude(pass->axes, k);
     return kf_choose_layout(dim, pass->model->bandwidth, &goal);
 }
@@ -61,7 +64,7 @@ double kf_gaussian_grid_cost(const kf_grid_pass *pass, const kf_layout *layout) 
         if (!(magnitude(pass->axes, k) / width < layout->largest_key / 2)) return INFINITY;
         cells *= (nodes[pass->axes->size[k] - 1] - nodes[0]) / width + 1;
     }
-    double sample = dim == 1 ? KF_LINE_COST : SORT_COST * dim + kf_sample_cost(layout);
+    double sample = dim == 1 ? KF_UNSORTED_COST : SORT_COST * dim + kf_sample_cost(layout);
     double node = kf_vector_cost(dim == 1 ? NODE_COST : ARRAY_COST * dim);
     /* In 1-D, a pass that meets too many cells is given up early. */
     cells = KF_MIN(cells, dim == 1 ? sqrt(n) * 4 : n);
@@ -81,19 +84,21 @@ static void lay_axis(kf_arena *arena, canvas *c, int k, double reach, double tol
                  count = ceil(grid[size - 1] / step + far) - first;
     const bool exact = layout->window || magnitude(c->grid, k) / step < 0x1p50;
     const int d = layout->dim - 1;
-    const double longest = KF_MIN(LATTICE_RATIO[d] * (double)size, LONGEST_LATTICE[d]);
+    const double longest =
+        layout->stretch ? 0 : KF_MIN(LATTICE_RATIO[d] * (double)size, LONGEST_LATTICE[d]);
     c->halved[k] = exact && count <= KF_MAX((double)size, longest);
     if (!c->halved[k]) {
         c->axes[k] = (kf_node_axis){.nodes = grid, .count = size, .sigma = h, .reach = reach * h};
         return;
     }
     double *nodes = KF_NEW(arena, (int64_t)count, double);
-    c->axes[k] = (kf_node_axis){layout->window ? kf_spreading_operators(arena, layout, k) : NULL,
-                                (int64_t)first,
-                                nodes,
-                                (int64_t)count,
-                                KF_HALF_SIGMA * h,
-                                c->half_reach * h};
+    c->axes[k] = (kf_node_axis){
+        .operators = layout->window ? kf_spreading_operators(arena, layout, k) : NULL,
+        .origin = (int64_t)first,
+        .nodes = nodes,
+        .count = (int64_t)count,
+        .sigma = KF_HALF_SIGMA * h,
+        .reach = c->half_reach * h};
     for (int64_t j = 0; nodes && j < (int64_t)count; j++)
         nodes[j] = layout->window ? kf_node_place(layout, k, (int64_t)first + j)
                                   : (first + (double)j) * step;
@@ -107,6 +112,7 @@ static bool start_canvas(kf_arena *arena, canvas *c, double reach, double tol, d
     c->half_reach = half_reach(reach, dim);
     for (int k = 0; k < dim; k++) {
         lay_axis(arena, c, k, reach, tol);
+        if (c->layout->stretch) kf_stretch_axis(c->layout, k, c->axes + k);
         shape[k] = c->axes[k].count;
         any_halved |= c->halved[k];
     }
@@ -176,8 +182,8 @@ static double error_bound(const kf_layout *layout, const kf_cells *cells, double
      * bound the error fall at least as exp(-u^2 / 4) does, but for a tenth. */
     for (int k = 0; k < layout->dim; k++) {
         const double cells_per_h = layout->h[k] / layout->width[k];
-        const double nearest = kf_interpolation_error(layout, k, 0);
-        const double height = KF_SQRT_2PI * cells_per_h + 2;
+        const double nearest = layout->stretch ? 0 : kf_interpolation_error(layout, k, 0);
+        const double height = KF_SQRT_2PI * cells_per_h * KF_MAX(layout->stretch, 1) + 2;
         errors = errors * height + heights * nearest * (1.1 * sqrt(4 * KF_PI) * cells_per_h + 2);
         heights *= height;
         worst += nearest;
@@ -185,46 +191,71 @@ static double error_bound(const kf_layout *layout, const kf_cells *cells, double
     return KF_MIN(heaviest * errors, mass * worst);
 }
 
+/* Spreads some cells, and returns a bound on the error. */
+static double spread_cells(kf_arena *arena, const canvas *c, const kf_cells *cells,
+                           double rounding) {
+    const kf_layout *layout = c->layout;
+    kf_pieces pieces = kf_cut_into_pieces(arena, layout, cells, layout->largest_key, NULL);
+    kf_spread(arena->run, layout, cells, &pieces, c->axes, &c->values);
+    return error_bound(layout, cells, rounding);
+}
+
+/* Returns false if it gives up. */
+static bool spread_unsorted(const kf_grid_pass *pass, const canvas *c, kf_cell_request request,
+                            double *error) {
+    kf_arena arena = {pass->run, NULL};
+    const double tol = pass->model->tol;
+    kf_cells cells;
+    if (c->layout->dim > 1) request.most_cells = KF_MIN(request.most_cells, MOST_PLANE_CELLS);
+    bool done = kf_unsorted_moments(&arena, pass->sources, &request, tol, &cells);
+    if (done) *error = spread_cells(&arena, c, &cells, kf_unsorted_rounding(pass->sources->n, tol));
+    kf_release(&arena);
+    return done;
+}
+
+static bool spread_sorted(const kf_grid_pass *pass, const canvas *c, kf_cell_request request,
+                          double *error) {
+    const int64_t wave = kf_wave_rows(pass->sources);
+    bool going = true;
+    request.most_cells = INFINITY; /* a wave bounds the memory */
+    *error = 0;
+    for (int64_t begin = 0; going && begin < pass->sources->n; begin += wave) {
+        kf_arena arena = {pass->run, NULL};
+        const kf_samples some = kf_slice(pass->sources, begin, begin + wave);
+        /* A node takes one plain addition per piece, and a crowded spot has one per many rows. */
+        const double drift = (double)(begin + some.n) / KF_PIECE_POINTS / 16 * DBL_EPSILON;
+        kf_cells cells;
+        going = kf_sort_into_cells(&arena, &some, &request, &cells);
+        if (going) *error += spread_cells(&arena, c, &cells, KF_MOMENT_ROUNDING + drift);
+        kf_release(&arena);
+    }
+    return going;
+}
+
 bool kf_gaussian_grid(const kf_grid_pass *pass, const kf_layout *layout, double budget, double *out,
                       double *error) {
-    kf_run *run = pass->run;
-    kf_arena arena = {run, NULL};
-    const kf_samples *sources = pass->sources;
-    const double tol = pass->model->tol;
-    const bool line = layout->dim == 1;
-    double low[KF_GRID_DIM], high[KF_GRID_DIM], additions = 0;
-    for (int k = 0; k < layout->dim; k++) {
-        low[k] = pass->axes->nodes[k][0] - pass->reach * layout->h[k];
-        high[k] = pass->axes->nodes[k][pass->axes->size[k] - 1] + pass->reach * layout->h[k];
+    kf_arena arena = {pass->run, NULL};
+    const int dim = layout->dim;
+    double low[KF_GRID_DIM], high[KF_GRID_DIM], cells = 1;
+    for (int k = 0; k < dim; k++) {
+        const double reach = pass->reach * layout->h[k] * KF_MAX(layout->stretch, 1);
+        low[k] = pass->axes->nodes[k][0] - reach;
+        high[k] = pass->axes->nodes[k][pass->axes->size[k] - 1] + reach;
+        cells *= (high[k] - low[k]) / layout->width[k];
     }
     /* The second limit bounds the memory. */
     const double most_cells = KF_MIN(budget / kf_cell_cost(layout), 1e5 + (double)pass->cells);
     const kf_cell_request request = {layout->width, layout->region, low, high, most_cells, false};
-    const int64_t wave = line ? sources->n : kf_wave_rows(sources);
+    const bool crowded = (double)pass->sources->n > PLANE_CROWD * KF_MIN(cells, MOST_PLANE_CELLS);
+    const bool unsorted =
+        !layout->stretch && layout->order == KF_LINE_ORDER && (dim == 1 || (dim == 2 && crowded));
     canvas c = {.layout = layout, .grid = pass->axes};
-    bool going = start_canvas(&arena, &c, pass->reach, tol, out);
-    *error = 0;
-    for (int64_t begin = 0; going && begin < sources->n; begin += wave) {
-        kf_arena scratch = {run, NULL};
-        kf_samples some = kf_slice(sources, begin, begin + wave);
-        kf_cells cells;
-        going = line ? kf_line_moments(&scratch, &some, &request, tol, &cells)
-                     : kf_sort_into_cells(&scratch, &some, &request, &cells);
-        if (going) {
-            kf_pieces pieces =
-                kf_cut_into_pieces(&scratch, layout, &cells, layout->largest_key, NULL);
-            kf_spread(run, layout, &cells, &pieces, c.axes, &c.values);
-            /* A node takes one plain addition per piece, and a crowded spot has one per many rows.
-             */
-            additions += line ? 0 : (double)some.n / KF_PIECE_POINTS;
-            double rounding = line ? kf_line_rounding(some.n, tol) : KF_MOMENT_ROUNDING;
-            *error += error_bound(layout, &cells, rounding + additions / 16 * DBL_EPSILON);
-        }
-        kf_release(&scratch);
-    }
-    if (going) read_canvas(&arena, &c, out);
+    bool done = start_canvas(&arena, &c, pass->reach, pass->model->tol, out);
+    if (done && !(unsorted && spread_unsorted(pass, &c, request, error)))
+        done = !(unsorted && dim == 1) && spread_sorted(pass, &c, request, error);
+    if (done) read_canvas(&arena, &c, out);
     kf_release(&arena);
-    return going && !kf_failed(run);
+    return done && !kf_failed(pass->run);
 }
 
 void kf_moments_grid(kf_run *run, const kf_layout *layout, const kf_cells *cells, double tol,

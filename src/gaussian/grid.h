@@ -6,7 +6,7 @@
 #include "gaussian/layout.h"
 
 /* The layout that should keep `tol`, as a share of the largest value, on this pass's grid. */
-kf_layout kf_grid_layout(const kf_grid_pass *pass, double tol);
+kf_layout kf_grid_layout(const kf_grid_pass *pass, double tol, double stretch);
 /* The nanoseconds that the pass would take; infinite if the grid lies too far out. */
 double kf_gaussian_grid_cost(const kf_grid_pass *pass, const kf_layout *layout);
 /* Sets each node's sum over the samples in reach, and bounds their errors. Returns false if it

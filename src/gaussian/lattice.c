@@ -25,12 +25,13 @@ static const double LOOSENESS[KF_GRID_DIM] = {5e3, 350, 600};
 /* And the weight at a window's end exceeds a target's sum by e to about this power. */
 static const double FAR_WEIGHT[KF_GRID_DIM] = {27, 10, 10};
 
-static kf_layout layout_of(const kf_problem *p, bool far) {
+static kf_layout layout_of(const kf_problem *p, bool far, double stretch) {
     const int dim = p->sources.dim;
     const double tol = p->model->tol;
     kf_layout_goal goal = {.tol = tol,
                            .cell_error = tol / (far ? FAR_LOOSENESS : LOOSENESS[dim - 1]),
-                           .reach = far ? FAR_REACH : sqrt(FAR_WEIGHT[dim - 1] - log(tol))};
+                           .reach = far ? FAR_REACH : sqrt(FAR_WEIGHT[dim - 1] - log(tol)),
+                           .stretch = stretch};
     for (int k = 0; dim > 1 && k < dim; k++)
         goal.magnitude[k] = fabs(kf_rough_median(kf_axis(&p->sources, k), p->sources.n));
     return kf_choose_layout(dim, p->model->bandwidth, &goal);
@@ -41,14 +42,14 @@ static double cell_limit(const kf_problem *p) {
     return LEAST_CELL_LIMIT + (double)p->sources.n / SAMPLES_PER_CELL;
 }
 
-static double memory_limit(const kf_problem *p) {
+double kf_memory_limit(const kf_problem *p) {
     if (p->model->method == KF_COMPRESSED) return 0x1p28;
     return MEMORY_ALLOWANCE + MEMORY_MULTIPLE * 8.0 * (double)p->sources.n * p->sources.dim;
 }
 
 static void build_cells(kf_arena *arena, const void *context, void *stage) {
     const kf_problem *p = context;
-    kf_layout layout = layout_of(p, false);
+    kf_layout layout = layout_of(p, false, 0);
     if (layout.dim == 1) layout.width[0] = LINE_TREE_CELL * layout.step[0];
     const kf_cell_request request = {layout.width, layout.region, NULL, NULL, cell_limit(p), true};
     const kf_samples samples = kf_as_samples(&p->sources);
@@ -174,14 +175,14 @@ static void record_masses(kf_lattice *lattice, const kf_cells *cells, const bool
                 place = place * region + (int64_t)(cells->keys[cell * dim + k] - key[k] * region);
             block[place] += kf_cell_mass(layout, cells, cell);
         }
-        lattice->cell_count += spread ? end - first : 0;
     }
 }
 
 /* The arrays are long enough for any offset within a box of one region and two spans. */
 static void tabulate_errors(kf_arena *arena, kf_lattice *lattice, double rounding, double mass) {
     const kf_layout *layout = &lattice->layout;
-    lattice->span = (int)ceil(SPAN * layout->margin * layout->per_node / layout->per_cell);
+    lattice->span = (int)ceil(SPAN * KF_MAX(layout->stretch, 1) * layout->margin *
+                              layout->per_node / layout->per_cell);
     const int span = lattice->span, half = span + layout->region + KF_MOST_LANES;
     double beyond = LEAST_SHARE;
     for (int k = 0; k < layout->dim; k++) {
@@ -190,10 +191,11 @@ static void tabulate_errors(kf_arena *arena, kf_lattice *lattice, double roundin
         lattice->heights[k] = heights += half;
         lattice->errors[k] = errors += half;
         for (int offset = 0; offset <= span; offset++) {
-            /* Both cells are interpolated on; the rounding of a large exponent is in the 2.1. */
+            /* Both cells are interpolated on, unless the samples have factors. */
             double height = kf_pair_height(layout, k, offset);
-            double error = 2.1 * kf_interpolation_error(layout, k, offset) +
-                           kf_window_loss(layout, k, offset) + rounding / layout->dim * height;
+            double error =
+                (layout->stretch ? 1.2 : 2.1) * kf_interpolation_error(layout, k, offset) +
+                kf_window_loss(layout, k, offset) + rounding / layout->dim * height;
             if (error + height < LEAST_SHARE) break;
             errors[-offset] = errors[offset] = error;
             heights[-offset] = heights[offset] = height + error;
@@ -228,22 +230,25 @@ static void add_tails(kf_arena *arena, kf_lattice *lattice, const kf_cells *cell
 }
 
 static void fill_lattice(kf_arena *arena, kf_arena *scratch, const kf_problem *p,
-                         const kf_cells *cells, double rounding, kf_lattice *lattice) {
+                         const kf_cells *cells, double rounding, double budget,
+                         kf_lattice *lattice) {
     const kf_layout *layout = &lattice->layout;
     kf_node_axis axes[KF_GRID_DIM] = {0};
     for (int k = 0; k < layout->dim; k++) {
         axes[k].operators = kf_spreading_operators(scratch, layout, k);
         lattice->reading[k] = kf_reading_operators(arena, layout, k, axes[k].operators, 0);
+        if (layout->stretch) kf_stretch_axis(layout, k, axes + k);
     }
-    /* A cdf needs every sample, so in 1-D none is left out. */
-    bool *chosen = layout->dim > 1 ? KF_NEW(scratch, cells->count, bool) : NULL;
+    /* A cdf needs every sample, so in 1-D none is left out; and a band is left out whole. */
+    bool *chosen = layout->dim > 1 && !layout->stretch ? KF_NEW(scratch, cells->count, bool) : NULL;
     kf_pieces pieces;
     for (double least = chosen ? least_crowd(p, layout, cells) : 0;; least *= 4) {
         if (kf_stopped(p->run)) return;
         if (chosen) choose_regions(p->run, layout, cells, least, chosen);
         pieces = kf_cut_into_pieces(scratch, layout, cells, layout->largest_key, chosen);
         if (!pieces.count) return;
-        if (reserve_blocks(p->run, lattice, cells, chosen, &pieces, axes) <= memory_limit(p)) break;
+        lattice->bytes = reserve_blocks(p->run, lattice, cells, chosen, &pieces, axes);
+        if (lattice->bytes <= budget) break;
         abandon_blocks(lattice);
         if (!chosen) return;
     }
@@ -267,19 +272,36 @@ static void build_lattice(kf_arena *arena, const void *context, void *stage) {
     const kf_problem *p = order->problem;
     kf_lattice *lattice = stage;
     kf_arena scratch = {p->run, NULL};
-    lattice->layout = layout_of(p, order->far);
+    const double budget = kf_memory_limit(p);
+    lattice->layout = layout_of(p, order->far, 0);
     if (p->sources.dim > 1) {
         const kf_cells *cells = kf_source_cells(p);
-        if (cells) fill_lattice(arena, &scratch, p, cells, KF_MOMENT_ROUNDING, lattice);
+        if (cells) fill_lattice(arena, &scratch, p, cells, KF_MOMENT_ROUNDING, budget, lattice);
     } else {
         const kf_samples samples = kf_as_samples(&p->sources);
         const kf_cell_request request = {.width = lattice->layout.width,
+                                         .region = lattice->layout.region,
                                          .most_cells = cell_limit(p)};
         const double tol = p->model->tol / 2;
         kf_cells cells;
-        if (kf_line_moments(&scratch, &samples, &request, tol, &cells))
-            fill_lattice(arena, &scratch, p, &cells, kf_line_rounding(samples.n, tol), lattice);
+        if (kf_unsorted_moments(&scratch, &samples, &request, tol, &cells))
+            fill_lattice(arena, &scratch, p, &cells, kf_unsorted_rounding(samples.n, tol), budget,
+                         lattice);
     }
+    kf_release(&scratch);
+}
+
+void kf_build_band_lattice(kf_arena *arena, const kf_problem *p, double stretch, double budget,
+                           kf_lattice *lattice) {
+    kf_arena scratch = {p->run, NULL};
+    const kf_samples samples = kf_as_samples(&p->sources);
+    *lattice = (kf_lattice){.layout = layout_of(p, false, stretch)};
+    const kf_cell_request request = {.width = lattice->layout.width,
+                                     .region = lattice->layout.region,
+                                     .most_cells = cell_limit(p)};
+    kf_cells cells;
+    if (kf_sort_into_cells(&scratch, &samples, &request, &cells))
+        fill_lattice(arena, &scratch, p, &cells, KF_MOMENT_ROUNDING, budget, lattice);
     kf_release(&scratch);
 }
 

@@ -22,13 +22,19 @@ typedef struct {
     const double *heights[KF_GRID_DIM], *errors[KF_GRID_DIM];
     int span;
     double floor;
-    int64_t cell_count; /* that were spread */
+    double bytes;
 } kf_lattice;
 
 /* These give NULL on failure, or if the samples are too scattered. */
 const kf_cells *kf_source_cells(const kf_problem *problem);
 /* With `far`, one for 1-D targets up to the end of the kernel's range from any sample. */
 const kf_lattice *kf_source_lattice(const kf_problem *problem, bool far);
+
+/* What one estimator's lattices may take, in bytes. */
+double kf_memory_limit(const kf_problem *problem);
+/* The lattice of sources with factors from 1 to `stretch`, if it fits in `budget` bytes. */
+void kf_build_band_lattice(kf_arena *arena, const kf_problem *problem, double stretch,
+                           double budget, kf_lattice *lattice);
 
 /* The nanoseconds that sorting the sources takes, and that spreading them takes after that. */
 double kf_sorting_cost(const kf_problem *problem);
@@ -42,5 +48,16 @@ static inline double kf_walk_cost(int dim) { return dim == 2 ? 2000 : 16000; }
 /* Sets each target's sum, or KF_REDO. `own_cells` is given if the targets are the sources. */
 void kf_lattice_sums(const kf_problem *problem, const kf_lattice *lattice,
                      const kf_cells *own_cells, double *out);
+
+/* The same with own terms left in. With `leasts`, each target gets its value however small, and
+ * there the least that could be trusted. */
+void kf_lattice_values(const kf_problem *problem, const kf_lattice *lattice,
+                       const kf_cells *own_cells, double *out, double *leasts);
+
+/* The least sum that keeps the tolerance with this error. The trapezoid rule and whitening need the
+ * other half of it, and taking off a target's own term may halve its sum. */
+static inline double kf_least_value(const kf_problem *p, double error) {
+    return error / (0.5 * p->model->tol) * (p->leave_out ? 2 : 1);
+}
 
 #endif

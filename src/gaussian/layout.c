@@ -5,6 +5,7 @@
 #define ALL_KEYS 0x1p48    /* with a power of two; the nodes' numbers must be exact too */
 #define WIDEST_CELL 2.4    /* bandwidths: wider ones would blur the bounds on the error */
 #define LEAST_WIDE_CELL 1. /* bandwidths: in 2-D and 3-D, narrower ones get the higher order */
+#define QUICK_TOL 9e-11    /* the finest that three quick exponentials leave room in */
 #define LINE_REGION 32     /* nodes of a region in 1-D */
 
 /* Chebyshev interpolation on a cell one bandwidth wide errs by this times the order-th
@@ -57,13 +58,15 @@ static void lay_out_space(kf_layout *layout, double width, double step, const do
         layout->width[k] = layout->per_cell * layout->step[k];
     }
     layout->largest_key = far_out ? ALL_KEYS : EXACT_KEYS;
-    layout->region = layout->dim == 2 ? 8 : 4;
+    layout->region = layout->dim == 2 || layout->stretch ? 8 : 4;
 }
 
 kf_layout kf_choose_layout(int dim, const double *bandwidth, const kf_layout_goal *goal) {
     kf_layout layout = {
         .dim = dim, .order = KF_LINE_ORDER, .per_cell = 1, .per_node = 1, .largest_key = ALL_KEYS};
     memcpy(layout.h, bandwidth, dim * 8);
+    layout.stretch = goal->stretch;
+    layout.precise = goal->tol < QUICK_TOL;
     double step = kf_lattice_step(dim, goal->tol);
     double width = widest_cell(layout.order, goal->cell_error);
     if (dim > 1 && width < LEAST_WIDE_CELL) {
@@ -147,33 +150,49 @@ static double gap(const kf_layout *layout, int axis, int64_t offset) {
 }
 
 double kf_pair_height(const kf_layout *layout, int axis, int64_t offset) {
-    double u = gap(layout, axis, offset);
+    double u = gap(layout, axis, offset) / KF_MAX(layout->stretch, 1);
     return exp(-0.5 * u * u);
 }
 
+/* Where samples have factors, it is the worst of a few. */
 double kf_interpolation_error(const kf_layout *layout, int axis, int64_t offset) {
-    double ratio = layout->width[axis] / layout->h[axis], error = remainder_factor(layout->order);
-    for (int k = 0; k < layout->order; k++) error *= ratio;
-    return error * derivative_bound(layout->order, gap(layout, axis, offset));
+    const int steps = layout->stretch > 1 ? 8 : 0;
+    double worst = 0;
+    for (int step = 0; step <= steps; step++) {
+        double factor = step ? 1 + (layout->stretch - 1) * step / steps : 1;
+        double ratio = layout->width[axis] / layout->h[axis] / factor;
+        double error = derivative_bound(layout->order, gap(layout, axis, offset) / factor);
+        for (int k = 0; k < layout->order; k++) error *= ratio;
+        worst = KF_MAX(worst, error);
+    }
+    return worst * remainder_factor(layout->order);
 }
 
 /* At a distance u the integrand is a Gaussian about the midpoint, and a window that ends at R loses
  * at most exp(-R^2 - (u - R)^2) of it. There are two windows, and one more share for interpolation.
- */
+ * A stretched sample's half, and its window, are `wider`. */
 double kf_window_loss(const kf_layout *layout, int axis, int64_t offset) {
-    double reach = (layout->margin + 0.5) * (layout->step[axis] / layout->h[axis]);
-    double least = gap(layout, axis, offset), most = gap(layout, axis, llabs(offset) + 2);
-    if (least >= 2 * reach) return kf_pair_height(layout, axis, offset);
-    double miss = KF_MAX(KF_MAX(least - reach, reach - most), 0);
+    const double stretch = KF_MAX(layout->stretch, 1), wider = sqrt(2 * stretch * stretch - 1);
+    const double reach = (layout->margin + 0.5) * (layout->step[axis] / layout->h[axis]);
+    const double least = gap(layout, axis, offset), most = gap(layout, axis, llabs(offset) + 2);
+    if (least >= (1 + wider) * reach) return kf_pair_height(layout, axis, offset);
+    const double beyond = KF_MIN(least - reach * wider, (least - reach) / wider);
+    const double miss = KF_MAX(KF_MAX(beyond, (reach - most) / wider), 0);
     return 3 * exp(-reach * reach - miss * miss);
 }
 
 /* Measured with AVX2 on a 2 GHz Xeon. */
 #define MULTIPLY_ADD_COST 0.075
 #define SAMPLE_OVERHEAD 2.0 /* per axis */
+#define NODE_COST 1.5       /* an exponential */
 #define CELL_OVERHEAD 60.0
 
 double kf_sample_cost(const kf_layout *layout) {
+    if (layout->stretch) {
+        double nodes = (layout->stretch + 0.5) * layout->window / 1.2;
+        return kf_vector_cost(NODE_COST * nodes * layout->dim +
+                              MULTIPLY_ADD_COST * pow(nodes, layout->dim));
+    }
     return SAMPLE_OVERHEAD * layout->dim +
            kf_vector_cost(MULTIPLY_ADD_COST) * (double)kf_cell_size(layout);
 }

@@ -28,6 +28,10 @@ typedef struct {
     int window;   /* and in all */
     double h[KF_GRID_DIM], width[KF_GRID_DIM], step[KF_GRID_DIM];
     double largest_key; /* up to which a cell's centre and its samples' offsets are exact */
+    /* 0, or the largest factor of samples that have them. Those are spread one by one, with
+     * exponentials that are `precise` or not. */
+    double stretch;
+    bool precise;
 } kf_layout;
 
 typedef struct {
@@ -35,6 +39,7 @@ typedef struct {
     double cell_error; /* of interpolating a kernel on one cell, as a share of its peak */
     double reach;      /* of a half, in bandwidths */
     double magnitude[KF_GRID_DIM]; /* of the coordinates that matter */
+    double stretch;
 } kf_layout_goal;
 
 kf_layout kf_choose_layout(int dim, const double *bandwidth, const kf_layout_goal *goal);

@@ -6,15 +6,14 @@
 
 /* The rounding error of kf_cell_moments, as a share of the cell's weight. */
 #define KF_MOMENT_ROUNDING (16 * DBL_EPSILON)
-#define KF_LINE_COST 2.5 /* nanoseconds for a sample in kf_line_moments */
+#define KF_UNSORTED_COST 3.5 /* nanoseconds for a 1-D sample in kf_unsorted_moments */
 
-/* In 1-D a cell's moments are a vector or two, so samples go straight to them with no sort. The
- * request's `region` and `traced` do not apply. Returns false if it fails or gives up, which it
- * also does on a key that is not finite. */
-bool kf_line_moments(kf_arena *arena, const kf_samples *samples, const kf_cell_request *request,
-                     double tol, kf_cells *cells);
+/* Moments of KF_LINE_ORDER, in 1-D or 2-D, are so few that samples go straight to them with no
+ * sort. Returns false if it fails or gives up, which it also does on a key that is not finite. */
+bool kf_unsorted_moments(kf_arena *arena, const kf_samples *samples, const kf_cell_request *request,
+                         double tol, kf_cells *cells);
 /* Their rounding error, as a share of the cell's weight. */
-double kf_line_rounding(int64_t n, double tol);
+double kf_unsorted_rounding(int64_t n, double tol);
 
 /* A run of the cell, whose `begin` and `n` the caller sets. */
 kf_cell_run kf_cell_run_of(const kf_layout *layout, const kf_cells *cells, int64_t cell);
@@ -26,10 +25,5 @@ double kf_cell_mass(const kf_layout *layout, const kf_cells *cells, int64_t cell
 
 /* The rows that are sorted at a time by a pass that must not copy its samples. */
 int64_t kf_wave_rows(const kf_samples *samples);
-
-/* Where a row outside a strip is, as the vector code takes it. */
-static inline uint64_t kf_stray_row(const kf_strip *strip, const double *row) {
-    return (uintptr_t)row - (uintptr_t)strip->rows;
-}
 
 #endif

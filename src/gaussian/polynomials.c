@@ -2,8 +2,7 @@
 
 #include "base/sort.h"
 
-#define ERROR_SHARE 0.5 /* of the tolerance; the trapezoid rule and whitening need the rest */
-#define WALK_SHARE 0.2  /* of the samples in a piece's box, whose terms such a walk sums */
+#define WALK_SHARE 0.2 /* of the samples in a piece's box, whose terms such a walk sums */
 
 /* A worker's arrays: one per axis for the polynomials in the making, and then these. */
 enum { PATCH = KF_GRID_DIM, MASSES, SUMMED, SUMMED_AGAIN, BOUNDS, ARRAYS };
@@ -68,7 +67,8 @@ static bool is_cheaper_by_tree(const piece_task *t) {
     const kf_problem *p = t->job->problem;
     const kf_lattice *lattice = t->job->lattice;
     /* In 1-D, the tree would first need a sort. */
-    if (p->model->method == KF_COMPRESSED || lattice->layout.dim == 1) return false;
+    if (p->model->method == KF_COMPRESSED || lattice->layout.dim == 1 || lattice->layout.stretch)
+        return false;
     double terms = WALK_SHARE * (double)p->sources.n * (t->mass / p->sources.mass);
     double targets = (double)(t->piece->end - t->piece->begin);
     return targets * (kf_walk_cost(p->sources.dim) + kf_vector_cost(terms)) < t->piece->cost;
@@ -100,15 +100,16 @@ static double least_value(const piece_task *t, int64_t cell) {
         place = place * (t->sources.count[k] - 2 * t->job->lattice->span) +
                 (int64_t)(t->job->cells->keys[cell * dim + k] - t->piece->low[k]);
     double error = t->space[t->job->offsets[BOUNDS] + place];
-    if (error <= p->model->slack * p->model->total) return -INFINITY;
-    /* Taking off a target's own term may halve its sum. */
-    return error / (ERROR_SHARE * p->model->tol) * (p->leave_out ? 2 : 1);
+    const bool alone = !t->job->lattice->layout.stretch;
+    return alone && error <= p->model->slack * p->model->total ? -INFINITY
+                                                               : kf_least_value(p, error);
 }
 
 /* Whether some of these cells may have a value that can be trusted. */
 static bool has_hope(const piece_task *t, int64_t first, int64_t end) {
+    if (t->job->problem->terms.side || t->job->lattice->layout.stretch) return true;
     for (int64_t cell = first; cell < end; cell++)
-        if (t->job->problem->terms.side || least_value(t, cell) <= t->mass) return true;
+        if (least_value(t, cell) <= t->mass) return true;
     return false;
 }
 
@@ -158,8 +159,12 @@ static void read_piece(void *context, kf_task *task) {
                     .space = job->spaces + task->worker * job->space_size};
     if (!bound_errors(&t) || !has_hope(&t, piece->first, piece->last + 1)) return;
     double *patch = t.space + job->offsets[PATCH];
-    kf_blocks_get(&job->lattice->nodes, &t.nodes, patch);
-    read_axis(&t, 0, piece->first, piece->last + 1, patch, 1);
+    if (kf_blocks_get(&job->lattice->nodes, &t.nodes, patch) || job->problem->terms.side) {
+        read_axis(&t, 0, piece->first, piece->last + 1, patch, 1);
+        return;
+    }
+    for (int64_t cell = piece->first; cell <= piece->last; cell++) /* the zeros will do */
+        job->visit(job->context, piece, cell, patch, least_value(&t, cell));
 }
 
 /* For a piece that fills its region, or for the only one. */

@@ -6,7 +6,7 @@
 
 /* Takes one cell's polynomial in the offsets, and the least of its values that keeps the
  * tolerance. A cell for which none would, or whose targets are cheaper to sum directly, is not
- * visited. */
+ * visited; unless the lattice is one band among others. */
 typedef void kf_cell_visitor(void *context, const kf_piece *piece, int64_t cell,
                              const double *coefficients, double least);
 

@@ -4,7 +4,7 @@
 #include "gaussian/moments.h"
 
 #define PIECES_WANTED 256 /* at most, for the sake of their points */
-#define LONGEST_PIECE 5e7 /* nanoseconds, between looks for an interrupt */
+#define LONGEST_PIECE 2e7 /* nanoseconds, between looks for an interrupt */
 
 static void measure(const kf_layout *layout, const kf_cells *cells, kf_piece *piece) {
     const int dim = layout->dim;
@@ -54,8 +54,8 @@ kf_pieces kf_cut_into_pieces(kf_arena *arena, const kf_layout *layout, const kf_
     kf_arena scratch = {arena->run, NULL};
     const int dim = layout->dim;
     const int64_t n = cells->starts ? cells->points.n : 0;
-    const int64_t most_points = kf_clamp((double)n / PIECES_WANTED, KF_PIECE_POINTS,
-                                         (int64_t)(LONGEST_PIECE / kf_sample_cost(layout)));
+    const int64_t most_points = KF_MIN(KF_MAX(n / PIECES_WANTED, KF_PIECE_POINTS),
+                                       (int64_t)(LONGEST_PIECE / kf_sample_cost(layout)) + 1);
     int64_t room = n / most_points;
     for (int64_t first = 0; first < cells->count; room++)
         first = kf_region_end(cells, dim, layout->region, first);
@@ -81,10 +81,12 @@ static window window_of(const kf_layout *layout, const kf_node_axis *axes, int k
     const kf_node_axis *axis = axes + k;
     window w = {0};
     if (axis->operators) {
-        w.first = kf_window_start(layout, key, &w.phase) - axis->origin;
-        w.count = layout->window;
+        const int64_t more = axis->excess ? (int64_t)(axis->excess / layout->step[k]) + 1 : 0;
+        w.first = kf_window_start(layout, key, &w.phase) - axis->origin - more;
+        w.count = layout->window + 2 * more;
     } else {
-        double centre = key * layout->width[k], far = axis->reach + layout->width[k] / 2;
+        double centre = key * layout->width[k],
+               far = axis->reach + axis->excess + layout->width[k] / 2;
         w.first = kf_count_below(axis->nodes, axis->count, centre - far);
         w.count = kf_count_to(axis->nodes, axis->count, centre + far) - w.first;
     }
@@ -177,8 +179,12 @@ static void spread_piece(void *context, kf_task *task) {
                           job->spaces + task->worker * job->space_size};
     bool reaches = true;
     for (int k = 0; k < job->layout->dim; k++) reaches &= t.box.count[k] > 0;
-    const double *patch = reaches ? spread_axis(&t, 0, piece->first, piece->last + 1) : NULL;
-    if (kf_take_turn(task) && patch) kf_blocks_add(job->values, &t.box, patch);
+    if (reaches && job->layout->stretch)
+        kf_spread_stretched(task->run, job->layout, &job->cells->points, job->axes, piece, &t.box,
+                            t.space + job->offsets[1], t.space);
+    else if (reaches)
+        spread_axis(&t, 0, piece->first, piece->last + 1);
+    if (kf_take_turn(task) && reaches) kf_blocks_add(job->values, &t.box, t.space);
 }
 
 static void lay_out_space(spread_job *job) {
@@ -193,6 +199,7 @@ static void lay_out_space(spread_job *job) {
             sizes[k] = KF_MAX(sizes[k], outer * box.stored[k] * inner);
             sizes[dim] = KF_MAX(sizes[dim], layout->order * kf_whole_vectors(box.count[k]));
         }
+        if (layout->stretch) sizes[1] = KF_MAX(sizes[1], kf_stretched_space(layout, &box));
     }
     sizes[dim + 1] = 3 * kf_cell_size(layout);
     for (int part = 0; part < dim + 2; part++) {

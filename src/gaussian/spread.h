@@ -43,6 +43,7 @@ typedef struct {
     const double *nodes;     /* ascending */
     int64_t count;
     double sigma, reach; /* of the Gaussian that is spread on listed nodes */
+    double excess;       /* how much further than that samples with factors reach */
 } kf_node_axis;
 
 /* The nodes that a piece's windows cover. */
@@ -51,5 +52,13 @@ kf_box kf_piece_box(const kf_layout *layout, const kf_node_axis *axes, const kf_
 /* Adds the pieces to the values of the nodes. */
 void kf_spread(kf_run *run, const kf_layout *layout, const kf_cells *cells, const kf_pieces *pieces,
                const kf_node_axis *axes, const kf_blocks *values);
+
+/* For samples with factors: completes an axis; the scratch space that a piece needs; and its patch.
+ */
+void kf_stretch_axis(const kf_layout *layout, int k, kf_node_axis *axis);
+int64_t kf_stretched_space(const kf_layout *layout, const kf_box *box);
+void kf_spread_stretched(kf_run *run, const kf_layout *layout, const kf_points *points,
+                         const kf_node_axis *axes, const kf_piece *piece, const kf_box *box,
+                         double *space, double *patch);
 
 #endif

@@ -32,7 +32,7 @@ static void moments_task(void *context, kf_task *task) {
 static bool find_moments(kf_arena *arena, const kf_table *table, const kf_samples *samples,
                          kf_cells *cells) {
     kf_cell_request request = {.width = table->width, .most_cells = INFINITY};
-    if (table->dim == 1) return kf_line_moments(arena, samples, &request, TABLE_TOL, cells);
+    if (table->dim == 1) return kf_unsorted_moments(arena, samples, &request, TABLE_TOL, cells);
     moments_job job = {.layout = layout_of(table)};
     if (!kf_sort_into_cells(arena, samples, &request, &job.cells)) return false;
     job.moments = KF_NEW(arena, job.cells.count * table->row_size, double);

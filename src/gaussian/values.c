@@ -13,7 +13,7 @@
 typedef struct {
     const kf_layout *layout;
     const kf_cells *cells;
-    double *out;
+    double *out, *leasts;
 } cells_job;
 
 static void values_in_cell(void *context, const kf_piece *piece, int64_t cell,
@@ -28,15 +28,18 @@ static void values_in_cell(void *context, const kf_piece *piece, int64_t cell,
         run.n = KF_MIN(KF_CELL_RUN, end - run.begin);
         for (int64_t i = 0; i < run.n; i++) __builtin_prefetch(job->out + rows[i], 1);
         kf_simd->cell_values(&run, coefficients, values);
+        const double threshold = job->leasts ? -INFINITY : least;
         for (int64_t i = 0; i < run.n; i++)
-            values[i] = values[i] >= least ? KF_MAX(values[i], 0) : KF_REDO;
+            values[i] = values[i] >= threshold ? KF_MAX(values[i], 0) : KF_REDO;
         kf_scatter(values, rows, run.n, job->out);
+        for (int64_t i = 0; job->leasts && i < run.n; i++) values[i] = least;
+        if (job->leasts) kf_scatter(values, rows, run.n, job->leasts);
     }
 }
 
 /* `cells` are those of the targets, or NULL if they are not sorted yet. */
 static void sums_by_cell(const kf_problem *p, const kf_lattice *lattice, const kf_cells *cells,
-                         double *out) {
+                         double *out, double *leasts) {
     kf_arena arena = {p->run, NULL};
     const kf_layout *layout = &lattice->layout;
     double key[KF_GRID_DIM];
@@ -51,7 +54,7 @@ static void sums_by_cell(const kf_problem *p, const kf_lattice *lattice, const k
         kf_cell_request request = {layout->width, layout->region, NULL, NULL, INFINITY, true};
         kf_sort_into_cells(&arena, &targets, &request, &own);
     }
-    cells_job job = {layout, cells ? cells : &own, out};
+    cells_job job = {layout, cells ? cells : &own, out, leasts};
     kf_fill(p->run, out, p->targets.n, KF_REDO);
     if (!kf_failed(p->run)) kf_visit_polynomials(p, lattice, job.cells, values_in_cell, &job);
     kf_release(&arena);
@@ -60,16 +63,18 @@ static void sums_by_cell(const kf_problem *p, const kf_lattice *lattice, const k
 typedef struct {
     const kf_points *targets;
     kf_strip strip; /* with one more row, which trusts no value */
-    double *out;
+    double *out, *leasts;
     _Atomic bool strayed;
 } strip_job;
 
 static void store_row(void *context, const kf_piece *piece, int64_t cell,
                       const double *coefficients, double least) {
-    double *row = ((const strip_job *)context)->strip.rows + cell * ROW;
+    const strip_job *job = context;
+    double *row = job->strip.rows + cell * ROW;
     (void)piece;
     memcpy(row, coefficients, KF_LINE_ORDER * 8);
-    row[KF_LINE_ORDER] = least;
+    row[KF_LINE_ORDER] = job->leasts ? -INFINITY : least;
+    row[KF_LINE_ORDER + 1] = least;
 }
 
 static void interpolate_task(void *context, kf_task *task) {
@@ -87,10 +92,13 @@ static void interpolate_task(void *context, kf_task *task) {
             rows[strays[i]] = (uint64_t)job->strip.count << ROW_SHIFT;
         if (count) job->strayed = true;
         kf_simd->interpolate(job->strip.rows, rows, offsets, n, job->out + begin);
+        for (int64_t i = 0; job->leasts && i < n; i++)
+            job->leasts[begin + i] = job->strip.rows[rows[i] / 8 + KF_LINE_ORDER + 1];
     }
 }
 
-static void sums_by_strip(const kf_problem *p, const kf_lattice *lattice, double *out) {
+static void sums_by_strip(const kf_problem *p, const kf_lattice *lattice, double *out,
+                          double *leasts) {
     kf_arena arena = {p->run, NULL};
     const int64_t m = p->targets.n;
     const kf_samples targets = kf_as_samples(&p->targets);
@@ -101,7 +109,8 @@ static void sums_by_strip(const kf_problem *p, const kf_lattice *lattice, double
     strip_job job = {.targets = &p->targets,
                      .strip = {bulk.inverse_width[0], bulk.first[0], cells.count, ROW_SHIFT,
                                KF_ZEROS(&arena, (cells.count + 1) * ROW, double)},
-                     .out = out};
+                     .out = out,
+                     .leasts = leasts};
     if (!kf_failed(p->run)) {
         for (int64_t i = 0; i < cells.count; i++) cells.keys[i] = bulk.first[0] + (double)i;
         for (int64_t i = 0; i <= cells.count; i++)
@@ -113,22 +122,25 @@ static void sums_by_strip(const kf_problem *p, const kf_lattice *lattice, double
                 &job);
     kf_selection rest;
     if (job.strayed && kf_select_targets(&arena, p, out, 0, &rest)) {
-        sums_by_cell(&rest.problem, lattice, NULL, rest.values);
+        double *rest_leasts = leasts ? KF_ZEROS(&arena, rest.problem.targets.n, double) : NULL;
+        sums_by_cell(&rest.problem, lattice, NULL, rest.values, rest_leasts);
         kf_put_back(&rest, out);
+        if (rest_leasts) kf_scatter(rest_leasts, rest.rows, rest.problem.targets.n, leasts);
     }
     kf_release(&arena);
 }
 
+void kf_lattice_values(const kf_problem *p, const kf_lattice *lattice, const kf_cells *own_cells,
+                       double *out, double *leasts) {
+    if (p->sources.dim == 1 && p->targets.n >= LEAST_FOR_A_STRIP)
+        sums_by_strip(p, lattice, out, leasts);
+    else
+        sums_by_cell(p, lattice, own_cells, out, leasts);
+    p->run->paths |= KF_PATH_LATTICE;
+}
+
 void kf_lattice_sums(const kf_problem *p, const kf_lattice *lattice, const kf_cells *own_cells,
                      double *out) {
-    if (p->sources.dim == 1 && p->targets.n >= LEAST_FOR_A_STRIP)
-        sums_by_strip(p, lattice, out);
-    else
-        sums_by_cell(p, lattice, own_cells, out);
-    /* Taking a target's own term off must leave most of the digits. */
-    for (int64_t j = 0; p->leave_out && j < p->targets.n && !kf_failed(p->run); j++) {
-        double own = p->sources.w ? p->sources.w[kf_own_row(p, j)] : 1;
-        out[j] = out[j] >= 2 * own ? out[j] - own : KF_REDO;
-    }
-    p->run->paths |= KF_PATH_LATTICE;
+    kf_lattice_values(p, lattice, own_cells, out, NULL);
+    kf_take_own_terms(p, out);
 }

@@ -33,18 +33,6 @@ kf_terms kf_terms_of(const kf_model *model, int dim, int side, double *scale) {
     return terms;
 }
 
-/* A wider kernel is a lower one. */
-static void weigh_by_factors(kf_arena *arena, kf_points *p) {
-    double *w = KF_ZEROS(arena, p->readable, double);
-    if (!w) return;
-    for (int64_t i = 0; i < p->n; i++) {
-        w[i] = p->w ? p->w[i] : 1;
-        for (int k = 0; k < p->dim; k++) w[i] *= p->inverse[i];
-    }
-    p->w = w;
-    p->mass = kf_mass(w, 0, p->n);
-}
-
 kf_estimator *kf_estimator_new(kf_run *run, const kf_model *model, const kf_samples *sources,
                                bool kept) {
     kf_arena arena = {run, NULL};
@@ -53,7 +41,7 @@ kf_estimator *kf_estimator_new(kf_run *run, const kf_model *model, const kf_samp
     double *scales = KF_NEW(&arena, 3 * 2LL * dim, double);
     if (!kf_failed(run) && kf_load(&arena, sources, &e->tail_sources)) {
         e->density_sources = e->tail_sources;
-        if (sources->factors) weigh_by_factors(&arena, &e->density_sources);
+        if (sources->factors) kf_weigh_by_factors(&arena, &e->density_sources);
     }
     if (kf_failed(run)) {
         kf_release(&arena);

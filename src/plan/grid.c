@@ -3,6 +3,7 @@
  * last the treatment of scattered targets. */
 #include "gaussian/grid.h"
 #include "compact/pieces.h"
+#include "gaussian/bands.h"
 
 #define MESH_POINTS (1 << 18) /* nodes, and as many sources, at a time as scattered points */
 #define FINEST_COMPRESSION 1e-14
@@ -50,12 +51,14 @@ static double direct_cost(const kf_grid_pass *pass) {
 static bool sum_compressed(const kf_grid_pass *pass, double tol, double rival, double *out,
                            double *error) {
     const kf_kernel *kernel = &kf_kernels[pass->model->kernel];
-    if (pass->model->method == KF_WINDOWED || tol < FINEST_COMPRESSION || pass->sources->factors)
-        return false;
+    if (pass->model->method == KF_WINDOWED || tol < FINEST_COMPRESSION) return false;
     if (pass->model->method == KF_COMPRESSED) rival = INFINITY;
+    if (pass->sources->factors)
+        return kernel->profile == KF_GAUSSIAN && CLEAR_GAIN * kf_bands_grid_cost(pass) < rival &&
+               kf_bands_grid(pass, out, error);
     if (kernel->profile == KF_GAUSSIAN) {
         if (rival < TRIFLE) return false;
-        const kf_layout layout = kf_grid_layout(pass, tol);
+        const kf_layout layout = kf_grid_layout(pass, tol, 0);
         return CLEAR_GAIN * kf_gaussian_grid_cost(pass, &layout) < rival &&
                kf_gaussian_grid(pass, &layout, rival / 2, out, error);
     }
@@ -83,13 +86,13 @@ static bool sum_separably(kf_grid_pass *pass, double *out) {
     const kf_kernel *kernel = &kf_kernels[model->kernel];
     const int dim = pass->sources->dim;
     const bool compact = kernel->profile == KF_POLYNOMIAL;
-    double largest = 1;
+    double narrowest = 1, widest = 1; /* of the factors on the bandwidth */
     if (pass->sources->factors)
-        kf_simd->extent(pass->sources->factors, pass->sources->n, &pass->least_factor, &largest);
-    const double height = model->total / pass->least_factor; /* of all the kernels on one spot */
-    double lost = model->tol / 8 * likely_share(pass) *
-                  pass->least_factor; /* the share of weight that is out of reach */
-    double aim = model->tol;          /* of compression */
+        kf_simd->extent(pass->sources->factors, pass->sources->n, &narrowest, &widest);
+    const double peak = pow(narrowest, -dim);
+    const double height = model->total * peak;                /* of all the kernels on one spot */
+    double lost = model->tol / 8 * likely_share(pass) / peak; /* the share that is out of reach */
+    double aim = model->tol;                                  /* of compression */
     for (int attempt = 0; attempt < 4; attempt++) {
         pass->reach = kf_reach(kernel, lost);
         for (int k = 0; k < dim; k++) {
@@ -97,14 +100,14 @@ static bool sum_separably(kf_grid_pass *pass, double *out) {
             pass->counts[k] = (double)pass->axes->size[k] * KF_MIN(covered, 1) + 1;
         }
         pass->comb = kf_suits_comb(pass);
-        const double windows = (double)pass->sources->n * kf_windows_cost(pass);
+        const double windows =
+            pass->sources->factors ? INFINITY : (double)pass->sources->n * kf_windows_cost(pass);
         const double direct = direct_cost(pass);
         double error = 0;
         const bool compressed = sum_compressed(pass, aim, KF_MIN(windows, direct), out, &error);
         if (!compressed && !kf_failed(pass->run)) {
             bool pays = windows < direct && (pass->comb || direct > TRIFLE);
-            if ((model->method == KF_AUTO && !pays) || (pass->sources->factors && !pass->comb))
-                return false;
+            if ((model->method == KF_AUTO && !pays) || pass->sources->factors) return false;
             error = 0;
             kf_windows_grid(pass, out);
         }
@@ -126,9 +129,7 @@ void kf_grid(kf_run *run, const kf_model *model, const kf_samples *sources, cons
                          .model = model,
                          .sources = sources,
                          .axes = axes,
-                         .cells = kf_node_count(axes, sources->dim),
-
-                         .least_factor = 1};
+                         .cells = kf_node_count(axes, sources->dim)};
     bool gaussian = kf_kernels[model->kernel].profile == KF_GAUSSIAN;
     bool separable = sources->dim == 1 || model->metric == KF_PRODUCT ||
                      (gaussian && model->metric == KF_EUCLIDEAN);

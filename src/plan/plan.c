@@ -4,6 +4,7 @@
 #include "plan/plan.h"
 
 #include "compact/pieces.h"
+#include "gaussian/bands.h"
 #include "gaussian/lattice.h"
 
 #define CLEAR_GAIN 1.6
@@ -18,7 +19,7 @@
 
 static bool suits_the_engine(const kf_problem *p) {
     return p->terms.kernel.profile == KF_GAUSSIAN && p->terms.metric == KF_EUCLIDEAN &&
-           p->sources.dim <= KF_GRID_DIM && !p->sources.factor && !p->terms.whitening &&
+           p->sources.dim <= KF_GRID_DIM && !p->terms.whitening &&
            (p->model->method == KF_AUTO || p->model->method == KF_COMPRESSED);
 }
 
@@ -36,7 +37,17 @@ static bool lattice_pays(const kf_problem *p, int64_t cells) {
     return CLEAR_GAIN * cost < direct_cost(p);
 }
 
+static bool bands_pay(const kf_problem *p) {
+    if (p->model->method == KF_COMPRESSED) return true;
+    double cost = CLEAR_GAIN * (kf_bands_building_cost(p) / p->reuse + kf_bands_reading_cost(p));
+    double rival = direct_cost(p);
+    if (cost < rival) kf_tree_pays(p, &rival);
+    return cost < rival;
+}
+
 static int plan_gaussian(kf_problem *p, int first) {
+    if (p->sources.factor)
+        return first <= KF_BY_BANDS && bands_pay(p) ? KF_BY_BANDS : KF_BY_SAMPLES;
     const bool forced = p->model->method == KF_COMPRESSED, line = p->sources.dim == 1;
     const int64_t line_cells = KF_MIN(p->sources.n, LINE_CELLS);
     if (!line && !p->cells && (forced || sort_pays(p))) p->cells = kf_source_cells(p);

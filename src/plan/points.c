@@ -1,6 +1,7 @@
 /* Densities at scattered targets: a fast method where one pays, exact sums for the targets that it
  * could not vouch for, and logarithms for the sums that are too small for a double. */
 #include "compact/pieces.h"
+#include "gaussian/bands.h"
 #include "gaussian/lattice.h"
 #include "plan/estimator.h"
 #include "plan/plan.h"
@@ -21,6 +22,8 @@ static void find_sums(kf_problem *p, int method, double *out) {
     }
     if (method == KF_BY_PIECES)
         kf_pieces_sums(p, out);
+    else if (method == KF_BY_BANDS)
+        kf_bands_sums(p, out);
     else
         kf_lattice_sums(p, kf_source_lattice(p, method == KF_BY_FAR_LATTICE),
                         p->at_sources && p->sources.dim > 1 ? p->cells : NULL, out);

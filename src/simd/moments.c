@@ -1,7 +1,10 @@
 /* Cells and their operators. */
 #include "simd/vector.h"
 
-static void number_cells(const kf_cell_box *box, const kf_points *block, int64_t *numbers) {
+static void number_cells(const kf_cell_box *shared, const kf_points *points, int64_t *numbers,
+                         double *offsets) {
+    const kf_cell_box own = *shared, *box = &own;
+    const kf_points rows = *points, *block = &rows;
     const double outside = (double)(box->size[0] * box->size[1] * box->size[2]);
     for (int64_t i = 0; i < block->n; i += LANES) {
         vec number = splat(0);
@@ -9,6 +12,9 @@ static void number_cells(const kf_cell_box *box, const kf_points *block, int64_t
         for (int k = 0; k < box->dim; k++) {
             vec x = load_some(kf_axis(block, k) + i, block->n - i, 0);
             vec place = (x * box->inverse_width[k] + ROUNDER) - (ROUNDER + box->first[k]);
+            if (offsets)
+                store(offsets + k * KF_BLOCK + i,
+                      (x - (place + box->first[k]) * box->width[k]) * box->inverse_width[k]);
             inside &= (mask)(place >= 0) & (mask)(place < (double)box->size[k]);
             number = number * (double)box->size[k] + place;
         }

@@ -135,6 +135,33 @@ static void cell_moments(const kf_cell_run *run, double *moments) {
         moments_of_order(run, KF_LINE_ORDER, moments);
 }
 
+INLINE void add_plane_moments(double *row, const double *offsets, const double *w) {
+    const vec s = splat(offsets[0]), square = s * s;
+    vec step, powers = first_powers(offsets + KF_BLOCK, &step);
+    if (w) powers *= *w;
+    EACH(j, KF_LINE_ORDER / LANES) {
+        vec even = powers;
+        EACH(k, KF_LINE_ORDER / 2) {
+            double *to = row + 2 * k * KF_LINE_ORDER + j * LANES;
+            store(to, load(to) + even);
+            store(to + KF_LINE_ORDER, load(to + KF_LINE_ORDER) + even * s);
+            even *= square;
+        }
+        powers *= step;
+    }
+}
+
+static void accumulate_plane(double *const *rows, const double *offsets, const double *w,
+                             int64_t n) {
+    double *next = n ? rows[0] : NULL;
+    for (int64_t i = 0; i < n; i++) {
+        double *row = next;
+        next = rows[KF_MIN(i + 1, n - 1)];
+        KF_LOADS_FIRST;
+        add_plane_moments(row, offsets + i, w ? w + i : NULL);
+    }
+}
+
 #define ROWS 4 /* of a polynomial's coefficients, whose chains of Horner's rule overlap */
 
 /* A polynomial in two variables, at `count` vectors of offsets (s, t). */
@@ -190,8 +217,10 @@ static void cell_values(const kf_cell_run *run, const double *c, double *out) {
 }
 
 void KF_LOOPS(products, SET)(kf_simd_table *table) {
+    table->lanes = LANES;
     table->multiply = multiply;
     table->move_rows = move_rows;
     table->cell_moments = cell_moments;
+    table->accumulate_plane = accumulate_plane;
     table->cell_values = cell_values;
 }

@@ -128,7 +128,6 @@ static void decay(double *x, int64_t n) { transform(x, n, false); }
 static void tail(double *x, int64_t n) { transform(x, n, true); }
 
 void KF_LOOPS(scans, SET)(kf_simd_table *table) {
-    table->lanes = LANES;
     table->total = total;
     table->add_exactly = add_exactly;
     table->extent = extent;

@@ -50,7 +50,8 @@ typedef struct {
 /* A box of cells, numbered in C order. Axes past `dim` have a size of 1. */
 typedef struct {
     int dim;
-    double inverse_width[KF_GRID_DIM], first[KF_GRID_DIM]; /* `first` is a key */
+    double width[KF_GRID_DIM], inverse_width[KF_GRID_DIM],
+        first[KF_GRID_DIM]; /* `first` is a key */
     int64_t size[KF_GRID_DIM];
 } kf_cell_box;
 
@@ -102,10 +103,8 @@ typedef struct {
     double origin, spacing, scale; /* of the nodes; from a difference to the exponent's units */
     int64_t count, half;           /* nodes in all, and on each side of a window's middle */
     const double *profile;         /* from j = -half - KF_COMB_SPARE to half + KF_COMB_SPARE */
-    double reach;
 } kf_comb;
 
-#define KF_COMB_RUN 64 /* steps between fresh exponentials, where sources have factors */
 #define KF_COMB_SPARE (2 * KF_MOST_LANES)
 
 typedef struct {
@@ -151,11 +150,15 @@ typedef struct {
     void (*scatter)(const kf_window *window, const kf_locator *nodes, const double *x,
                     const double *w, int64_t n, double *out);
     void (*comb)(const kf_comb *comb, const double *x, const double *w, int64_t n, double *out);
-    void (*adaptive_comb)(const kf_comb *comb, const kf_points *block, double *out);
+    /* out[i * stride + j] = peaks[i] 2^-((nodes[j] - x[i]) scales[i])^2, but at least 1e-91 of that
+     * peak, in whole vectors. */
+    void (*gaussian_rows)(const double *nodes, int64_t count, const double *x, const double *scales,
+                          const double *peaks, int64_t n, bool precise, double *out,
+                          int64_t stride);
     void (*locate)(const kf_locator *locator, const double *x, int64_t n, int64_t *out);
-    /* out[i * stride + j] = in[i * stride + j] factors[i * stride], in whole vectors. */
-    void (*scale_rows)(const double *in, const double *factors, int64_t n, int64_t count,
-                       int64_t stride, double *out);
+    /* out[i * stride + j] = in[i * stride + j] factors[i * factor_stride], in whole vectors. */
+    void (*scale_rows)(const double *in, const double *factors, int64_t factor_stride, int64_t n,
+                       int64_t count, int64_t stride, double *out);
 
     /* products.c */
     void (*multiply)(const kf_product *product);
@@ -163,6 +166,9 @@ typedef struct {
                       int64_t rows, int64_t columns, bool add);
     /* The sums of w s0^i s1^j in 2-D, or of w s0^i s1^j s2^k, over the points' offsets s. */
     void (*cell_moments)(const kf_cell_run *run, double *moments);
+    /* Adds each 2-D point's moments of KF_LINE_ORDER to its row. */
+    void (*accumulate_plane)(double *const *rows, const double *offsets, const double *w,
+                             int64_t n);
     /* A polynomial in the offsets at each point; `out` has room for KF_CELL_RUN values. */
     void (*cell_values)(const kf_cell_run *run, const double *coefficients, double *out);
 
@@ -180,8 +186,10 @@ typedef struct {
                         double *out);
 
     /* moments.c */
-    /* Each point's cell, or the box's count of cells if it lies outside; in whole vectors. */
-    void (*number_cells)(const kf_cell_box *box, const kf_points *block, int64_t *numbers);
+    /* Each point's cell, or the box's count of cells if it lies outside; in whole vectors.
+     * `offsets`, if given, gets a column of KF_BLOCK per axis. */
+    void (*number_cells)(const kf_cell_box *box, const kf_points *block, int64_t *numbers,
+                         double *offsets);
     /* Adds w offset^k, k < order, to each sample's row. A compensated row is followed by its
      * carries. `order` is a multiple of `lanes`. */
     void (*piece_moments)(const int64_t *pieces, const double *offsets, const double *w, int64_t n,

@@ -138,34 +138,39 @@ static void comb(const kf_comb *shared, const double *x, const double *w, int64_
     }
 }
 
-/* With a bandwidth per source there is no common profile. Each vector of values is the one before
- * times a ratio, and each ratio the one before times a constant. */
-static void adaptive_comb(const kf_comb *shared, const kf_points *block, double *out) {
-    const kf_comb c = *shared;
-    const double inverse = 1 / c.spacing;
-    for (int64_t i = 0; i < block->n; i++) {
-        const double away = block->x[i] - c.origin, reach = c.reach * block->factor[i],
-                     shrink = 1 / block->factor[i];
-        const double scale = c.scale * shrink, stride = LANES * c.spacing * scale,
-                     height = block->w ? block->w[i] * shrink : shrink;
-        const int64_t end = kf_clamp((away + reach) * inverse + 1, 0, c.count);
-        for (int64_t j = kf_clamp((away - reach) * inverse + 1, 0, c.count); j < end;) {
-            vec d = ((lane_numbers() + (double)j) * c.spacing - away) * scale;
-            vec q[3] = {d * d, (2 * d + stride) * stride, splat(2 * stride * stride)};
-            half_to_the(q, 3, true);
-            vec value = q[0] * height;
-            for (int64_t stop = KF_MIN(j + KF_COMB_RUN * LANES, end); j < stop;
-                 j += LANES, value *= q[1], q[1] *= q[2])
-                store(out + j, load(out + j) + value);
-        }
+#define MOST_HALVINGS \
+    300 /* halvings: three such factors are no denormal number, which would be slow */
+
+INLINE void gaussian_rows_as(const double *nodes, int64_t count, const double *x,
+                             const double *scales, const double *peaks, int chains, bool precise,
+                             double *out, int64_t stride) {
+    for (int64_t j = 0; j < count; j += LANES) {
+        vec q[MOST_CHAINS], at = load_some(nodes + j, count - j, nodes[0]);
+        EACH(u, chains) q[u] = (at - x[u]) * scales[u];
+        EACH(u, chains) q[u] = smaller(q[u] * q[u], splat(MOST_HALVINGS));
+        half_to_the(q, chains, precise);
+        EACH(u, chains) store(out + u * stride + j, q[u] * peaks[u]);
     }
 }
 
-static void scale_rows(const double *in, const double *factors, int64_t n, int64_t count,
-                       int64_t stride, double *out) {
-    for (int64_t at = 0; at < n * stride; at += stride) {
-        double factor = factors[at];
-        for (int64_t j = 0; j < count; j += LANES) store(out + at + j, load(in + at + j) * factor);
+static void gaussian_rows(const double *nodes, int64_t count, const double *x, const double *scales,
+                          const double *peaks, int64_t n, bool precise, double *out,
+                          int64_t stride) {
+    int64_t i = 0;
+#define ROWS(chains, precise)                                                     \
+    gaussian_rows_as(nodes, count, x + i, scales + i, peaks + i, chains, precise, \
+                     out + i * stride, stride)
+    for (; precise && i + MOST_CHAINS <= n; i += MOST_CHAINS) ROWS(MOST_CHAINS, true);
+    for (; i + MOST_CHAINS <= n; i += MOST_CHAINS) ROWS(MOST_CHAINS, false);
+    for (; i < n; i++) ROWS(1, true);
+#undef ROWS
+}
+
+static void scale_rows(const double *in, const double *factors, int64_t factor_stride, int64_t n,
+                       int64_t count, int64_t stride, double *out) {
+    for (int64_t i = 0; i < n; i++, in += stride, out += stride) {
+        double factor = factors[i * factor_stride];
+        for (int64_t j = 0; j < count; j += LANES) store(out + j, load(in + j) * factor);
     }
 }
 
@@ -173,7 +178,7 @@ void KF_LOOPS(windows, SET)(kf_simd_table *table) {
     table->kernel_rows = kernel_rows;
     table->scatter = scatter;
     table->comb = comb;
-    table->adaptive_comb = adaptive_comb;
+    table->gaussian_rows = gaussian_rows;
     table->locate = locate;
     table->scale_rows = scale_rows;
 }
