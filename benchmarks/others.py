@@ -40,11 +40,6 @@ def grid_race(dim: int, size: int, kernel: str, h: float, peer: FFTKDE) -> Race:
     )
 
 
-@target("X2", "S10 with h = 1.5σ", "KDEpy", 0)
-def wide_compact_image() -> Race:
-    return grid_race(2, 256, "epanechnikov", 1.5, FFTKDE("epa", 1.5 / 5**0.5))
-
-
 @target("X3", "3-D Gaussian, n = 1e6, 64³ grid, h = 0.2σ", "KDEpy", 0)
 def volume() -> Race:
     return grid_race(3, 64, "gaussian", 0.2, FFTKDE(bw=0.2))

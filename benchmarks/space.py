@@ -78,6 +78,29 @@ def s10() -> Race:
     return image_race("epanechnikov", 0.22)
 
 
+@target("W2", "S10 with h = 1.5σ", "KDEpy", 1.5)
+def w2() -> Race:
+    return image_race("epanechnikov", 1.5)
+
+
+@target("W3", "radial quartic, n = 1e6, h = 0.4σ, 1280 × 960 grid", "KDEpy", 1.5)
+def w3() -> Race:
+    xy, h, sizes = normal(N, 2), 0.4, (1280, 960)
+    nodes = mesh([np.linspace(-6, 6, size) for size in sizes])
+
+    def errors(ours: Floats, theirs: Floats) -> tuple[float, float]:
+        at = np.append(np.arange(400, 800, 25) * (sizes[1] + 1) - 160, ours.argmax())
+        exact = oracle.pdf(xy, nodes[at], h, "biweight", radial=True)
+        return peak_error(ours.ravel()[at], exact), peak_error(theirs[at], exact)
+
+    def heat_map() -> Floats:
+        return kdefast.density(
+            xy, sizes, limits=(-6, 6), bandwidth=h, kernel="quartic", radial=True
+        ).values
+
+    return Race(heat_map, lambda: FFTKDE("biweight", h / 7**0.5).fit(xy).evaluate(nodes), errors)
+
+
 @target("S11", "2-D pdf at 1e5 correlated samples", "scipy", 1000)
 def s11() -> Race:
     x = normal(100_000, 2, 0.7)

@@ -23,7 +23,8 @@ enum {
     KF_PATH_LATTICE = 32,
     KF_PATH_LOG = 64,
     KF_PATH_WHITENED = 128,
-    KF_PATH_EVEN = 256 /* a short cut for evenly spaced nodes */
+    KF_PATH_EVEN = 256, /* a short cut for evenly spaced nodes */
+    KF_PATH_RIMS = 512
 };
 
 typedef struct {

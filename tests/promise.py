@@ -12,7 +12,18 @@ from kdefast._base import _records
 from . import oracle
 from .shapes import FRAMES, SHAPES, WEIGHTS, pick, targets_for
 
-PATHS = ["direct", "tree", "windows", "moments", "pieces", "lattice", "log", "whitened", "even"]
+PATHS = [
+    "direct",
+    "tree",
+    "windows",
+    "moments",
+    "pieces",
+    "lattice",
+    "log",
+    "whitened",
+    "even",
+    "rims",
+]
 METHODS = {
     "auto": _records.AUTO,
     "direct": _records.DIRECT,

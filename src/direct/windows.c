@@ -2,12 +2,7 @@
 
 #include "base/sort.h"
 #include "base/stream.h"
-#include "direct/patches.h"
-
-/* In 2-D and 3-D, sources are put in cells a chunk at a time, WAVE chunks side by side. These
- * bound the memory. */
-#define CHUNK (1 << 17)
-#define WAVE 4
+#include "direct/outer.h"
 
 typedef struct {
     kf_window window;
@@ -89,104 +84,21 @@ static void scatter_line(const kf_grid_pass *pass, double *out) {
     kf_release(&arena);
 }
 
-typedef struct {
-    const kf_samples *sources;
-    const double *width, *low, *high;
-    const kf_canvas *canvas;
-    const kf_locator *locators;
-    int64_t begin;
-    int count;
-    kf_arena arenas[WAVE];
-    kf_batch batches[WAVE];
-} wave;
-
-static void find_patch(const wave *w, const kf_cells *cells, int64_t cell, kf_patch *patch) {
-    int64_t begin = cells->starts[cell], n = cells->starts[cell + 1] - begin,
-            lanes = kf_simd->lanes;
-    for (int k = 0; k < cells->points.dim; k++) {
-        const double *x = kf_axis(&cells->points, k) + begin;
-        double low = x[0], high = x[0], reach = kf_widen(w->canvas->windows[k].reach);
-        if (n > 1) kf_simd->extent(x, n, &low, &high);
-        int64_t first = kf_locate(w->locators + k, kf_just_below(low - reach));
-        int64_t count = KF_MAX(kf_locate(w->locators + k, high + reach) - first, 0);
-        int64_t whole =
-            kf_ceil_div(count, lanes) * lanes; /* whole vectors, where the grid has room */
-        if (k == cells->points.dim - 1 && first + whole <= w->canvas->size[k]) count = whole;
-        patch->first[k] = (int32_t)first, patch->count[k] = (int32_t)count;
-    }
-}
-
-static void sort_chunk(void *context, kf_task *task) {
-    wave *w = context;
-    kf_arena *arena = w->arenas + task->index;
-    kf_batch *batch = w->batches + task->index;
-    int64_t size = kf_ceil_div(KF_MIN(w->sources->n - w->begin, WAVE * CHUNK), w->count);
-    int64_t begin = w->begin + task->index * size;
-    kf_samples chunk = kf_slice(w->sources, begin, begin + size);
-    kf_cell_request request = {w->width, 0, w->low, w->high, INFINITY, false};
-    if (!kf_sort_into_cells(arena, &chunk, &request, &batch->cells)) return;
-    batch->patches = KF_NEW(arena, batch->cells.count, kf_patch);
-    for (int64_t cell = 0; batch->patches && cell < batch->cells.count; cell++)
-        find_patch(w, &batch->cells, cell, batch->patches + cell);
-}
-
-static void spread_sources(kf_run *run, wave *w) {
-    for (; w->begin < w->sources->n && !kf_failed(run); w->begin += WAVE * CHUNK) {
-        int64_t left = w->sources->n - w->begin;
-        w->count = left <= CHUNK / 4 ? 1 : left <= 2 * CHUNK ? 2 : WAVE;
-        for (int b = 0; b < w->count; b++) w->arenas[b] = (kf_arena){run, NULL};
-        kf_parallel(run, kf_workers(run, w->count, 20.0 * (double)left), w->count, sort_chunk, w);
-        if (!kf_failed(run)) kf_add_patches(run, w->canvas, w->batches, w->count);
-        for (int b = 0; b < w->count; b++) kf_release(w->arenas + b);
-    }
-}
-
 /* A cell two steps wide, or a tenth of the window, adds little to its patch. */
-static double cell_width(const kf_grid_pass *pass, int k, double reach) {
-    const double *nodes = pass->axes->nodes[k];
-    double step = (nodes[pass->axes->size[k] - 1] - nodes[0]) / (double)pass->axes->size[k];
-    return kf_power_of_two(KF_MIN(KF_MAX(3 * step, reach / 4), 0x1p1000));
-}
-
-static void spread_all(const kf_grid_pass *pass, double *out) {
-    kf_arena arena = {pass->run, NULL};
-    const kf_model *model = pass->model;
-    kf_canvas canvas = {.dim = pass->sources->dim};
-    kf_locator locators[KF_GRID_DIM];
-    double width[KF_GRID_DIM], low[KF_GRID_DIM], high[KF_GRID_DIM];
-    for (int k = 0; k < canvas.dim; k++) {
-        const double *nodes = pass->axes->nodes[k];
-        canvas.windows[k] =
-            kf_window_of(&kf_kernels[model->kernel], model->bandwidth[k], pass->reach, model->tol);
-        canvas.size[k] = pass->axes->size[k];
-        if (kf_locator_build(&arena, nodes, canvas.size[k], locators + k))
-            canvas.nodes[k] = locators[k].edges;
-        double reach = kf_widen(canvas.windows[k].reach);
-        width[k] = cell_width(pass, k, reach);
-        low[k] = nodes[0] - reach;
-        high[k] = nodes[canvas.size[k] - 1] + reach;
+static void spread_windows(const kf_grid_pass *pass, double *out) {
+    const double cost = kf_windows_cost(pass);
+    kf_spreader spreader = {
+        .source_cost = cost, .cell_cost = cost, .space = sizeof(kf_factors), .add = kf_add_windows};
+    for (int k = 0; k < pass->sources->dim; k++) {
+        const double step = kf_grid_span(pass->axes, k) / (double)pass->axes->size[k];
+        const double reach = pass->reach * pass->model->bandwidth[k];
+        spreader.width[k] = kf_power_of_two(KF_MIN(KF_MAX(3 * step, reach / 4), KF_WIDEST_CELL));
     }
-    /* A node takes one plain addition per block of sources, so very many go in groups. */
-    int64_t group = 128 * kf_plain_terms(model->tol);
-    canvas.values = pass->sources->n > group ? KF_NEW(&arena, pass->cells, double) : out;
-    memset(out, 0, pass->cells * 8);
-    for (int64_t begin = 0; begin < pass->sources->n && !kf_failed(pass->run); begin += group) {
-        kf_samples sources = kf_slice(pass->sources, begin, begin + group);
-        wave w = {.sources = &sources,
-                  .width = width,
-                  .low = low,
-                  .high = high,
-                  .canvas = &canvas,
-                  .locators = locators};
-        if (canvas.values != out) memset(canvas.values, 0, pass->cells * 8);
-        spread_sources(pass->run, &w);
-        for (int64_t i = 0; canvas.values != out && i < pass->cells; i++)
-            out[i] += canvas.values[i];
-    }
-    kf_release(&arena);
+    kf_spread_over_patches(pass->run, pass->model, pass->sources, pass->axes, pass->reach,
+                           &spreader, out);
 }
 
 void kf_windows_grid(const kf_grid_pass *pass, double *out) {
     pass->run->paths |= KF_PATH_WINDOWS;
-    (pass->sources->dim > 1 ? spread_all : scatter_line)(pass, out);
+    (pass->sources->dim > 1 ? spread_windows : scatter_line)(pass, out);
 }

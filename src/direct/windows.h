@@ -2,7 +2,7 @@
 #ifndef KF_WINDOWS_H
 #define KF_WINDOWS_H
 
-#include "base/samples.h"
+#include "direct/patches.h"
 
 typedef struct {
     kf_run *run;
@@ -19,6 +19,10 @@ static inline int64_t kf_node_count(const kf_axes *axes, int dim) {
     int64_t count = 1;
     for (int k = 0; k < dim; k++) count *= axes->size[k];
     return count;
+}
+
+static inline double kf_grid_span(const kf_axes *axes, int k) {
+    return axes->nodes[k][axes->size[k] - 1] - axes->nodes[k][0];
 }
 
 /* Rounding can leave a sum just below 0. Returns the largest. */

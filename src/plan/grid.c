@@ -3,6 +3,7 @@
  * last the treatment of scattered targets. */
 #include "gaussian/grid.h"
 #include "compact/pieces.h"
+#include "compact/rims.h"
 #include "gaussian/bands.h"
 
 #define MESH_POINTS (1 << 18) /* nodes, and as many sources, at a time as scattered points */
@@ -10,10 +11,6 @@
 #define CLEAR_GAIN 1.2 /* that a method which may prove too rough must promise */
 /* A grid of fewer nanoseconds is summed directly, which gives its small values their digits too. */
 #define TRIFLE 1.5e4
-
-static double span_of(const kf_axes *axes, int k) {
-    return axes->nodes[k][axes->size[k] - 1] - axes->nodes[k][0];
-}
 
 static void sum_as_points(const kf_grid_pass *pass, const kf_model *model, double *out) {
     kf_arena arena = {pass->run, NULL};
@@ -74,14 +71,14 @@ static bool sum_compressed(const kf_grid_pass *pass, double tol, double rival, d
 static double likely_share(const kf_grid_pass *pass) {
     double share = 1;
     for (int k = 0; k < pass->sources->dim; k++) {
-        double span = span_of(pass->axes, k) / pass->model->bandwidth[k];
+        double span = kf_grid_span(pass->axes, k) / pass->model->bandwidth[k];
         share *= span > 3.0 * (double)pass->axes->size[k] ? 0 : 1 / (1 + span);
     }
     return KF_MAX(share, 1e-3 / (double)pass->sources->n);
 }
 
 /* Returns whether `out` holds sums within the tolerance. */
-static bool sum_separably(kf_grid_pass *pass, double *out) {
+static bool sum_in_reach(kf_grid_pass *pass, double *out) {
     const kf_model *model = pass->model;
     const kf_kernel *kernel = &kf_kernels[model->kernel];
     const int dim = pass->sources->dim;
@@ -96,12 +93,14 @@ static bool sum_separably(kf_grid_pass *pass, double *out) {
     for (int attempt = 0; attempt < 4; attempt++) {
         pass->reach = kf_reach(kernel, lost);
         for (int k = 0; k < dim; k++) {
-            double covered = 2 * pass->reach * model->bandwidth[k] / span_of(pass->axes, k);
+            double covered = 2 * pass->reach * model->bandwidth[k] / kf_grid_span(pass->axes, k);
             pass->counts[k] = (double)pass->axes->size[k] * KF_MIN(covered, 1) + 1;
         }
         pass->comb = kf_suits_comb(pass);
-        const double windows =
-            pass->sources->factors ? INFINITY : (double)pass->sources->n * kf_windows_cost(pass);
+        const bool by_rims = dim > 1 && kernel->profile != KF_GAUSSIAN && !pass->sources->factors;
+        const kf_rim_plan rims = by_rims ? kf_plan_rims(pass) : (kf_rim_plan){0};
+        double windows = by_rims ? rims.cost : (double)pass->sources->n * kf_windows_cost(pass);
+        if (pass->sources->factors) windows = INFINITY;
         const double direct = direct_cost(pass);
         double error = 0;
         const bool compressed = sum_compressed(pass, aim, KF_MIN(windows, direct), out, &error);
@@ -109,7 +108,10 @@ static bool sum_separably(kf_grid_pass *pass, double *out) {
             bool pays = windows < direct && (pass->comb || direct > TRIFLE);
             if ((model->method == KF_AUTO && !pays) || pass->sources->factors) return false;
             error = 0;
-            kf_windows_grid(pass, out);
+            if (by_rims)
+                kf_rims_grid(pass, &rims, out);
+            else
+                kf_windows_grid(pass, out);
         }
         if (kf_failed(pass->run)) return true;
         double most = kf_clip_at_zero(out, pass->cells), allowed = 0.4 * model->tol * most;
@@ -130,10 +132,10 @@ void kf_grid(kf_run *run, const kf_model *model, const kf_samples *sources, cons
                          .sources = sources,
                          .axes = axes,
                          .cells = kf_node_count(axes, sources->dim)};
-    bool gaussian = kf_kernels[model->kernel].profile == KF_GAUSSIAN;
-    bool separable = sources->dim == 1 || model->metric == KF_PRODUCT ||
-                     (gaussian && model->metric == KF_EUCLIDEAN);
-    if (separable && model->method != KF_DIRECT && !model->whitening && sum_separably(&pass, out)) {
+    bool usual_metric =
+        sources->dim == 1 || model->metric == KF_PRODUCT || model->metric == KF_EUCLIDEAN;
+    if (usual_metric && model->method != KF_DIRECT && !model->whitening &&
+        sum_in_reach(&pass, out)) {
         if (!kf_failed(run)) kf_apply_scale(kf_normalisation(model, sources->dim), out, pass.cells);
     } else {
         sum_as_points(&pass, model, out);

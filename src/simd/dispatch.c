@@ -16,6 +16,7 @@ const kf_simd_table *const kf_simd = &loops;
         ENTER(sums, set);                \
         ENTER(panels, set);              \
         ENTER(windows, set);             \
+        ENTER(rims, set);                \
         ENTER(products, set);            \
         ENTER(moments, set);             \
         ENTER(strips, narrow);           \

@@ -107,6 +107,35 @@ typedef struct {
 
 #define KF_COMB_SPARE (2 * KF_MOST_LANES)
 
+/* A radial kernel, in units in which its reach is `radius`. With a power, its values are
+ * (radius^2 - distance^2)^power. */
+typedef struct {
+    const kf_kernel *kernel;
+    int power; /* up to 3 if the kernel is (1 - u^2)^power, or -1 */
+    double radius;
+} kf_ball;
+
+/* Up to KF_CELL_RUN sources, and a stripe of nodes: at most one vector of a grid's last axis, down
+ * the axis before it. Its rim is the rows from cuts[0] to cuts[1] and from cuts[2] to cuts[3], and
+ * its inside lies between them. */
+typedef struct {
+    const double *nodes, *x, *w; /* `nodes` and `x` are on the last axis; w may be NULL */
+    int64_t columns, n;
+    double scale;
+    const double *rows, *depths; /* `squares` for each row, and in 3-D for the stripe's plane */
+    int64_t cuts[4];
+    double *out;
+    int64_t pitch; /* of `out`, from row to row */
+} kf_stripe;
+
+/* A polynomial in (node - centre) scale, down a stripe and across it. */
+typedef struct {
+    const double *coefficients; /* in rows of KF_LINE_ORDER */
+    int degree;                 /* in both together: 0, 2, 4 or 6 */
+    const double *row_nodes;
+    double centre[2], scale[2];
+} kf_stripe_polynomial;
+
 typedef struct {
     int lanes;
 
@@ -159,6 +188,21 @@ typedef struct {
     /* out[i * stride + j] = in[i * stride + j] factors[i * factor_stride], in whole vectors. */
     void (*scale_rows)(const double *in, const double *factors, int64_t factor_stride, int64_t n,
                        int64_t count, int64_t stride, double *out);
+
+    /* rims.c: up to KF_CELL_RUN sources of one cell; rows are filled up to whole vectors */
+    /* out[i * stride + j] = w[i] ((x[i] - centre) scale)^j, for j < count. */
+    void (*power_rows)(double centre, double scale, int64_t count, const double *x, const double *w,
+                       int64_t n, double *out, int64_t stride);
+    /* out[m * stride + j]: the coefficient of s^m, m < order, in a compact kernel at nodes[j] from
+     * a source at centre + s reach. It fills pairs of vectors. `taylor` has KF_MOST_TERMS numbers
+     * for each m: the kernel's m-th derivative over m!, as a polynomial in v. */
+    void (*taylor_rows)(const kf_window *window, const double *taylor, const double *nodes,
+                        int64_t count, double centre, int order, double *out, int64_t stride);
+    /* out[j * KF_CELL_RUN + i] = ((nodes[j] - x[i]) scale)^2 */
+    void (*squares)(const double *nodes, int64_t count, const double *x, int64_t n, double scale,
+                    double *out);
+    void (*add_to_rim)(const kf_ball *ball, const kf_stripe *stripe);
+    void (*add_inside)(const kf_stripe_polynomial *polynomial, const kf_stripe *stripe);
 
     /* products.c */
     void (*multiply)(const kf_product *product);

@@ -171,7 +171,8 @@ class Folded(CorrectedSum):
         return nodes
 
     def grid(self, axes: Sequence[Floats]) -> Floats:
-        if not self.plain.separable or self.plain.factor_range != (1, 1):
+        by_patches = self.plain.separable or self.plain.kernel.compact
+        if not by_patches or self.plain.factor_range != (1, 1):
             return pointwise_grid(self.pdf, axes)  # the core would sum node by node anyway
         plain = self.plain.finer(math.prod(self.shape))
         return fold_grid(plain.grid, self.image_nodes(axes), [len(axis) for axis in axes])
