@@ -24,7 +24,9 @@ enum {
     KF_PATH_LOG = 64,
     KF_PATH_WHITENED = 128,
     KF_PATH_EVEN = 256, /* a short cut for evenly spaced nodes */
-    KF_PATH_RIMS = 512
+    KF_PATH_RIMS = 512,
+    KF_PATH_RUNS = 1024,
+    KF_PATH_DESCENT = 2048
 };
 
 typedef struct {

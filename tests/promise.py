@@ -23,6 +23,8 @@ PATHS = [
     "whitened",
     "even",
     "rims",
+    "runs",
+    "descent",
 ]
 METHODS = {
     "auto": _records.AUTO,

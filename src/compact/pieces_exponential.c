@@ -5,7 +5,7 @@
 #include "compact/pieces.h"
 
 /* A piece's sums, each followed by its carry. Piece p lies below target p. */
-enum { UPWARD = 0, DOWNWARD = 2, MASS = 4, ROW = 6 };
+enum { UPWARD = 0, DOWNWARD = 2, ROW = 4 };
 
 typedef struct {
     kf_locator targets;
@@ -27,14 +27,13 @@ static void add_decays(const void *context, const kf_points *block, double *rows
         double *row = rows + pieces[i] * ROW, w = block->w ? block->w[i] : 1;
         kf_add(row + UPWARD, row + UPWARD + 1, w * decays[2 * i]);
         kf_add(row + DOWNWARD, row + DOWNWARD + 1, w * decays[2 * i + 1]);
-        kf_add(row + MASS, row + MASS + 1, w);
     }
 }
 
-/* Adds `factor` times what reaches each target from behind it. The running sum is held at an
+/* Adds what reaches each target from behind it. The running sum is held at an
  * anchor that moves only once per bandwidth, so rounding does not grow with the targets. */
-static void carry_along(const kf_sweep *s, const decay_job *job, const double *rows, int direction,
-                        double factor) {
+static void carry_along(const kf_sweep *s, const decay_job *job, const double *rows,
+                        int direction) {
     const double *targets = job->targets.edges;
     int64_t first = direction > 0 ? 0 : s->count - 1;
     double anchor = targets[first], sum = 0, carry = 0;
@@ -44,7 +43,7 @@ static void carry_along(const kf_sweep *s, const decay_job *job, const double *r
         if (distance > 1) sum *= decay, carry *= decay, anchor = targets[j], decay = 1;
         kf_add(&sum, &carry,
                rows[direction > 0 ? j * ROW + UPWARD : (j + 1) * ROW + DOWNWARD] / decay);
-        s->sums[j] += factor * sum * decay;
+        s->sums[j] += sum * decay;
     }
 }
 
@@ -53,18 +52,13 @@ void kf_sweep_exponential(const kf_sweep *s, const kf_samples *sources) {
     decay_job job = {.inverse_h = 1 / s->model->bandwidth[0]};
     kf_stream stream = {(s->count + 1) * ROW, 0, 12, add_decays, &job};
     stream.chunk = kf_chunk(sources->n, (double)s->count + 1000, INT64_MAX / 2);
-    double *beyond = KF_ZEROS(&arena, s->count + 2, double), *rows;
+    const double *rows;
     if (kf_locator_build(&arena, s->targets, s->count, &job.targets) &&
         (rows = kf_stream_sums(&arena, sources, &stream))) {
-        /* The cdf is the mass below, less half of what comes up from it, plus half of what comes
-         * down. */
-        if (s->side) kf_running_mass(rows + MASS, ROW, s->count + 1, s->side, beyond);
-        memcpy(s->sums, beyond + 1, s->count * 8);
-        carry_along(s, &job, rows, 1, s->side ? -0.5 * s->side : 1);
-        carry_along(s, &job, rows, -1, s->side ? 0.5 * s->side : 1);
-        /* The decays stop at 2^-1020. A density that small is summed again in logarithms. */
-        double stopped = s->side ? 0x1p-1020 * s->model->total : 0;
-        for (int64_t j = 0; j < s->count; j++) s->errors[j] = 2e-13 * s->sums[j] + stopped;
+        memset(s->sums, 0, s->count * 8);
+        carry_along(s, &job, rows, 1);
+        carry_along(s, &job, rows, -1);
+        for (int64_t j = 0; j < s->count; j++) s->errors[j] = 2e-13 * s->sums[j];
     }
     kf_release(&arena);
 }

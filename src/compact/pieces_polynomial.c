@@ -8,6 +8,7 @@
 #include "base/stream.h"
 #include "base/table.h"
 #include "compact/pieces.h"
+#include "compact/shape.h"
 
 #define MOST_ORDER 16 /* only the cosine's series is cut, and offsets are small enough for that */
 #define TARGET_GROUP 256
@@ -16,12 +17,12 @@ typedef struct {
     const kf_sweep *sweep;
     double reach;
     kf_kernel edge, centre; /* the polynomial in v = 1 - |u|, and in |u| */
-    int order, stride;
+    int order;
     kf_locator edges; /* piece p lies below edge p */
     int64_t *cuts;    /* per target: the first piece in its window, above it, and past it */
     int64_t *block_end, *occupied;
     kf_slots slots; /* if they have cells, their rows follow the pieces' own */
-    double *origins, *radii, *rows, *beyond;
+    double *origins, *radii, *rows;
 } pieces;
 
 /* A kernel that vanishes at its edge leaves the edge out, so that its zeros are exact. */
@@ -89,7 +90,7 @@ static bool form_blocks(kf_arena *arena, pieces *p) {
  * find its piece. Returns the rounding that this adds, as a share of a sample's weight. */
 static double plan_slots(pieces *p, int64_t samples) {
     const kf_sweep *s = p->sweep;
-    if (s->pointwise || s->count < 2) return 0;
+    if (s->count < 2) return 0;
     double first = s->targets[0], last = s->targets[s->count - 1],
            spacing = (last - first) / (double)(s->count - 1);
     double steps = p->reach / spacing, beyond = ceil(steps) + 2,
@@ -128,22 +129,21 @@ static void add_moments(const void *context, const kf_points *block, double *row
         kf_simd->locate(&p->edges, x, block->n, places);
         for (int64_t i = 0; i < block->n; i++) offsets[i] = (x[i] - p->origins[places[i]]) * scale;
     }
-    kf_simd->piece_moments(places, offsets, block->w, block->n, p->order, p->sweep->pointwise,
-                           rows);
+    kf_simd->piece_moments(places, offsets, block->w, block->n, p->order, rows);
 }
 
 /* Adds each slot's moments to its piece, about that piece's origin. */
 static void empty_slots(pieces *p) {
     const kf_slots *s = &p->slots;
     for (int64_t slot = 0; slot < 3 * s->cells; slot++) {
-        double *row = p->rows + (s->first_row + slot) * p->stride, power = 1;
+        double *row = p->rows + (s->first_row + slot) * p->order, power = 1;
         if (row[0] == 0) continue;
         double middle = s->origin + (double)(slot / 3) * s->spacing;
         int64_t piece = kf_locate(
             &p->edges, middle + (double)(slot % 3 - 1) * (0.25 + s->cut / 2) * s->spacing);
         for (int k = 0; k < p->order; k++, power *= s->spacing / p->reach) row[k] *= power;
         kf_shift_moments(row, p->order, (middle - p->origins[piece]) / p->reach);
-        for (int k = 0; k < p->order; k++) p->rows[piece * p->stride + k] += row[k];
+        for (int k = 0; k < p->order; k++) p->rows[piece * p->order + k] += row[k];
     }
 }
 
@@ -152,7 +152,7 @@ static void run_through_blocks(pieces *p) {
     double sums[MOST_ORDER] = {0}, carries[MOST_ORDER] = {0};
     p->occupied[0] = 0;
     for (int64_t i = 0; i <= p->edges.count; i++) {
-        double *row = p->rows + i * p->stride;
+        double *row = p->rows + i * p->order;
         bool occupied = row[0] > 0;
         p->occupied[i + 1] = p->occupied[i] + occupied;
         for (int k = 0; k < p->order; k++) {
@@ -175,9 +175,9 @@ static share side_share(const pieces *p, double target, int direction, int64_t b
     for (int64_t stop; begin < end; begin = stop) {
         stop = KF_MIN(p->block_end[begin], end);
         if (p->occupied[stop] == p->occupied[begin]) continue;
-        const double *through = p->rows + (stop - 1) * p->stride;
+        const double *through = p->rows + (stop - 1) * p->order;
         const double *before =
-            p->block_end[begin - 1] == begin ? NULL : p->rows + (begin - 1) * p->stride;
+            p->block_end[begin - 1] == begin ? NULL : p->rows + (begin - 1) * p->order;
         /* Expand about the block's centre, from whichever end of the kernel is nearer to it. */
         double distance = (p->origins[begin] - target) * direction;
         bool central = distance < p->reach / 2;
@@ -209,24 +209,17 @@ static void value_task(void *context, kf_task *task) {
         const int64_t *cuts = p->cuts + 3 * j;
         share below = side_share(p, s->targets[j], -1, cuts[0], cuts[1]);
         share above = side_share(p, s->targets[j], 1, cuts[1], cuts[2]);
-        s->sums[j] = s->side ? p->beyond[cuts[1]] + s->side * (above.sum - below.sum)
-                             : above.sum + below.sum;
+        s->sums[j] = above.sum + below.sum;
         s->errors[j] = 4 * DBL_EPSILON * (above.size + below.size) +
                        job->rounding * (above.touched + below.touched);
     }
 }
 
 static void set_polynomials(pieces *p, const kf_kernel *kernel) {
-    p->centre = p->edge = p->sweep->side ? kf_kernel_tail(kernel) : *kernel;
-    long double c[KF_MOST_TERMS];
-    int degree = p->edge.degree;
-    for (int k = 0; k <= degree; k++) c[k] = p->edge.coefficients[k];
-    for (int k = 0; k <= degree; k++) { /* substitute v = 1 - |u| */
-        for (int j = degree - 1; j >= k; j--) c[j] += c[j + 1];
-        p->centre.coefficients[k] = (double)(k % 2 ? -c[k] : c[k]);
-    }
+    p->centre = p->edge = *kernel;
+    kf_central_coefficients(kernel, p->centre.coefficients);
+    const int degree = kernel->degree;
     p->order = (int)KF_MIN(kf_ceil_div(degree + 1, kf_simd->lanes) * kf_simd->lanes, MOST_ORDER);
-    p->stride = p->order * (p->sweep->pointwise ? 2 : 1);
 }
 
 void kf_sweep_polynomial(const kf_sweep *sweep, const kf_samples *sources) {
@@ -237,18 +230,15 @@ void kf_sweep_polynomial(const kf_sweep *sweep, const kf_samples *sources) {
     if (cut_line(&arena, &p) && form_blocks(&arena, &p)) {
         int64_t count = p.edges.count + 1, tasks = kf_ceil_div(sweep->count, TARGET_GROUP);
         double rounding = plan_slots(&p, sources->n);
-        kf_stream stream = {(count + 3 * p.slots.cells) * p.stride, 0, 3, add_moments, &p};
+        kf_stream stream = {(count + 3 * p.slots.cells) * p.order, 0, 3, add_moments, &p};
         stream.chunk =
-            kf_chunk(sources->n, (double)stream.size / 2 + 1000,
-                     sweep->pointwise ? INT64_MAX / 2 : kf_plain_terms(sweep->model->tol));
+            kf_chunk(sources->n, (double)stream.size / 2 + 1000, kf_plain_terms(sweep->model->tol));
         p.rows = kf_stream_sums(&arena, sources, &stream);
-        if (sweep->side) p.beyond = KF_NEW(&arena, count + 1, double);
         if (!kf_failed(sweep->run)) {
-            if (sweep->side) kf_running_mass(p.rows, p.stride, count, sweep->side, p.beyond);
             empty_slots(&p);
             run_through_blocks(&p);
         }
-        value_job job = {&p, sweep->pointwise ? 0 : rounding + kf_plain_rounding(stream.chunk)};
+        value_job job = {&p, rounding + kf_plain_rounding(stream.chunk)};
         double cost = (double)sweep->count * (100 + 3 * kernel->degree * kernel->degree);
         kf_parallel(sweep->run, kf_workers(sweep->run, tasks, cost), tasks, value_task, &job);
     }

@@ -12,6 +12,7 @@ typedef struct {
     kf_slot trees[3][2]; /* plain, over `cells`, or of the `part`; and whether traced */
     kf_slot cells, bands;
     kf_slot lattices[2]; /* whether for far targets */
+    kf_slot line;
 } kf_stages;
 
 void kf_forget_stages(kf_stages *stages);
@@ -70,6 +71,11 @@ static inline double kf_gap(const kf_terms *terms, double norm, double factor) {
 /* The source whose term target j leaves out, or -1. */
 static inline int64_t kf_own_row(const kf_problem *p, int64_t j) {
     return !p->leave_out ? -1 : p->own ? p->own[j] : j;
+}
+
+/* The weight of that source, or 0. */
+static inline double kf_own_weight(const kf_problem *p, int64_t j) {
+    return !p->leave_out ? 0 : p->sources.w ? p->sources.w[kf_own_row(p, j)] : 1;
 }
 
 #endif

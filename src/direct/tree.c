@@ -225,13 +225,19 @@ static void grow_over_cells(builder *b, const kf_cells *cells, kf_node *node, in
     }
 }
 
+typedef struct {
+    const kf_problem *problem;
+    bool traced;
+} tree_request;
+
 /* Sorted cells are leaves already, so no point moves. */
 static void build_source_tree(kf_arena *arena, const void *context, void *stage) {
-    const kf_problem *p = context;
+    const tree_request *request = context;
+    const kf_problem *p = request->problem;
     const kf_cells *cells = p->cells;
     kf_tree *tree = stage;
     if (!cells) {
-        kf_tree_build(arena, &p->sources, p->terms.scale, p->leave_out, tree);
+        kf_tree_build(arena, &p->sources, p->terms.scale, request->traced, tree);
         return;
     }
     builder b = {.arena = arena, .tree = tree, .scale = p->terms.scale, .used = 1};
@@ -240,12 +246,12 @@ static void build_source_tree(kf_arena *arena, const void *context, void *stage)
                       .boxes = KF_NEW(arena, 4 * cells->count * p->sources.dim, double),
                       .order = cells->rows};
     if (!kf_failed(arena->run)) grow_over_cells(&b, cells, tree->nodes, 0, cells->count);
-    if (p->leave_out) find_places(arena, tree);
+    if (request->traced) find_places(arena, tree);
 }
 
-const kf_tree *kf_source_tree(const kf_problem *p) {
-    kf_slot *slot = &p->stages->trees[p->part ? 2 : p->cells != NULL][p->leave_out];
-    return kf_once(p->run, slot, sizeof(kf_tree), build_source_tree, p);
+const kf_tree *kf_source_tree(const kf_problem *p, bool traced) {
+    kf_slot *slot = &p->stages->trees[p->part ? 2 : p->cells != NULL][traced];
+    return kf_once(p->run, slot, sizeof(kf_tree), build_source_tree, &(tree_request){p, traced});
 }
 
 const int64_t *kf_spatial_order(kf_arena *arena, const kf_points *points, const double *scale) {

@@ -31,7 +31,7 @@ static inline double *kf_node_box(const kf_tree *tree, const kf_node *node) {
 void kf_tree_build(kf_arena *arena, const kf_points *points, const double *scale, bool traced,
                    kf_tree *tree);
 /* The tree of the problem's sources, over their cells if it has those; NULL on failure. */
-const kf_tree *kf_source_tree(const kf_problem *problem);
+const kf_tree *kf_source_tree(const kf_problem *problem, bool traced);
 /* The rows, with neighbours in space next to each other; NULL if they are so already. */
 const int64_t *kf_spatial_order(kf_arena *arena, const kf_points *points, const double *scale);
 

@@ -130,7 +130,7 @@ static void walk_all(walk_job *job, bool indexed, double cost) {
     kf_arena arena = {p->run, NULL};
     kf_node root = {.end = p->sources.n, .mass = p->sources.mass, .factor = 1};
     kf_tree leaf = {.points = p->sources, .nodes = &root};
-    job->tree = indexed ? kf_source_tree(p) : &leaf;
+    job->tree = indexed ? kf_source_tree(p, p->leave_out) : &leaf;
     if (!job->tree) return;
     if (indexed && p->targets.n >= 4096 && p->sources.n >= 4096)
         job->order = kf_spatial_order(&arena, &p->targets, p->terms.scale);

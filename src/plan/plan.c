@@ -3,7 +3,9 @@
  * (cells that turn out too many, targets that must be redone) is paid on top of it. */
 #include "plan/plan.h"
 
-#include "compact/pieces.h"
+#include "compact/descent.h"
+#include "compact/line.h"
+#include "compact/shape.h"
 #include "gaussian/bands.h"
 #include "gaussian/lattice.h"
 
@@ -64,19 +66,23 @@ static int plan_gaussian(kf_problem *p, int first) {
     return KF_BY_SAMPLES;
 }
 
-static bool pieces_pay(const kf_problem *p) {
-    if (p->sources.dim > 1 || p->sources.factor || p->terms.kernel.profile == KF_GAUSSIAN)
-        return false;
-    if (p->model->method != KF_AUTO) return p->model->method == KF_COMPRESSED;
+static bool rim_pays(const kf_problem *p) {
+    const bool line = p->sources.dim == 1;
+    if (p->sources.factor || p->terms.kernel.profile == KF_GAUSSIAN) return false;
+    if (p->model->method != KF_AUTO)
+        return p->model->method == KF_COMPRESSED &&
+               (line || kf_form_of(&p->terms, p->sources.dim) != KF_NO_FORM);
+    if (p->sources.dim > KF_GRID_DIM) return false;
+    /* A tree never beats the line by much, and asking it takes longer than reading a few sums. */
+    if (line) return CLEAR_GAIN * kf_line_cost(p) < direct_cost(p);
     double rival;
     kf_tree_pays(p, &rival);
-    const kf_kernel *kernel = &kf_kernels[p->model->kernel];
-    return CLEAR_GAIN * kf_pieces_cost(kernel, (double)p->sources.n, (double)p->targets.n) < rival;
+    return kf_descent_cost(p, rival) < rival;
 }
 
 int kf_plan_points(kf_problem *p, int first) {
     if (suits_the_engine(p)) return plan_gaussian(p, first);
-    return first == KF_BY_PIECES && pieces_pay(p) ? KF_BY_PIECES : KF_BY_SAMPLES;
+    return first == KF_BY_RIM && rim_pays(p) ? KF_BY_RIM : KF_BY_SAMPLES;
 }
 
 /* A covariance must be whitened for any fast method. Otherwise, scaling the points once saves two

@@ -1,6 +1,7 @@
 /* Densities at scattered targets: a fast method where one pays, exact sums for the targets that it
  * could not vouch for, and logarithms for the sums that are too small for a double. */
-#include "compact/pieces.h"
+#include "compact/descent.h"
+#include "compact/line.h"
 #include "gaussian/bands.h"
 #include "gaussian/lattice.h"
 #include "plan/estimator.h"
@@ -20,8 +21,8 @@ static void find_sums(kf_problem *p, int method, double *out) {
         kf_exact_sums(p, out);
         return;
     }
-    if (method == KF_BY_PIECES)
-        kf_pieces_sums(p, out);
+    if (method == KF_BY_RIM)
+        (p->sources.dim == 1 ? kf_line_sums : kf_descent_sums)(p, out);
     else if (method == KF_BY_BANDS)
         kf_bands_sums(p, out);
     else
@@ -76,7 +77,7 @@ static void finish(const kf_problem *p, int quantity, kf_scale scale, double *ou
 static void evaluate(kf_problem *p, int quantity, kf_scale scale, double *out) {
     kf_arena arena = {p->run, NULL};
     kf_selection tiny;
-    find_sums(p, KF_BY_PIECES, out);
+    find_sums(p, KF_BY_RIM, out);
     const double smallest = SMALLEST_SUM * KF_MAX(p->sources.mass, 1);
     bool in_logs = p->model->slack < SMALLEST_SUM && !p->terms.side && !kf_is_compact(&p->terms) &&
                    kf_select_targets(&arena, p, out, smallest, &tiny);

@@ -17,6 +17,7 @@ const kf_simd_table *const kf_simd = &loops;
         ENTER(panels, set);              \
         ENTER(windows, set);             \
         ENTER(rims, set);                \
+        ENTER(supports, set);            \
         ENTER(products, set);            \
         ENTER(moments, set);             \
         ENTER(strips, narrow);           \

@@ -23,39 +23,29 @@ static void number_cells(const kf_cell_box *shared, const kf_points *points, int
     }
 }
 
-INLINE void add_to_piece(double *row, const double *s, const double *w, int order,
-                         bool compensated) {
-    vec step, powers = first_powers(s, &step);
+INLINE void add_to_piece(double *row, const double *offset, const double *w, int order) {
+    vec step, powers = first_powers(offset, &step);
     if (w) powers *= *w;
-    for (int j = 0; j < order; j += LANES, powers *= step) {
-        vec before = load(row + j), term = compensated ? powers + load(row + order + j) : powers;
-        vec after = before + term;
-        store(row + j, after);
-        if (compensated) store(row + order + j, term - (after - before));
-    }
+    for (int k = 0; k < order; k += LANES, powers *= step) store(row + k, load(row + k) + powers);
 }
 
 INLINE void piece_moments_as(const int64_t *pieces, const double *offsets, const double *w,
-                             int64_t n, int order, bool compensated, double *rows) {
-    const int stride = order * (compensated ? 2 : 1);
+                             int64_t n, int order, double *rows) {
     int64_t i = 0;
     for (; i + 4 <= n; i += 4) {
         double *to[4];
-        EACH(u, 4) to[u] = rows + pieces[i + u] * stride;
-        EACH(u, 4) add_to_piece(to[u], offsets + i + u, w ? w + i + u : w, order, compensated);
+        EACH(u, 4) to[u] = rows + pieces[i + u] * order;
+        EACH(u, 4) add_to_piece(to[u], offsets + i + u, w ? w + i + u : w, order);
     }
-    for (; i < n; i++)
-        add_to_piece(rows + pieces[i] * stride, offsets + i, w ? w + i : w, order, compensated);
+    for (; i < n; i++) add_to_piece(rows + pieces[i] * order, offsets + i, w ? w + i : w, order);
 }
 
 static void piece_moments(const int64_t *pieces, const double *offsets, const double *w, int64_t n,
-                          int order, bool compensated, double *rows) {
-    if (compensated)
-        piece_moments_as(pieces, offsets, w, n, order, true, rows);
-    else if (order == LANES && !w)
-        piece_moments_as(pieces, offsets, NULL, n, LANES, false, rows);
+                          int order, double *rows) {
+    if (order == LANES && !w)
+        piece_moments_as(pieces, offsets, NULL, n, LANES, rows);
     else
-        piece_moments_as(pieces, offsets, w, n, order, false, rows);
+        piece_moments_as(pieces, offsets, w, n, order, rows);
 }
 
 static int64_t find_slots(const kf_slots *shared, const double *x, int64_t n, int64_t *slots,

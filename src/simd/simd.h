@@ -5,6 +5,7 @@
 
 #include "base/kernels.h"
 #include "base/samples.h"
+#include "simd/supports.h"
 
 #define KF_MOST_LANES 8
 #define KF_FADED 1076      /* 2^-KF_FADED rounds to 0 */
@@ -204,6 +205,26 @@ typedef struct {
     void (*add_to_rim)(const kf_ball *ball, const kf_stripe *stripe);
     void (*add_inside)(const kf_stripe_polynomial *polynomial, const kf_stripe *stripe);
 
+    /* supports.c */
+    /* Adds each target's sum over the list to out[j], or NaN if the target is too far out. */
+    void (*add_pairs)(const kf_shape *shape, const kf_list *list, const kf_points *targets,
+                      double *out);
+    /* Sorts out the sources whose kernel is one polynomial on a box, given as each axis's low and
+     * high, and the others that reach it. */
+    void (*sift_by_box)(const kf_shape *shape, const double *box, const kf_list *list,
+                        kf_list *inside, kf_list *rim);
+    void (*expand)(const kf_shape *shape, const kf_expansion *expansion, const kf_list *inside);
+    void (*add_expansion)(const kf_shape *shape, const kf_expansion *expansion,
+                          const kf_points *targets, double *out);
+    /* out[k] = the sum of w ((x - origin) scale)^k over up to KF_RUN samples, for k < order. */
+    void (*run_moments)(const double *x, const double *w, int64_t n, double origin, double scale,
+                        int order, double *out);
+    /* out[j] += the sum of a[j + k] b[k], in whole vectors; a vector of zeros follows `a`. */
+    void (*correlate)(const double *a, const double *b, int order, double *out);
+    /* out[j] += the sum of c[k] ((x[j] - origin) scale)^k, at 1-D targets x. */
+    void (*add_polynomial)(const double *c, int order, double origin, double scale,
+                           const kf_points *targets, double *out);
+
     /* products.c */
     void (*multiply)(const kf_product *product);
     void (*move_rows)(double *to, int64_t to_row, const double *from, int64_t from_row,
@@ -234,10 +255,9 @@ typedef struct {
      * `offsets`, if given, gets a column of KF_BLOCK per axis. */
     void (*number_cells)(const kf_cell_box *box, const kf_points *block, int64_t *numbers,
                          double *offsets);
-    /* Adds w offset^k, k < order, to each sample's row. A compensated row is followed by its
-     * carries. `order` is a multiple of `lanes`. */
+    /* Adds w offset^k, k < order, to each sample's row. `order` is a multiple of `lanes`. */
     void (*piece_moments)(const int64_t *pieces, const double *offsets, const double *w, int64_t n,
-                          int order, bool compensated, double *rows);
+                          int order, double *rows);
     /* Each value's row and offset, in arrays of KF_BLOCK. Lists the values too near an edge to
      * tell. */
     int64_t (*find_slots)(const kf_slots *slots, const double *x, int64_t n, int64_t *rows,

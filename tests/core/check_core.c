@@ -122,7 +122,7 @@ int main(void) {
                 model.method = KF_AUTO;
                 if (kernel < 2 && dim < 3) paths |= check(model, x, w, most, dim, points);
             }
-        expect(paths == 2 * KF_PATH_RIMS - 1, "some path was not taken", &(kf_model){0}, 0);
+        expect(paths == 2 * KF_PATH_DESCENT - 1, "some path was not taken", &(kf_model){0}, 0);
         printf("%s: %d checks so far, %d wrong\n", last = simd, checks, failures);
     }
     free(x), free(w);

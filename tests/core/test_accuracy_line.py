@@ -33,7 +33,7 @@ def seeds(kernel, simd, count):
 
 
 def paths(method, kernel, otherwise):
-    compressed = "moments" if kernel == "gaussian" else "pieces"
+    compressed = "moments" if kernel == "gaussian" else "runs" if otherwise == "tree" else "pieces"
     return {"auto": [], "direct": ["direct"], "windowed": [otherwise], "compressed": [compressed]}[
         method
     ]
@@ -117,6 +117,7 @@ def test_the_planner_compresses_large_data_at_every_tolerance(kernel, tol, simd)
     problem = Problem.random(round(-np.log10(tol)), 60_000, 1, kernel, (-1.3, -0.5), tol=tol)
     with taking("moments" if kernel == "gaussian" else "pieces"):
         problem.check_grid("auto", 1024, 8)
+    with taking("moments" if kernel == "gaussian" else "runs"):
         problem.check_points("auto", 40_000, 12)
 
 

@@ -1,0 +1,141 @@
+#include "compact/shape.h"
+
+#define NEGLIGIBLE 1e-14 /* a remainder that only the table's own rounding keeps from 0 */
+
+/* The forms (1 - |u|^a)^b, and the nanoseconds per pair that each axis and the power take. */
+static const struct {
+    int step, power;
+    double axis_cost, power_cost;
+} forms[] = {
+    [KF_BOX] = {2, 0, 0.16, 0.06},
+    [KF_TRIANGLE] = {1, 1, 0.22, 0.03},
+    [KF_PARABOLA] = {2, 1, 0.18, 0.03},
+    [KF_PARABOLA_SQUARED] = {2, 2, 0.18, 0.08},
+    [KF_PARABOLA_CUBED] = {2, 3, 0.18, 0.13},
+    [KF_CUBIC_CUBED] = {3, 3, 0.28, 0.13},
+    [KF_SERIES] = {2, 1, 0.7, 0.03},
+    [KF_DECAY] = {1, 1, 1.0, 0.03},
+};
+
+/* Turns the coefficients of p(x) into those of p(1 - x). */
+static void reflect(long double *c, int degree) {
+    for (int k = 0; k <= degree; k++) {
+        for (int j = degree - 1; j >= k; j--) c[j] += c[j + 1];
+        if (k % 2) c[k] = -c[k];
+    }
+}
+
+void kf_central_coefficients(const kf_kernel *kernel, double *out) {
+    long double c[KF_MOST_TERMS] = {0};
+    for (int k = 0; k <= kernel->degree; k++) c[k] = kernel->coefficients[k];
+    reflect(c, kernel->degree);
+    for (int k = 0; k <= kernel->degree; k++) out[k] = (double)c[k];
+}
+
+/* Writes the kernel as a polynomial in 1 - u^2 = v (2 - v), by dividing from the lowest power up.
+ * Returns its degree, or -1 if the kernel is no such polynomial. */
+static int divide_into_series(const kf_kernel *kernel, long double *series) {
+    long double rest[KF_MOST_TERMS], power[KF_MOST_TERMS] = {1};
+    const int degree = kernel->degree / 2;
+    for (int k = 0; k <= kernel->degree; k++) rest[k] = kernel->coefficients[k];
+    for (int j = 0; j <= degree; j++) {
+        series[j] = rest[j] / power[0]; /* `power` is (2 - v)^j */
+        for (int k = 0; k <= j; k++) rest[j + k] -= series[j] * power[k];
+        for (int k = j + 1; k >= 0; k--) power[k] = 2 * power[k] - (k ? power[k - 1] : 0);
+    }
+    for (int i = 1; i <= KF_MOST_TERMS; i++) {
+        long double left_over = 0;
+        for (int k = kernel->degree; k >= 0; k--)
+            left_over = left_over * i / KF_MOST_TERMS + rest[k];
+        if (fabsl(left_over) > NEGLIGIBLE) return -1;
+    }
+    return degree;
+}
+
+static bool is_power(const kf_kernel *kernel, int step, int power) {
+    if (kernel->degree != step * power) return false;
+    double central[KF_MOST_TERMS], binomial = 1;
+    kf_central_coefficients(kernel, central);
+    for (int k = 0; k <= kernel->degree; k++) {
+        if (central[k] != (k % step ? 0 : binomial)) return false;
+        if (k % step == 0) binomial = binomial * (k / step - power) / (k / step + 1);
+    }
+    return true;
+}
+
+kf_form kf_form_of(const kf_terms *terms, int dim) {
+    const kf_kernel *kernel = &terms->kernel;
+    const bool product = terms->metric == KF_PRODUCT;
+    if (terms->side || dim > KF_GRID_DIM || kernel->profile == KF_GAUSSIAN) return KF_NO_FORM;
+    if (kernel->profile == KF_EXPONENTIAL) return dim == 1 ? KF_DECAY : KF_NO_FORM;
+    for (kf_form form = KF_BOX; form < KF_SERIES; form++)
+        if ((product || (terms->metric == KF_EUCLIDEAN && forms[form].step == 2)) &&
+            is_power(kernel, forms[form].step, forms[form].power))
+            return form;
+    long double series[KF_MOST_TERMS];
+    const bool vanishes = kernel->coefficients[0] == 0;
+    return product && vanishes && divide_into_series(kernel, series) > 0 ? KF_SERIES : KF_NO_FORM;
+}
+
+double kf_form_cost(kf_form form, int dim) {
+    return kf_vector_cost(dim * forms[form].axis_cost + forms[form].power_cost);
+}
+
+static void set_taylor(kf_shape *s, const double *central) {
+    for (int k = 0; k <= s->degree; k += s->step) {
+        double binomial = 1;
+        for (int j = 0; j <= k; j++) {
+            s->taylor[j][k] = central[k] * binomial;
+            binomial = binomial * (k - j) / (j + 1);
+        }
+    }
+}
+
+/* 1 - u^2 is (limit - d^2) / limit. The series also gives the kernel's coefficients in |u|, with
+ * none of the odd ones that the table's rounding would leave. */
+static void set_series(kf_shape *s, const kf_kernel *kernel, double *central) {
+    long double c[KF_MOST_TERMS] = {0};
+    s->series_degree = divide_into_series(kernel, c);
+    while (s->series_degree > 1 && fabsl(c[s->series_degree]) < DBL_EPSILON) s->series_degree--;
+    for (int axis = 0; axis < s->dim; axis++)
+        for (int k = 1; k <= s->series_degree; k++)
+            s->series[axis][k] = (double)c[k] / pow(s->limit[axis], k);
+    reflect(c, s->series_degree);
+    s->degree = 2 * s->series_degree;
+    for (int k = 0; k <= s->degree; k++) central[k] = k % 2 ? 0 : (double)c[k / 2];
+}
+
+static void set_axis(kf_shape *s, int k) {
+    s->inverse[k] = 1 / s->reach[k];
+    s->unit[k] = 1 / kf_power_of_two(s->reach[k]);
+    const double first = s->reach[0] * s->unit[0], own = s->reach[k] * s->unit[k];
+    s->stretch[k] = (first / own) * (first / own);
+    s->limit[k] = s->form == KF_BOX && !s->radial ? own : pow(own, s->step);
+    /* However a power of d rounds, a source on the edge or past it must leave no room. */
+    if (s->power && s->step > 1) s->limit[k] *= 1 - 2 * DBL_EPSILON;
+    if (s->form != KF_SERIES && (k == 0 || !s->radial)) s->height /= pow(s->limit[k], s->power);
+}
+
+void kf_shape_of(const kf_terms *terms, int dim, kf_shape *s) {
+    const kf_form form = kf_form_of(terms, dim);
+    *s = (kf_shape){.form = form,
+                    .dim = dim,
+                    .radial = dim > 1 && terms->metric == KF_EUCLIDEAN,
+                    .step = forms[form].step,
+                    .power = forms[form].power,
+                    .height = 1};
+    if (form == KF_DECAY) {
+        s->unit[0] = kf_power_of_two(terms->scale[0]);
+        s->stretch[0] = terms->scale[0] / s->unit[0];
+    }
+    if (form == KF_DECAY || form == KF_NO_FORM) return;
+    double central[KF_MOST_TERMS];
+    kf_central_coefficients(&terms->kernel, central);
+    s->degree = terms->kernel.degree;
+    for (int k = 0; k < dim; k++) {
+        s->reach[k] = terms->reach[k];
+        set_axis(s, k);
+    }
+    if (form == KF_SERIES) set_series(s, &terms->kernel, central);
+    set_taylor(s, central);
+}
