@@ -6,10 +6,11 @@
 
 #define MOST_BANDS 1024 /* the exponents of a double from 1 on */
 #define LIKELY_BANDS 7  /* that Abramson's factors fill */
+#define BUDGETS 2       /* that all bands together may take, in those of one lattice */
 #define BAND_COST 6e4   /* nanoseconds, whatever it holds */
 
 /* Per dimension: the samples that repay a band's lattice, and the nanoseconds to spread one. */
-static const int64_t LEAST_BAND[KF_GRID_DIM] = {16, 64, 256};
+static const int64_t LEAST_BAND[KF_GRID_DIM] = {1, 32, 128};
 static const double SPREADING[KF_GRID_DIM] = {120, 600, 12000};
 
 /* The rows, band by band. A band is an octave, or in 3-D, where a wide window costs most, half. */
@@ -76,7 +77,7 @@ static void build_bands(kf_arena *arena, const void *context, void *stage) {
     kf_arena scratch = {p->run, NULL};
     banding bands;
     int64_t *rest = KF_NEW(&scratch, p->sources.n, int64_t), rest_count = 0;
-    double budget = kf_memory_limit(p);
+    double budget = BUDGETS * kf_memory_limit(p);
     if (find_bands(&scratch, &p->sources, &bands))
         kept->lattices = KF_ZEROS(arena, bands.count, kf_lattice);
     for (int b = 0; b < bands.count && !kf_stopped(p->run); b++) {

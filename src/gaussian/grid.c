@@ -208,7 +208,7 @@ static bool spread_unsorted(const kf_grid_pass *pass, const canvas *c, kf_cell_r
     kf_cells cells;
     if (c->layout->dim > 1) request.most_cells = KF_MIN(request.most_cells, MOST_PLANE_CELLS);
     bool done = kf_unsorted_moments(&arena, pass->sources, &request, tol, &cells);
-    if (done) *error = spread_cells(&arena, c, &cells, kf_unsorted_rounding(pass->sources->n, tol));
+    if (done) *error = spread_cells(&arena, c, &cells, kf_unsorted_rounding(pass->sources, tol));
     kf_release(&arena);
     return done;
 }

@@ -285,7 +285,7 @@ static void build_lattice(kf_arena *arena, const void *context, void *stage) {
         const double tol = p->model->tol / 2;
         kf_cells cells;
         if (kf_unsorted_moments(&scratch, &samples, &request, tol, &cells))
-            fill_lattice(arena, &scratch, p, &cells, kf_unsorted_rounding(samples.n, tol), budget,
+            fill_lattice(arena, &scratch, p, &cells, kf_unsorted_rounding(&samples, tol), budget,
                          lattice);
     }
     kf_release(&scratch);

@@ -13,7 +13,7 @@
 bool kf_unsorted_moments(kf_arena *arena, const kf_samples *samples, const kf_cell_request *request,
                          double tol, kf_cells *cells);
 /* Their rounding error, as a share of the cell's weight. */
-double kf_unsorted_rounding(int64_t n, double tol);
+double kf_unsorted_rounding(const kf_samples *samples, double tol);
 
 /* A run of the cell, whose `begin` and `n` the caller sets. */
 kf_cell_run kf_cell_run_of(const kf_layout *layout, const kf_cells *cells, int64_t cell);

@@ -7,7 +7,8 @@
 #define ORDER KF_LINE_ORDER
 #define ROW_SHIFT 6         /* a 1-D row of ORDER doubles is 2^6 bytes */
 #define MOST_WORKERS 16     /* each has a table of its own; more would only wait on memory */
-#define CHUNK_OVERHEAD 8000 /* what a chunk costs beside its rows, in rows */
+#define STRAY_SEARCH 32     /* samples that are looked over for strays at once */
+#define CHUNK_OVERHEAD 8000 /* what a chunk costs beside its rows, in rows and per axis */
 
 /* Per dimension, the cells of the bulk: a megabyte of rows or less. */
 static const int64_t LARGEST_BULK[2] = {16384, 1400};
@@ -83,9 +84,13 @@ static bool add_plane(const moments_job *job, double *bulk_rows, kf_table *table
     const int64_t outside = job->bulk.size[0] * job->bulk.size[1];
     int64_t count = 0;
     kf_simd->number_cells(&job->bulk, block, numbers, offsets);
-    for (int64_t i = 0; i < block->n; i++) {
-        rows[i] = bulk_rows + numbers[i] * ORDER * ORDER;
-        if (__builtin_expect(numbers[i] >= outside, 0)) strays[count++] = (int32_t)i;
+    for (int64_t i = 0; i < block->n; i++) rows[i] = bulk_rows + numbers[i] * ORDER * ORDER;
+    for (int64_t i = 0; i < block->n; i += STRAY_SEARCH) {
+        const int64_t end = KF_MIN(i + STRAY_SEARCH, block->n);
+        int64_t signs = 0;
+        for (int64_t j = i; j < end; j++) signs |= outside - 1 - numbers[j];
+        for (int64_t j = i; signs < 0 && j < end; j++)
+            if (numbers[j] >= outside) strays[count++] = (int32_t)j;
     }
     for (int64_t i = 0; i < count; i++) {
         numbers[i] = find_stray(job, table, block, strays[i], offsets + strays[i], KF_BLOCK);
@@ -147,11 +152,13 @@ static bool list_cells(kf_arena *arena, const moments_job *job, kf_table *all) {
     return (double)all->count <= job->limit;
 }
 
-static int64_t chunk_rows(int64_t n, double tol) {
-    return kf_chunk(n, CHUNK_OVERHEAD, kf_plain_terms(tol));
+static int64_t chunk_rows(const kf_samples *samples, double tol) {
+    return kf_chunk(samples->n, CHUNK_OVERHEAD * samples->dim, kf_plain_terms(tol));
 }
 
-double kf_unsorted_rounding(int64_t n, double tol) { return kf_plain_rounding(chunk_rows(n, tol)); }
+double kf_unsorted_rounding(const kf_samples *samples, double tol) {
+    return kf_plain_rounding(chunk_rows(samples, tol));
+}
 
 bool kf_unsorted_moments(kf_arena *arena, const kf_samples *samples, const kf_cell_request *request,
                          double tol, kf_cells *cells) {
@@ -160,7 +167,7 @@ bool kf_unsorted_moments(kf_arena *arena, const kf_samples *samples, const kf_ce
     const int dim = samples->dim;
     const double limit = request->most_cells;
     moments_job job = {
-        .run = run, .samples = samples, .limit = limit, .chunk = chunk_rows(samples->n, tol)};
+        .run = run, .samples = samples, .limit = limit, .chunk = chunk_rows(samples, tol)};
     for (int k = 0; k < dim; k++) {
         job.low[k] = request->low ? request->low[k] / request->width[k] - 1 : -INFINITY;
         job.high[k] = request->high ? request->high[k] / request->width[k] + 1 : INFINITY;

@@ -18,21 +18,33 @@ static void add_exactly(double *sums, double *carries, const double *terms, int6
     }
 }
 
+#define CHAINS 4
+#define FETCH_AHEAD 256 /* values: the hardware's own fetching stops at the end of a page */
+
 static bool extent(const double *x, int64_t n, double *low, double *high) {
-    vec least[2] = {splat(*low), splat(*low)}, most[2] = {splat(*high), splat(*high)};
-    mask odd = {0}; /* v - v has a bit set only if v is not finite */
+    vec least[CHAINS], most[CHAINS], odd[CHAINS] = {{0}}; /* 0 v is NaN if v is not finite */
+    EACH(u, CHAINS) least[u] = splat(*low);
+    EACH(u, CHAINS) most[u] = splat(*high);
     int64_t i = 0;
-    for (; i + 2 * LANES <= n; i += 2 * LANES) EACH(u, 2) {
+    for (; i + CHAINS * LANES <= n; i += CHAINS * LANES) EACH(u, CHAINS) {
+            if (u * LANES % 8 == 0)
+                __builtin_prefetch((void *)((uintptr_t)(x + i + u * LANES) + 8 * FETCH_AHEAD));
             vec v = load(x + i + u * LANES);
-            least[u] = smaller(v, least[u]), most[u] = larger(v, most[u]), odd |= (mask)(v - v);
+            least[u] = smaller(v, least[u]);
+            most[u] = larger(v, most[u]);
+            odd[u] += v * 0;
         }
     for (; i < n; i += LANES) {
         vec v = load_some(x + i, n - i, x[i]);
-        least[0] = smaller(v, least[0]), most[0] = larger(v, most[0]), odd |= (mask)(v - v);
+        least[0] = smaller(v, least[0]);
+        most[0] = larger(v, most[0]);
+        odd[0] += v * 0;
     }
-    vec lows = smaller(least[0], least[1]), highs = larger(most[0], most[1]);
-    EACH(l, LANES) *low = KF_MIN(*low, lows[l]), *high = KF_MAX(*high, highs[l]);
-    return add_lanes((vec)odd) == 0;
+    vec lows = smaller(smaller(least[0], least[1]), smaller(least[2], least[3]));
+    vec highs = larger(larger(most[0], most[1]), larger(most[2], most[3]));
+    EACH(l, LANES) *low = KF_MIN(*low, lows[l]);
+    EACH(l, LANES) *high = KF_MAX(*high, highs[l]);
+    return add_lanes((odd[0] + odd[1]) + (odd[2] + odd[3])) == 0;
 }
 
 INLINE void central_sums_as(const double *x, const double *w, int64_t n, double centre,

@@ -43,6 +43,30 @@ INLINE void add_powers(double *row, const double *s, const double *w) {
     EACH(j, LINE_VECTORS) store(row + j * LANES, load(row + j * LANES) + powers), powers *= step;
 }
 
+/* A batch of samples. With AVX2, the first four powers of four samples are one transposition. */
+INLINE void add_batch(double *const *rows, const double *s, const double *w) {
+#if defined(X86) && LANES == 4
+    EACH(half, KF_BATCH / 4) {
+        const vec offsets = load(s + 4 * half), squares = offsets * offsets;
+        const vec zeroth = w ? load(w + 4 * half) : splat(1), first = zeroth * offsets;
+        const vec second = zeroth * squares, third = first * squares, fourth = squares * squares;
+        const vec pairs[4] = {_mm256_unpacklo_pd(zeroth, first), _mm256_unpacklo_pd(second, third),
+                              _mm256_unpackhi_pd(zeroth, first), _mm256_unpackhi_pd(second, third)};
+        const vec powers[4] = {_mm256_permute2f128_pd(pairs[0], pairs[1], 0x20),
+                               _mm256_permute2f128_pd(pairs[2], pairs[3], 0x20),
+                               _mm256_permute2f128_pd(pairs[0], pairs[1], 0x31),
+                               _mm256_permute2f128_pd(pairs[2], pairs[3], 0x31)};
+        EACH(u, 4) {
+            double *row = rows[4 * half + u];
+            store(row, load(row) + powers[u]);
+            store(row + 4, load(row + 4) + powers[u] * fourth[u]);
+        }
+    }
+#else
+    EACH(u, KF_BATCH) add_powers(rows[u], s + u, w ? w + u : NULL);
+#endif
+}
+
 INLINE void accumulate_as(double *strip, const uint64_t *rows, const double *offsets,
                           const double *w, int64_t n, const double *ahead) {
     int64_t i = 0;
@@ -51,7 +75,7 @@ INLINE void accumulate_as(double *strip, const uint64_t *rows, const double *off
         __builtin_prefetch(row_at(ahead, i * 8), 0, 2);
         EACH(u, KF_BATCH) to[u] = row_at(strip, rows[i + u]);
         KF_LOADS_FIRST;
-        EACH(u, KF_BATCH) add_powers(to[u], offsets + i + u, w ? w + i + u : NULL);
+        add_batch(to, offsets + i, w ? w + i : NULL);
     }
     for (; i < n; i++) add_powers(row_at(strip, rows[i]), offsets + i, w ? w + i : NULL);
 }
