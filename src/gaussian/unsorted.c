@@ -25,6 +25,7 @@ typedef struct {
     double low[2], high[2]; /* the keys that are kept */
     double limit, chunk_limit;
     int64_t chunk, size;
+    bool compensated; /* a row is followed by its carries */
     kf_cell_box bulk;
     double *totals, *carries; /* of the bulk; with one chunk, there are no carries */
     kf_table strays;          /* the totals of the other cells */
@@ -57,7 +58,7 @@ static bool add_line(const moments_job *job, double *bulk_rows, kf_table *table,
     _Alignas(64) double offsets[KF_STRIP_RUN];
     int32_t strays[KF_STRIP_RUN];
     const kf_strip strip = {job->bulk.inverse_width[0], job->bulk.first[0], job->bulk.size[0],
-                            ROW_SHIFT, bulk_rows};
+                            ROW_SHIFT + job->compensated, bulk_rows};
     for (int64_t begin = 0; begin < block->n; begin += KF_STRIP_RUN) {
         const int64_t n = KF_MIN(KF_STRIP_RUN, block->n - begin);
         const int64_t count = kf_simd->place(&strip, block->x + begin, n, rows, offsets, strays);
@@ -68,9 +69,12 @@ static bool add_line(const moments_job *job, double *bulk_rows, kf_table *table,
         }
         for (int64_t i = 0; i < count; i++) /* in bytes from the strip, as `place` gives them */
             rows[strays[i]] =
-                (uintptr_t)(table->rows + rows[strays[i]] * ORDER) - (uintptr_t)bulk_rows;
-        kf_simd->accumulate(bulk_rows, rows, offsets, block->w ? block->w + begin : NULL, n,
-                            block->x + begin);
+                (uintptr_t)(table->rows + rows[strays[i]] * table->row_size) - (uintptr_t)bulk_rows;
+        const double *w = block->w ? block->w + begin : NULL;
+        if (job->compensated)
+            kf_simd->accumulate_exactly(bulk_rows, rows, offsets, w, n);
+        else
+            kf_simd->accumulate(bulk_rows, rows, offsets, w, n, block->x + begin);
     }
     return true;
 }
@@ -122,42 +126,50 @@ static void add_chunk(void *context, kf_task *task) {
     if ((double)job->strays.count > job->limit) job->gave_up = true;
 }
 
+static void append(const moments_job *job, const double *key, const double *row, kf_table *all) {
+    double *to = all->rows + all->count * all->row_size;
+    for (int k = 0; k < all->dim; k++) all->keys[all->count * all->dim + k] = key[k];
+    for (int part = 0; part < all->row_size; part += ORDER)
+        memcpy(to + part, row + part, ORDER * 8);
+    for (int k = 0; job->compensated && k < ORDER; k++) to[k] += row[ORDER + k];
+    all->count++;
+}
+
 /* The occupied cells of the bulk and the strays, as a table that has no index. */
 static bool list_cells(kf_arena *arena, const moments_job *job, kf_table *all) {
     const kf_table *strays = &job->strays;
-    const int dim = strays->dim, size = strays->row_size;
-    const int64_t most = job->size / size + strays->count;
+    const int dim = strays->dim, stride = strays->row_size, size = stride >> job->compensated;
+    const int64_t most = job->size / stride + strays->count;
     *all = (kf_table){.dim = dim,
                       .row_size = size,
-                      .keys = KF_NEW(arena, (most + 1) * dim, double),
+                      .keys = KF_NEW(arena, most * dim, double),
                       .rows = KF_NEW(arena, most * size, double)};
     if (kf_failed(arena->run)) return false;
     const double *row = job->totals;
     for (int64_t i = 0; i < job->bulk.size[0]; i++)
-        for (int64_t j = 0; j < job->bulk.size[1]; j++, row += size) {
+        for (int64_t j = 0; j < job->bulk.size[1]; j++, row += stride) {
             const double key[2] = {job->bulk.first[0] + (double)i, job->bulk.first[1] + (double)j};
             bool kept = row[0] != 0;
             for (int k = 0; k < dim; k++) kept &= key[k] >= job->low[k] && key[k] <= job->high[k];
-            if (!kept) continue;
-            memcpy(all->keys + all->count * dim, key, sizeof key);
-            for (int part = 0; part < size; part += ORDER)
-                memcpy(all->rows + all->count * size + part, row + part, ORDER * 8);
-            all->count++;
+            if (kept) append(job, key, row, all);
         }
-    if (strays->count) {
-        memcpy(all->keys + all->count * dim, strays->keys, strays->count * dim * 8);
-        memcpy(all->rows + all->count * size, strays->rows, strays->count * size * 8);
-    }
-    all->count += strays->count;
+    for (int64_t i = 0; i < strays->count; i++)
+        append(job, strays->keys + i * dim, strays->rows + i * stride, all);
     return (double)all->count <= job->limit;
 }
 
+/* Under a fine tolerance, plain sums would need chunks too short to repay their rows. */
+static bool needs_carries(const kf_samples *samples, double tol) {
+    return samples->dim == 1 && kf_plain_terms(tol) < KF_MIN(samples->n, 4 * CHUNK_OVERHEAD);
+}
+
 static int64_t chunk_rows(const kf_samples *samples, double tol) {
-    return kf_chunk(samples->n, CHUNK_OVERHEAD * samples->dim, kf_plain_terms(tol));
+    int64_t most = kf_plain_terms(needs_carries(samples, tol) ? 1 : tol);
+    return kf_chunk(samples->n, CHUNK_OVERHEAD * samples->dim, most);
 }
 
 double kf_unsorted_rounding(const kf_samples *samples, double tol) {
-    return kf_plain_rounding(chunk_rows(samples, tol));
+    return kf_plain_rounding(needs_carries(samples, tol) ? 0 : chunk_rows(samples, tol));
 }
 
 bool kf_unsorted_moments(kf_arena *arena, const kf_samples *samples, const kf_cell_request *request,
@@ -166,8 +178,11 @@ bool kf_unsorted_moments(kf_arena *arena, const kf_samples *samples, const kf_ce
     kf_arena scratch = {run, NULL};
     const int dim = samples->dim;
     const double limit = request->most_cells;
-    moments_job job = {
-        .run = run, .samples = samples, .limit = limit, .chunk = chunk_rows(samples, tol)};
+    moments_job job = {.run = run,
+                       .samples = samples,
+                       .limit = limit,
+                       .chunk = chunk_rows(samples, tol),
+                       .compensated = needs_carries(samples, tol)};
     for (int k = 0; k < dim; k++) {
         job.low[k] = request->low ? request->low[k] / request->width[k] - 1 : -INFINITY;
         job.high[k] = request->high ? request->high[k] / request->width[k] + 1 : INFINITY;
@@ -178,6 +193,7 @@ bool kf_unsorted_moments(kf_arena *arena, const kf_samples *samples, const kf_ce
     job.chunk_limit = KF_MIN(job.chunk_limit, limit);
     job.bulk = kf_find_bulk(samples, request, KF_MIN(job.chunk + 16, LARGEST_BULK[dim - 1]));
     kf_table_start(&job.strays, dim, ORDER, request->width);
+    job.strays.row_size <<= job.compensated;
     job.size = job.bulk.size[0] * job.bulk.size[1] * job.strays.row_size;
     job.totals = KF_ZEROS(&scratch, job.size, double);
     if (chunks > 1) job.carries = KF_ZEROS(&scratch, job.size, double);

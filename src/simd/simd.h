@@ -245,6 +245,9 @@ typedef struct {
     /* Adds the powers of the offsets to the rows, and fetches the values that come after `x`. */
     void (*accumulate)(double *strip, const uint64_t *rows, const double *offsets, const double *w,
                        int64_t n, const double *x);
+    /* The same for rows that are followed by their carries. */
+    void (*accumulate_exactly)(double *strip, const uint64_t *rows, const double *offsets,
+                               const double *w, int64_t n);
     /* Rows are polynomials, each followed by one more number: the least value to trust. A value
      * below that becomes -1, and another below 0 becomes 0. */
     void (*interpolate)(const double *strip, const uint64_t *rows, const double *offsets, int64_t n,

@@ -89,6 +89,22 @@ static void accumulate(double *strip, const uint64_t *rows, const double *offset
         accumulate_as(strip, rows, offsets, NULL, n, ahead);
 }
 
+static void accumulate_exactly(double *strip, const uint64_t *rows, const double *offsets,
+                               const double *w, int64_t n) {
+    for (int64_t i = 0; i < n; i++) {
+        double *row = row_at(strip, rows[i]), *carry = row + KF_LINE_ORDER;
+        vec step, powers = first_powers(offsets + i, &step);
+        if (w) powers *= w[i];
+        EACH(j, LINE_VECTORS) {
+            vec before = load(row + j * LANES), term = powers + load(carry + j * LANES);
+            vec after = before + term;
+            store(row + j * LANES, after);
+            store(carry + j * LANES, term - (after - before));
+            powers *= step;
+        }
+    }
+}
+
 static void interpolate(const double *strip, const uint64_t *rows, const double *offsets, int64_t n,
                         double *out) {
     int64_t i = 0;
@@ -127,5 +143,6 @@ static void interpolate(const double *strip, const uint64_t *rows, const double 
 void KF_LOOPS(strips, SET)(kf_simd_table *table) {
     table->place = place;
     table->accumulate = accumulate;
+    table->accumulate_exactly = accumulate_exactly;
     table->interpolate = interpolate;
 }
