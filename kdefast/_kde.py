@@ -21,7 +21,6 @@ from ._input._grid_request import GridRequest, check_grid
 from ._input._options import FINEST_TOL, Arguments, check_options, names_its_options
 from ._input._schema import Schema
 from ._results import Density
-from ._small import small_curve
 
 
 def _on_grid(fitted: Fit, request: GridRequest) -> Density:
@@ -337,8 +336,6 @@ def density(
         "method": method,
         "threads": threads,
     }
-    if curve := small_curve(data, size, limits, cut, arguments):
-        return curve
     rows = as_rows(data, lazy=True)
     options = check_options(arguments, rows)
     checked = read_rows(rows, options)

@@ -39,11 +39,11 @@ def _largest_factor(pilot: Fit) -> float:
     return max(largest, 1)
 
 
-def adaptive_fit(pilot: Fit, options: Options) -> Fit:
+def adaptive_fit(pilot: Fit, options: Options, kept: bool) -> Fit:
     """The estimate whose factors come from this `pilot`, which has a fixed bandwidth."""
     factors = _factors(pilot)
     try:
-        return Fit(pilot.data, pilot.domain, options, pilot.bandwidth, factors)
+        return Fit(pilot.data, pilot.domain, options, pilot.bandwidth, factors, kept)
     except TooManyImagesError:
         assert isinstance(pilot.corrected, Folded)
         lengths = pilot.corrected.lengths
@@ -51,7 +51,7 @@ def adaptive_fit(pilot: Fit, options: Options) -> Fit:
     shells = CAPPED_IMAGES ** (1 / closed_axes) / 2
     reach = options.kernel.reach(math.log(options.tol)) * pilot.bandwidth.widths
     cap = max(shells * float((lengths / reach).min()), 1)
-    capped = Fit(pilot.data, pilot.domain, options, pilot.bandwidth, np.minimum(factors, cap))
+    capped = Fit(pilot.data, pilot.domain, options, pilot.bandwidth, np.minimum(factors, cap), kept)
     warn(
         f"{(factors > cap).sum()} light or isolated sample(s) would have kernels too wide to fold "
         f"over the bounds, so their adaptive factors are capped at {cap:.3g}"

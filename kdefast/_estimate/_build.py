@@ -17,14 +17,14 @@ from ._sum import finer
 PILOT_MARGIN = 100
 
 
-def fit(data: CheckedData, domain: Domain, options: Options) -> Fit:
+def fit(data: CheckedData, domain: Domain, options: Options, kept: bool = False) -> Fit:
     """`data` is in working coordinates, and a plain copy if the estimate is adaptive."""
     by_rule = isinstance(options.bandwidth, str)
     bandwidth = choose_bandwidth(data_for_rules(data, domain) if by_rule else data, options)
     if options.adaptive is not True:
-        return Fit(data, domain, options, bandwidth, options.factors)
+        return Fit(data, domain, options, bandwidth, options.factors, kept)
     pilot_options = options._replace(tol=finer(options.tol, PILOT_MARGIN))
-    return adaptive_fit(Fit(data, domain, pilot_options, bandwidth), options)
+    return adaptive_fit(Fit(data, domain, pilot_options, bandwidth), options, kept)
 
 
 def _is_summed_at_points(options: Options) -> bool:
@@ -58,4 +58,4 @@ def fit_to_copy(data: CheckedData, options: Options) -> tuple[Fit, Samples]:
     samples = data.samples
     if options.log or domain.shift is not None:
         data = domain.working_data(data).copied()
-    return fit(data, domain, options), samples
+    return fit(data, domain, options, kept=True), samples

@@ -14,9 +14,9 @@ UNDERFLOW = -750.0
 
 
 def _working_tails(fit: Fit, y: Floats, side: int) -> Floats:
-    if fit.corrected.bounds is None and np.isfinite(y).all():
+    if fit.corrected.bounds is None:
         return fit.plain.at(y, side)
-    low, high = (-np.inf, np.inf) if fit.corrected.bounds is None else fit.corrected.bounds[0]
+    low, high = fit.corrected.bounds[0]
     y = np.clip(y, low, high)[:, None]
     end = np.full_like(y, low if side == CDF else high)
     tails = fit.corrected.masses(end, y) if side == CDF else fit.corrected.masses(y, end)
@@ -28,9 +28,9 @@ def _working_tails(fit: Fit, y: Floats, side: int) -> Floats:
 def tails(fit: Fit, x: Floats, side: int) -> Floats:
     """The cdf or the sf at any (m, 1) points."""
     y = fit.domain.to_working(x)[:, 0]
+    if fit.corrected.bounds is None:
+        return fit.plain.at(y, side)
     known = ~np.isnan(y)
-    if known.all():
-        return _working_tails(fit, y, side)
     values = np.full(len(y), np.nan)
     values[known] = _working_tails(fit, y[known], side)
     return values

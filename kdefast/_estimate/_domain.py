@@ -14,7 +14,6 @@ from .._input._options import Options
 from ._boundary._reflect import wrap
 
 LARGEST = np.finfo(np.float64).max
-FEW_NUMBERS = 64  # Python checks this many sooner than the core can be called
 # An offset is taken off if it is this many times the data's range, and the bandwidth.
 OFFSET_IN_RANGES, OFFSET_IN_WIDTHS = 1024, 128
 
@@ -27,12 +26,6 @@ def _wrap_piece(bounds: Floats, samples: Samples) -> Samples:
 def _shift_piece(shift: Floats, samples: Samples) -> Samples:
     x, weights = _core.gather(samples)
     return Samples(x - shift, weights)
-
-
-def all_finite(x: Floats, threads: int) -> bool:
-    if x.size <= FEW_NUMBERS:
-        return all(map(math.isfinite, x.ravel().tolist()))
-    return not any(axis.bad for axis in scan_piece(False, threads, Samples(x)))
 
 
 @dataclass(slots=True)

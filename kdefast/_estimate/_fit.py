@@ -15,7 +15,7 @@ from ._boundary._corrected import CorrectedSum
 from ._boundary._image_search import folded
 from ._boundary._linear import Linear
 from ._boundary._truncate import Truncated
-from ._domain import LARGEST, Domain, all_finite
+from ._domain import LARGEST, Domain
 from ._grid_area import area_under, is_checked, is_coarse, is_off, least_mass, warn_of_area
 from ._grid_axes import make_axes, values_inside
 from ._grids import pointwise_grid
@@ -36,7 +36,10 @@ def _lowest_but_spare(values: Floats, weights: Floats | None) -> float:
 
 
 class Fit:
-    """A corrected sum with its domain. `data` and both sums are in working coordinates."""
+    """A corrected sum with its domain. `data` and both sums are in working coordinates.
+
+    A `kept` one owns its data and serves many calls, so its sums keep the core's stages.
+    """
 
     def __init__(
         self,
@@ -45,23 +48,24 @@ class Fit:
         options: Options,
         bandwidth: Bandwidth,
         factors: Floats | None = None,
+        kept: bool = False,
     ) -> None:
         self.data = data
         self.domain = domain
         self.options = options
         self.bandwidth = bandwidth
         self.factors = factors
-        self.plain = self._plain_sum()
+        self.plain = self._plain_sum(kept)
         self.corrected = self._correct(domain.working_bounds())
 
-    def _plain_sum(self) -> KernelSum:
+    def _plain_sum(self, kept: bool) -> KernelSum:
         data, kernel = self.data, self.options.kernel
         model = make_model(self.options, self.bandwidth, data.total, data.threads)
         if self.factors is None:
-            return KernelSum(data, kernel, self.bandwidth, model)
+            return KernelSum(data, kernel, self.bandwidth, model, kept=kept)
         factor_range = self._checked_range(self.factors)
         data = data._replace(source=data.source.reading(factors=self.factors))
-        return KernelSum(data, kernel, self.bandwidth, model, factor_range)
+        return KernelSum(data, kernel, self.bandwidth, model, factor_range, kept)
 
     def _checked_range(self, factors: Floats) -> tuple[float, float]:
         """The least factor and the greatest, with which float64 must be able to work."""
@@ -88,7 +92,7 @@ class Fit:
 
     def with_tol(self, tol: float) -> "Fit":
         options = self.options._replace(tol=tol)
-        return Fit(self.data, self.domain, options, self.bandwidth, self.factors)
+        return Fit(self.data, self.domain, options, self.bandwidth, self.factors, self.plain.kept)
 
     def _inside(self, x: Floats, logs: bool) -> Floats:
         y = self.domain.to_working(x)
@@ -101,7 +105,7 @@ class Fit:
 
     def at(self, x: Floats, logs: bool) -> Floats:
         """The density or its logarithm at any (m, d) points."""
-        if self.domain.is_everywhere and all_finite(x, self.data.threads):
+        if self.domain.is_everywhere:
             return self.plain.at(x, LOGPDF if logs else PDF)
         x = self.domain.wrapped(x)
         if self.domain.contains_all(x, self.data.threads):

@@ -71,6 +71,7 @@ class KernelSum:
     bandwidth: Bandwidth
     model: Model
     factor_range: tuple[float, float] = (1.0, 1.0)  # of the factors on the bandwidth
+    kept: bool = False  # it serves many calls, which share the core's stages
     _by_tol: dict[float, "KernelSum"] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -82,7 +83,9 @@ class KernelSum:
     def replace(self, data: CheckedData | None = None, **members: object) -> "KernelSum":
         """The same with other samples, or other members of the model."""
         model = self.model._replace(**members)  # type: ignore[arg-type]
-        return KernelSum(data or self.data, self.kernel, self.bandwidth, model, self.factor_range)
+        data = data or self.data
+        kept = self.kept and isinstance(data.source, Whole)
+        return KernelSum(data, self.kernel, self.bandwidth, model, self.factor_range, kept)
 
     def finer(self, factor: float) -> "KernelSum":
         """The same, with its tolerance divided by `factor`. Each such sum is built once."""
@@ -118,9 +121,16 @@ class KernelSum:
         alone = _core.evaluate(self.model._replace(total=1.0), Samples(origin), origin, LOGPDF)
         return float(alone[0]) - self.data.dim * math.log(self.factor_range[0])
 
+    @cached_property
+    def estimator(self) -> _core.Estimator:
+        """Threads that race here may each make one. All give the same bits, and one stays."""
+        return _core.Estimator(self.model, self.data.samples)
+
     def at(self, points: Floats, quantity: int, slack: float = 0.0) -> Floats:
-        """The pdf, logpdf, cdf or sf at finite points. Each may be off by `slack` on top of the
+        """The pdf, logpdf, cdf or sf at any points. Each may be off by `slack` on top of the
         tolerance, as a share of the highest possible value."""
+        if self.kept:
+            return self.estimator.evaluate(points, quantity, slack)
         model = self.model._replace(slack=slack) if slack else self.model
         source = self.data.source
         if isinstance(source, Whole):

@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +37,12 @@ POWERS = {
 }
 METRICS = {1: MANHATTAN, 2: EUCLIDEAN, math.inf: CHEBYSHEV}
 TREE_PARAMETERS = ("algorithm", "leaf_size", "metric", "metric_params")
+DERIVED = ("tree_", "_kept")  # attributes that are built again when needed
+
+
+class Kept(NamedTuple):
+    settings: tuple[float, str, int]  # the bandwidth, kernel and threads that it was made for
+    estimator: _core.Estimator
 
 
 def _engine_metric(parameters: dict[str, Any]) -> int | None:
@@ -108,14 +114,18 @@ class KernelDensity(TreeDensity):  # type: ignore[misc]
         weights = None if sample_weight is None else _read_weights(sample_weight, n)
         _checked(x, weights)
         self._x, self._weights = x, weights
+        self._forget_derived()
         self._tree_parameters = {name: getattr(self, name) for name in TREE_PARAMETERS}
-        self.__dict__.pop("tree_", None)
         if _engine_metric(self._tree_parameters) is None:
             self.tree_ = self._build_tree()
         sizes = {"scott": n, "silverman": n * (dim + 2) / 4}
         rule = isinstance(self.bandwidth, str)
         self.bandwidth_ = sizes[self.bandwidth] ** (-1 / (dim + 4)) if rule else self.bandwidth
         return self
+
+    def _forget_derived(self) -> None:
+        for name in DERIVED:
+            self.__dict__.pop(name, None)
 
     def _build_tree(self) -> Any:
         return TreeDensity(**self._tree_parameters).fit(self._x, sample_weight=self._weights).tree_
@@ -133,12 +143,20 @@ class KernelDensity(TreeDensity):  # type: ignore[misc]
         if metric is None:
             return super().score_samples(X)
         points = validate_data(self, X, dtype=np.float64, reset=False)
-        data, h = _checked(self._x, self._weights), float(self.bandwidth_)
-        if self.kernel == "tophat":  # the engine's support includes its edge, and this one does not
-            h = math.nextafter(h, 0)
-        widths, kernel = checked_widths([h] * data.dim), find_kernel(self.kernel)
-        model = Model(widths, data.total, kernel.number, metric, threads=data.threads)
-        return _core.evaluate(model, data.samples, points, LOGPDF)
+        return self._estimator(metric).evaluate(points, LOGPDF)
+
+    def _estimator(self, metric: int) -> _core.Estimator:
+        """The one that is kept. As in scikit-learn, a new kernel or `bandwidth_` needs no `fit`."""
+        settings = h, name, threads = float(self.bandwidth_), self.kernel, thread_count()
+        kept = self.__dict__.get("_kept")
+        if kept is None or kept.settings != settings:
+            if name == "tophat":  # the engine's support includes its edge, and this one does not
+                h = math.nextafter(h, 0)
+            data = _checked(self._x, self._weights)
+            widths, kernel = checked_widths([h] * data.dim), find_kernel(name)
+            model = Model(widths, data.total, kernel.number, metric, threads=threads)
+            kept = self._kept = Kept(settings, _core.Estimator(model, data.samples))
+        return kept.estimator
 
     def score(self, X: ArrayLike, y: Any = None) -> np.float64:
         """Return the sum of `score_samples`. `y` is ignored."""
@@ -167,8 +185,10 @@ class KernelDensity(TreeDensity):  # type: ignore[misc]
         return self._x[rows] + self.bandwidth_ * noise
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without the tree, whose format belongs to one version of scikit-learn."""
-        return pack(attributes={name: v for name, v in self.__dict__.items() if name != "tree_"})
+        """Without the stages, or the tree, whose format belongs to one version of scikit-learn."""
+        return pack(
+            attributes={name: v for name, v in self.__dict__.items() if name not in DERIVED}
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "KernelDensity")

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from kdefast import KDE, KDEWarning, density
-from kdefast._small import small_curve
 
 from .. import oracle
 
@@ -71,16 +70,16 @@ def test_the_default_grid_resolves_a_thin_covariance():
 @pytest.mark.parametrize("kernel", ["gaussian", "parzen", "exponential"])
 @pytest.mark.parametrize("bandwidth", ["silverman", "scott", "nrd", 2, np.float64(0.3)])
 @pytest.mark.parametrize("grid", [{}, {"limits": (-1, 0.5)}, {"cut": 0}])
-def test_the_short_cut_gives_the_same_bits(kernel, bandwidth, grid):
+def test_density_and_a_kde_give_the_same_bits(kernel, bandwidth, grid):
     x = np.random.default_rng(0).normal(size=100).astype("f4")
     options = {"kernel": kernel, "bandwidth": bandwidth}
-    quick = small_curve(x, 50, grid.get("limits"), grid.get("cut", 3.0), options)
+    quick = density(x, 50, **grid, **options)
     general = KDE(x, **options).grid(50, **grid)
     assert np.array_equal(quick.x, general.x) and np.array_equal(quick.values, general.values)
     assert (quick.n, quick.bandwidth) == (general.n, general.bandwidth)
 
 
-def test_the_short_cut_leaves_faults_to_the_general_route():
+def test_a_small_curve_is_checked_like_any_other():
     x = np.array([0.0, 1, 3])
     for data, size, options in [
         (x * [1, 1, np.nan], 5, {}),
