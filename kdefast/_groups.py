@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -111,7 +112,7 @@ def _need_own_fits(groups: Groups, options: Options) -> bool:
     """Whether the options go beyond what the core's loop over groups does."""
     if options.adaptive is not False or options.boundary in ("linear", "truncate"):
         return True
-    return options.log or groups.domain.shift is not None
+    return bool(options.log) or groups.domain.shift is not None
 
 
 def _fits(groups: Groups, options: Options, widths: Floats) -> dict[int, Fit]:
@@ -221,8 +222,8 @@ def density_by(
     weights: ArrayLike | None = None,
     nan_policy: str = "raise",
     bounds: Any = None,
-    boundary: str = "reflect",
-    log: bool = False,
+    boundary: str | Sequence[str] = "reflect",
+    log: bool | Sequence[bool] = False,
     adaptive: bool | ArrayLike = False,
     tol: float = 1e-10,
     method: str = "auto",

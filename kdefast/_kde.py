@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -53,9 +54,9 @@ class KDE:
         "omit" drops the rows that hold NaN, ±inf, a null or a masked value.
     bounds : (low, high), or one pair per axis, optional
         Either end may be None. The density outside is 0.
-    boundary : {"reflect", "linear", "truncate", "periodic", "none"}
-        How the estimate is corrected at `bounds`.
-    log : bool, default False
+    boundary : {"reflect", "linear", "truncate", "periodic", "none"}, or one per axis
+        How the estimate is corrected at `bounds`. Only "reflect" and "periodic" mix.
+    log : bool or one per axis, default False
         Estimate on ln x, and return the density of x. h is then in log units.
     adaptive : bool or array_like, default False
         True widens the kernel where the data is sparse (Abramson). Or n factors on h.
@@ -86,8 +87,8 @@ class KDE:
         weights: ArrayLike | None = None,
         nan_policy: str = "raise",
         bounds: Any = None,
-        boundary: str = "reflect",
-        log: bool = False,
+        boundary: str | Sequence[str] = "reflect",
+        log: bool | Sequence[bool] = False,
         adaptive: bool | ArrayLike = False,
         tol: float = 1e-10,
         method: str = "auto",
@@ -289,8 +290,8 @@ def density(
     weights: ArrayLike | None = None,
     nan_policy: str = "raise",
     bounds: Any = None,
-    boundary: str = "reflect",
-    log: bool = False,
+    boundary: str | Sequence[str] = "reflect",
+    log: bool | Sequence[bool] = False,
     adaptive: bool | ArrayLike = False,
     tol: float = 1e-10,
     method: str = "auto",

@@ -62,7 +62,7 @@ typedef struct {
     kf_array x, weights;
     double weight_scale;      /* a power of two that keeps the weights' sum in range */
     const double *factors;    /* one factor on the bandwidth per row, or NULL */
-    const double *log_origin; /* per axis: read ln(x / origin) for x; or NULL */
+    const double *log_origin; /* per axis: unless 0, read ln(x / origin) for x; or NULL */
     bool omit;                /* skip rows that are not finite or have no weight */
 } kf_samples;
 

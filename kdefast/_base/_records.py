@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Reals: TypeAlias = NDArray[Any]  # of any real type, byte order and strides
+# One flag for all axes, or one each if they differ. Either way it is true if any axis has it.
+Flags: TypeAlias = bool | tuple[bool, ...]
 
 PDF, LOGPDF, CDF, SF = range(4)
 PRODUCT, EUCLIDEAN, MANHATTAN, CHEBYSHEV = range(4)
@@ -23,7 +25,7 @@ class Samples(NamedTuple):
     weights: Reals | None = None  # positive, unless `omit`
     weight_scale: float = 1.0  # a power of two that keeps the weights' sum in range
     omit: bool = False  # skip rows that are not finite or have no weight
-    log_origin: Floats | None = None  # per axis: read ln(x / origin) for x
+    log_origin: Floats | None = None  # per axis: unless 0, read ln(x / origin) for x
     factors: Floats | None = None  # on the bandwidth, per row; not with `omit`
 
     def rows(self, which: slice | NDArray[np.int64]) -> "Samples":

@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._base._records import Floats, Samples
+from .._base._records import Flags, Floats, Samples
 from .._input._data import CheckedData, scan_piece
 from .._input._options import Options
 from ._boundary._reflect import wrap
@@ -30,12 +31,30 @@ def _shift_piece(shift: Floats, samples: Samples) -> Samples:
 
 @dataclass(slots=True)
 class Domain:
-    """The working coordinates are the user's, or x - shift, or under `log` ln(x / origin)."""
+    """An axis's working coordinate is the user's, or x - shift, or under `log` ln(x / origin)."""
 
     bounds: Floats | None = None  # (d, 2), in the user's coordinates
-    periodic: bool = False
-    origin: Floats | None = None
-    shift: Floats | None = None
+    periodic: Flags = False
+    origin: Floats | None = None  # 0 on the axes without `log`
+    shift: Floats | None = None  # 0 on those with it
+
+    @property
+    def logs(self) -> Any:
+        """Per axis, or once for all: whether it is in logarithms."""
+        return False if self.origin is None else self.origin > 0
+
+    def along(self, axis: int) -> "Domain":
+        """The domain of one axis."""
+        bounds, origin, shift = (
+            None if member is None else member[axis : axis + 1]
+            for member in (self.bounds, self.origin, self.shift)
+        )
+        periodic = self.periodic if isinstance(self.periodic, bool) else self.periodic[axis]
+        return Domain(bounds, periodic, origin if origin is not None and origin[0] else None, shift)
+
+    def periods(self, bounds: Floats) -> Floats:
+        """These (d, 2) bounds on the periodic axes, and infinite ones on the others."""
+        return np.where(np.reshape(self.periodic, (-1, 1)), bounds, [-np.inf, np.inf])
 
     @property
     def is_everywhere(self) -> bool:
@@ -46,17 +65,19 @@ class Domain:
         """For (m, d) points. Under `log`, anything up to 0 becomes -inf."""
         if self.shift is not None:
             with np.errstate(over="ignore"):
-                return np.where(np.isfinite(x), (x - self.shift).clip(-LARGEST, LARGEST), x)
+                x = np.where(np.isfinite(x), (x - self.shift).clip(-LARGEST, LARGEST), x)
         if self.origin is None:
             return x
-        return _core.gather(Samples(np.maximum(x, 0), log_origin=self.origin))[0]
+        x = np.maximum(x, np.where(self.logs, 0, -np.inf))
+        return _core.gather(Samples(x, log_origin=self.origin))[0]
 
     def from_working(self, y: Floats) -> Floats:
         with np.errstate(over="ignore"):
             if self.shift is not None:
                 y = y + self.shift
             if self.origin is not None:
-                y = (self.origin * np.exp(y.astype(np.longdouble))).astype(np.float64)
+                ratios = np.exp(np.where(self.logs, y, 0).astype(np.longdouble))
+                y = np.where(self.logs, (self.origin * ratios).astype(np.float64), y)
         return y if self.bounds is None else np.clip(y, *self.bounds.T)
 
     def working_bounds(self) -> Floats | None:
@@ -65,7 +86,7 @@ class Domain:
         bounds = self.to_working(self.bounds.T).T
         return bounds if np.isfinite(bounds).any() else None
 
-    def limits_that_cut(self, limits: Floats, boundary: str) -> Floats:
+    def limits_that_cut(self, limits: Floats, boundary: Any) -> Floats:
         """A grid's (d, 2) limits in working coordinates; infinite where no mass can pass them."""
         working = self.to_working(limits.T).T
         if self.bounds is None or boundary == "none":
@@ -76,7 +97,7 @@ class Domain:
         """Per coordinate of (m, d) points: whether it is finite and can have a density."""
         inside = np.isfinite(x)
         if self.origin is not None:
-            inside &= x > 0
+            inside &= (x > 0) | ~self.logs
         if self.bounds is not None:
             inside &= (x >= self.bounds[:, 0]) & (x <= self.bounds[:, 1])
         return inside
@@ -89,7 +110,9 @@ class Domain:
         return bool(self.contains(extremes).all())
 
     def wrapped(self, x: Floats) -> Floats:
-        return wrap(x, self.bounds) if self.periodic and self.bounds is not None else x
+        if not self.periodic or self.bounds is None:
+            return x
+        return wrap(x, self.periods(self.bounds))
 
     def boxes_inside(self, low: Floats, high: Floats) -> list[tuple[Floats, Floats]]:
         """What lies inside of boxes with (m, d) corners. Those that wrap round come in parts."""
@@ -99,7 +122,9 @@ class Domain:
         boxes = [(low.clip(start, end), high.clip(start, end))]
         if not self.periodic:
             return boxes
-        wraps = np.isfinite(low) & np.isfinite(high) & ((low < start) | (high > end))
+        wraps = (
+            np.isfinite(low) & np.isfinite(high) & ((low < start) | (high > end)) & self.periodic
+        )
         with np.errstate(over="ignore", invalid="ignore"):
             whole = wraps & (high - low >= end - start)
         low = np.where(whole, start, np.where(wraps, self.wrapped(low), boxes[0][0]))
@@ -114,13 +139,11 @@ class Domain:
         return boxes
 
     def working_data(self, data: CheckedData) -> CheckedData:
-        if self.shift is not None:
-            return data.scanned(
-                data.source.changed(partial(_shift_piece, self.shift)), data.moments
-            )
+        if (shift := self.shift) is not None:
+            data = data.mapped(lambda source: source.changed(partial(_shift_piece, shift)))
         if self.origin is None:
             return data
-        return data.scanned(data.source.reading(log_origin=self.origin), data.moments)
+        return data.mapped(lambda source: source.reading(log_origin=self.origin))
 
 
 def _offsets(data: CheckedData, options: Options) -> list[float]:
@@ -144,16 +167,18 @@ def _offsets(data: CheckedData, options: Options) -> list[float]:
 
 def find_domain(data: CheckedData, options: Options) -> tuple[CheckedData, Domain]:
     """The data's domain. The data comes back wrapped into it, if it is periodic."""
-    domain = Domain(options.bounds, periodic=options.boundary == "periodic")
+    domain = Domain(options.bounds, options.periodic)
     if domain.bounds is not None:
         if domain.periodic and not data.lies_within(domain.bounds):
-            wrapped = data.source.changed(partial(_wrap_piece, domain.bounds))
-            data = data.scanned(wrapped, data.moments)
+            wrap_piece = partial(_wrap_piece, domain.periods(domain.bounds))
+            data = data.mapped(lambda source: source.changed(wrap_piece))
         shift = _offsets(data, options)
-        if any(shift) and not options.log and options.boundary != "none":
-            domain.shift = np.array(shift)
+        if any(shift) and options.boundary != "none":
+            moved = np.where(options.log, 0.0, shift)
+            domain.shift = moved if moved.any() else None
     if options.log:
         # Logarithms about the data's own middle lose no digits to its offset.
         stats = data.with_moments().stats
-        domain.origin = np.array([s.mean if 0 < s.mean < math.inf else s.max for s in stats])
+        middles = [s.mean if 0 < s.mean < math.inf else s.max for s in stats]
+        domain.origin = np.where(options.log, middles, 0.0)
     return data, domain

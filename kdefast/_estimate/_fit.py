@@ -86,7 +86,7 @@ class Fit:
         boundary = self.options.boundary
         if bounds is None or boundary == "none":
             return CorrectedSum(self.plain, bounds)
-        if boundary in ("reflect", "periodic"):
+        if boundary == "reflect" or self.domain.periodic:
             return folded(self.plain, bounds, self.domain.periodic)
         return (Linear if boundary == "linear" else Truncated)(self.plain, bounds)
 
@@ -99,7 +99,7 @@ class Fit:
         if self.domain.origin is None:
             return self.corrected.logpdf(y) if logs else self.corrected.pdf(y)
         # The density of x is that of ln x over x; in logarithms, neither can leave the range.
-        values = self.corrected.logpdf(y) - np.log(x).sum(axis=1)
+        values = self.corrected.logpdf(y) - np.log(x[:, self.domain.logs]).sum(axis=1)
         with np.errstate(over="ignore"):
             return values if logs else np.exp(values)
 
@@ -157,7 +157,7 @@ class Fit:
         return values_inside(self.domain, axes, self._values_inside)
 
     def _values_inside(self, axes: Sequence[Floats]) -> Floats:
-        if self.domain.shift is not None:
+        if self.domain.shift is not None and self.domain.origin is None:
             with np.errstate(over="ignore"):
                 moved = [x - shift for x, shift in zip(axes, self.domain.shift, strict=True)]
             axes = [x.clip(-LARGEST, LARGEST) for x in moved]
@@ -177,9 +177,9 @@ class Fit:
         return axes, values
 
     def _check_area(self, axes: list[Floats], values: Floats, stds: list[float]) -> None:
-        geometric = self.domain.origin is not None
-        if any(is_coarse(x, std, geometric) for x, std in zip(axes, stds, strict=True)):
-            area = float(area_under(axes, values, geometric))
+        logs = [False] * len(axes) if self.domain.origin is None else self.domain.logs
+        if any(map(is_coarse, axes, stds, logs)):
+            area = float(area_under(axes, values, logs))
             if is_off(area) and is_off(area, *self.mass_on(axes)):
                 warn_of_area(area)
 

@@ -21,15 +21,15 @@ def is_checked(request: GridRequest) -> bool:
     return request.limits is None and min(request.sizes or [0]) >= LEAST_SIZE
 
 
-def is_coarse(axis: Floats, std: Any, geometric: bool = False) -> Any:
+def is_coarse(axis: Floats, std: Any, geometric: Any = False) -> Any:
     """Whether a step is over half of the kernel's standard deviation."""
     first, second = axis[:2].tolist()
     return (math.log(second) - math.log(first) if geometric else second - first) > std / 2
 
 
-def area_under(axes: Sequence[Floats], values: Floats, geometric: bool = False) -> Any:
-    """The trapezoid rule over the last axes of `values`; over ln x if they are geometric."""
-    for axis in reversed(axes):
+def area_under(axes: Sequence[Floats], values: Floats, logs: Any = False) -> Any:
+    """The trapezoid rule over the last axes of `values`; over ln x on those with `logs`."""
+    for axis, geometric in zip(axes[::-1], np.broadcast_to(logs, len(axes))[::-1], strict=True):
         halves = np.diff((np.log(axis) if geometric else axis) / 2)
         weights = np.append(halves, 0) + np.append(0, halves)
         with np.errstate(over="ignore", invalid="ignore"):

@@ -19,7 +19,8 @@ def _default_limits(
         return ranges
     limits = domain.from_working(np.array(ranges).T).T
     if domain.periodic and domain.bounds is not None:  # what passes one bound comes in at the other
-        limits = np.where((limits == domain.bounds).any(axis=1)[:, None], domain.bounds, limits)
+        passes = (limits == domain.bounds).any(axis=1) & domain.periodic
+        limits = np.where(passes[:, None], domain.bounds, limits)
     return limits.tolist()
 
 
@@ -30,23 +31,24 @@ def make_axes(
     stds: Sequence[float],
 ) -> list[Floats]:
     """A grid's axes. The default `ranges` and the kernel's `stds` are in working coordinates."""
-    geometric = domain.origin is not None
+    logs = [False] * len(ranges) if domain.origin is None else domain.logs.tolist()
     limits = _default_limits(domain, ranges) if request.limits is None else request.limits.tolist()
-    if geometric and request.limits is not None and request.limits.min() <= 0:
+    if any(logs) and request.limits is not None and request.limits[logs].min() <= 0:
         raise value_error(
             Option("limits"), " must be positive under ", setting("log", True), f", not {limits}"
         )
-    floor = 0 if geometric else -math.inf
-    for low, high in limits:
+    for (low, high), log in zip(limits, logs, strict=True):
+        floor = 0 if log else -math.inf
         if not (floor < low and high < math.inf):
             raise value_error(
                 "the default grid would pass the range of float64; give ", Option("limits")
             )
     sizes = request.sizes
     if sizes is None:
-        ends = domain.to_working(np.array(limits).T).T.tolist() if geometric else limits
+        ends = domain.to_working(np.array(limits).T).T.tolist() if any(logs) else limits
         sizes = default_sizes([high - low for low, high in ends], stds, request)
-    return [make_axis(a, b, size, geometric) for (a, b), size in zip(limits, sizes, strict=True)]
+    axes = zip(limits, sizes, logs, strict=True)
+    return [make_axis(low, high, size, log) for (low, high), size, log in axes]
 
 
 def values_inside(
@@ -59,7 +61,7 @@ def values_inside(
     nodes, kept = [], []
     for k, axis in enumerate(axes):
         bounds = None if domain.bounds is None else domain.bounds[k : k + 1]
-        line = Domain(bounds, domain.periodic)
+        line = Domain(bounds, domain.along(k).periodic)
         x = line.wrapped(axis[:, None])
         kept.append(line.contains(x)[:, 0])
         nodes.append(x[kept[-1], 0])

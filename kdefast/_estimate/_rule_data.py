@@ -19,15 +19,17 @@ def _constants(domain: Domain, low: Floats, high: Floats) -> Floats:
     The core allows two units in the last place. A shift or a logarithm has moved that place.
     """
     with np.errstate(over="ignore", invalid="ignore"):
+        noise = 2 * EPS + np.spacing(np.maximum(-low, high))
+        in_logs = np.where(high - low <= noise, np.where(np.abs(low) <= noise, 0, low), np.nan)
         if domain.shift is not None:
             low, high = low + domain.shift, high + domain.shift
-            return np.where(high <= np.nextafter(np.nextafter(low, np.inf), np.inf), low, np.nan)
-        noise = 2 * EPS + np.spacing(np.maximum(-low, high))
-        return np.where(high - low <= noise, np.where(np.abs(low) <= noise, 0, low), np.nan)
+        plain = np.where(high <= np.nextafter(np.nextafter(low, np.inf), np.inf), low, np.nan)
+    return np.where(domain.logs, in_logs, plain)
 
 
 def _periodic_bounds(domain: Domain) -> Floats | None:
-    return domain.working_bounds() if domain.periodic else None
+    bounds = domain.working_bounds() if domain.periodic else None
+    return None if bounds is None else domain.periods(bounds)
 
 
 def data_for_rules(data: CheckedData, domain: Domain) -> CheckedData:

@@ -82,6 +82,10 @@ class CheckedData(NamedTuple):
             source, stats, self.weighted, moments, self.threads, self.remote, self.schema
         )
 
+    def mapped(self, change: Callable[[Source], Source]) -> "CheckedData":
+        """The same rows, read another way, as in other coordinates."""
+        return self.scanned(change(self.source), self.moments)
+
     def with_moments(self) -> "CheckedData":
         return self if self.moments else self.scanned(self.source, True)
 

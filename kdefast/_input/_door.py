@@ -19,7 +19,7 @@ from ._data import (
     rows_that_count,
 )
 from ._labels import MISSING, encode_labels
-from ._options import NARROWEST, Options
+from ._options import FOLDS, NARROWEST, Options, per_axis, periodic_logarithms
 
 
 def read_rows(rows: Rows, options: Options) -> CheckedData:
@@ -67,31 +67,59 @@ def _check_factors(given: Any, samples: Samples) -> Floats:
     return factors.copy()
 
 
+def _check_periods(bounds: Floats, options: Options) -> None:
+    """One "periodic" for all axes passes over those without bounds."""
+    finite = np.isfinite(bounds)
+    periodic = finite.any(axis=1) if options.periodic is True else np.array(options.periodic)
+    if not (periodic.any() and finite[periodic].all()):
+        raise value_error(
+            setting("boundary", "periodic"),
+            f" needs both bounds of an axis: give them, not {options.bounds!r}",
+        )
+    if np.logical_and(periodic, options.log).any():
+        raise periodic_logarithms()
+
+
+def _one_boundary(options: Options) -> str | tuple[str, ...]:
+    """That of the axes which have bounds. It stays one per axis only if they fold differently."""
+    if options.bounds is None:
+        return "reflect"
+    bounded = np.isfinite(options.bounds).any(axis=1).tolist()
+    names = sorted({name for name, has in zip(options.boundary, bounded, strict=True) if has})
+    if len(names) < 2:
+        return names[0] if names else "reflect"
+    if others := [name for name in names if name not in FOLDS]:
+        names.remove(others[0])
+        raise unsupported(
+            setting("boundary", others[0]),
+            setting("boundary", names[0]),
+            "only 'reflect' and 'periodic' mix, so give the axes with bounds the same one",
+        )
+    return options.boundary
+
+
 def _check_bounds(data: CheckedData, options: Options) -> Floats:
     bounds = as_pairs(options.bounds, data.dim, "bounds")
     if any(high - low < NARROWEST for low, high in bounds.tolist()):
         raise value_error(
             Option("bounds"), f" must be at least {NARROWEST:g} apart; rescale the data"
         )
-    finite = np.isfinite(bounds)
-    if options.boundary == "periodic" and not (
-        finite.any() and (finite[:, 0] == finite[:, 1]).all()
-    ):
-        raise value_error(
-            setting("boundary", "periodic"),
-            f" needs both bounds of an axis: give them, not {options.bounds!r}",
-        )
-    if options.boundary == "periodic" or data.lies_within(bounds):
+    if options.periodic:
+        _check_periods(bounds, options)
+        walls = np.where(np.reshape(options.periodic, (-1, 1)), [-np.inf, np.inf], bounds)
+    else:
+        walls = bounds
+    if data.lies_within(walls):
         return bounds
-    low, high = bounds.T
+    low, high = walls.T
     found = describe_faults(data, lambda x: (x < low) | (x > high), "outside the bounds")
     given = setting("bounds", options.bounds)
     raise value_error("data has ", *found, "; widen ", given, " or drop those rows")
 
 
-def _check_positive(data: CheckedData) -> None:
-    if any(stats.min <= 0 for stats in data.stats):
-        found = describe_faults(data, lambda x: x <= 0, "0 or negative")
+def _check_positive(data: CheckedData, logs: tuple[bool, ...]) -> None:
+    if any(log and stats.min <= 0 for stats, log in zip(data.stats, logs, strict=True)):
+        found = describe_faults(data, lambda x: (x <= 0) & logs, "0 or negative")
         raise value_error(
             setting("log", True),
             " needs positive data, but data has ",
@@ -126,10 +154,16 @@ def check_against(data: CheckedData, options: Options) -> Options:
         raise unsupported(Option("adaptive"), "Dask data", way_out)
     if not isinstance(options.adaptive, bool):
         options = options._replace(adaptive=_check_factors(options.adaptive, data.samples))
+    if options.log is not False:
+        logs = per_axis(options.log, data.dim, "log")
+        options = options._replace(log=logs if len(set(logs)) > 1 else logs[0])
+        _check_positive(data, logs)
+    if mixed := isinstance(options.boundary, tuple):
+        per_axis(options.boundary, data.dim, "boundary")
     if options.bounds is not None:
         options = options._replace(bounds=_check_bounds(data, options))
-    if options.log:
-        _check_positive(data)
+    if mixed:
+        options = options._replace(boundary=_one_boundary(options))
     if not isinstance(options.bandwidth, str):
         _check_bandwidth_shape(options.bandwidth, data.dim, options.kernel)
     return options

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple, ParamSpec, TypedDict, TypeVar
 
 import numpy as np
@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from .._base._errors import Option, setting, type_error, unknown_name, unsupported, value_error
 from .._base._kernels import Kernel, find_kernel
-from .._base._records import Floats
+from .._base._records import Flags, Floats
 from ._arrays import Rows, as_count, as_flag, as_number, as_pairs, as_reals, to_float64
 from ._schema import PLAIN, Schema
 
 RULES = ("silverman", "scott", "nrd")  # in the core's order
 SELECTORS = ("sj", "sj-dpi", "isj", "lscv", "mlcv")
 BOUNDARIES = ("reflect", "linear", "truncate", "periodic", "none")
+FOLDS = ("reflect", "periodic")  # the boundaries that may differ between axes
 METHODS = ("auto", "direct")  # in the core's order
 NAN_POLICIES = ("raise", "omit")
 FINEST_TOL, COARSEST_TOL = 1e-12, 1e-2
@@ -37,8 +38,8 @@ class Arguments(TypedDict, total=False):
     weights: ArrayLike | None
     nan_policy: str
     bounds: Any
-    boundary: str
-    log: bool
+    boundary: str | Sequence[str]
+    log: bool | Sequence[bool]
     adaptive: bool | ArrayLike
     tol: float
     method: str
@@ -56,8 +57,8 @@ class Options(NamedTuple):
     weights: Any = None  # None once the data holds them
     nan_policy: str = "raise"
     bounds: Any = None  # in the end a (d, 2) array, or None
-    boundary: str = "reflect"
-    log: bool = False
+    boundary: str | tuple[str, ...] = "reflect"  # in the end a tuple only for a mix of FOLDS
+    log: Flags = False
     adaptive: Any = False  # a bool, or factors; in the end one per row that counts
     tol: float = 1e-10
     method: str = "auto"
@@ -67,6 +68,12 @@ class Options(NamedTuple):
     def factors(self) -> Floats | None:
         """The user's own factors on the bandwidth."""
         return None if isinstance(self.adaptive, bool) else self.adaptive
+
+    @property
+    def periodic(self) -> Flags:
+        if isinstance(self.boundary, str):
+            return self.boundary == "periodic"
+        return tuple(name == "periodic" for name in self.boundary)
 
 
 _DEFAULTS = Options._field_defaults
@@ -109,6 +116,24 @@ def _check_adaptive(value: Any) -> Any:
     return as_flag(value, "adaptive", ", unless it gives one factor per sample,")
 
 
+def _each(check: Callable[[Any], Any], value: Any) -> Any:
+    """One checked value, or a tuple of them."""
+    if isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) == 1:
+        return tuple(map(check, value))
+    return check(value)
+
+
+def per_axis(value: Any, dim: int, name: str) -> tuple[Any, ...]:
+    """An option that may differ between axes, for each of them."""
+    if not isinstance(value, tuple):
+        return (value,) * dim
+    if len(value) != dim:
+        raise value_error(
+            Option(name), f" must be one value, or one for each of the data's {dim} axes: {value!r}"
+        )
+    return value
+
+
 _CHECKS: dict[str, Any] = {
     "bandwidth": check_bandwidth,
     "adjust": _check_adjust,
@@ -117,8 +142,8 @@ _CHECKS: dict[str, Any] = {
     "weights": lambda value: value,
     "nan_policy": lambda value: one_of(value, "nan_policy", NAN_POLICIES),
     "bounds": lambda value: value,
-    "boundary": lambda value: one_of(value, "boundary", BOUNDARIES),
-    "log": lambda value: as_flag(value, "log"),
+    "boundary": lambda value: _each(lambda one: one_of(one, "boundary", BOUNDARIES), value),
+    "log": lambda value: _each(lambda one: as_flag(one, "log"), value),
     "adaptive": _check_adaptive,
     "tol": _check_tol,
     "method": lambda value: one_of(value, "method", METHODS),
@@ -151,10 +176,27 @@ def _in_terms_of(rows: Rows, arguments: Any) -> dict[str, Any]:
     if schema.units is not None and plain.get("bounds") is not None:
         plain["bounds"] = as_pairs(plain["bounds"], rows.dim, "bounds", schema).tolist()
     if "bandwidth" in plain:
-        if as_flag(plain.get("log", False), "log"):  # a width in logarithms has no unit
-            schema = Schema(schema.names, pure=schema.units is not None)
+        logs = per_axis(_CHECKS["log"](plain.get("log", False)), rows.dim, "log")
+        if any(logs) and schema.units is not None:  # a width in logarithms has no unit
+            units = tuple(None if log else u for u, log in zip(schema.units, logs, strict=True))
+            schema = Schema(schema.names, units if any(units) else None, pure=True)
         plain["bandwidth"] = check_bandwidth(plain["bandwidth"], schema)
     return plain
+
+
+def _check_boundary(options: Options, name: str) -> None:
+    boundary = setting("boundary", name)
+    if options.bounds is None and name not in ("reflect", "none"):
+        raise value_error(boundary, " needs ", Option("bounds", "bounds=(low, high)"))
+    if name == "periodic" and options.log is True:
+        raise periodic_logarithms()
+    if name == "linear" and options.adaptive is not False:
+        raise unsupported(boundary, Option("adaptive"), "use ", setting("boundary", "reflect"))
+
+
+def periodic_logarithms() -> ValueError:
+    way_out = "take the logarithms yourself, or on other axes only"
+    return unsupported(setting("boundary", "periodic"), setting("log", True), way_out)
 
 
 def check_options(arguments: Any, rows: Rows | None = None) -> Options:
@@ -169,11 +211,5 @@ def check_options(arguments: Any, rows: Rows | None = None) -> Options:
             checked[name] = _CHECKS[name](value)
     options = Options._make(checked.values())
     if options.boundary != "reflect":
-        boundary = setting("boundary", options.boundary)
-        if options.bounds is None and options.boundary != "none":
-            raise value_error(boundary, " needs ", Option("bounds", "bounds=(low, high)"))
-        if options.boundary == "periodic" and options.log:
-            raise unsupported(boundary, setting("log", True), "take the logarithms yourself")
-        if options.boundary == "linear" and options.adaptive is not False:
-            raise unsupported(boundary, Option("adaptive"), "use ", setting("boundary", "reflect"))
+        _each(functools.partial(_check_boundary, options), options.boundary)
     return options

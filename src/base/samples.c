@@ -131,7 +131,7 @@ kf_points kf_read(const kf_samples *s, int64_t begin, int64_t end, double *space
     if (w && s->weight_scale != 1)
         for (int64_t i = 0; i < p.n; i++) w[i] = KF_MAX(w[i] * s->weight_scale, 0x1p-1074);
     for (int k = 0; s->log_origin && k < s->dim; k++)
-        for (int64_t i = 0; i < p.n; i++)
+        for (int64_t i = 0; s->log_origin[k] && i < p.n; i++)
             space[k * KF_BLOCK + i] = log_ratio(space[k * KF_BLOCK + i], s->log_origin[k]);
     if (s->factors) p.factor = s->factors + begin;
     p.readable = p.n;

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..._base._errors import unsupported
-from ..._base._records import LOGPDF, Floats
+from ..._base._records import LOGPDF, Flags, Floats
 from .._sum import KernelSum
 from ._reflect import BATCH, UNDERFLOW, Folded
 
@@ -47,10 +47,10 @@ def _lattice_points(first: Floats, last: Floats) -> Iterator[tuple[Any, Floats, 
 
 
 class FoldedBySearch(Folded):
-    def __init__(self, plain: KernelSum, bounds: Floats, periodic: bool) -> None:
+    def __init__(self, plain: KernelSum, bounds: Floats, periodic: Flags) -> None:
         super().__init__(plain, bounds, periodic)
         self.closed = closed = np.isfinite(self.lengths)
-        self.periods = self.lengths[closed] * (1 if periodic else 2)
+        self.periods = self.lengths[closed] * np.where(self.periodic[closed], 1, 2)
         self.low, self.high = plain.data.extremes()
         # Every sample has an image of each point within this many bandwidths on the closed axes.
         self.cover = float((self.periods / np.array(plain.bandwidth.thinnest())[closed]).sum())
@@ -69,8 +69,8 @@ class FoldedBySearch(Folded):
     def _mirrored(self, points: Floats) -> list[Floats]:
         """The points and their mirror images. All other images are whole periods from these."""
         choices = []
-        for x, ends in zip(points.T, self.box.tolist(), strict=True):
-            mirrors = [] if self.periodic else [end for end in ends if math.isfinite(end)]
+        for x, ends, periodic in zip(points.T, self.box.tolist(), self.periodic, strict=True):
+            mirrors = [] if periodic else [end for end in ends if math.isfinite(end)]
             choices.append([x] + [mirror - (x - mirror) for mirror in mirrors[:1]])
         return [np.column_stack(columns) for columns in itertools.product(*choices)]
 
@@ -165,7 +165,7 @@ class FoldedBySearch(Folded):
             return np.where(values > 0, values * (steps / self.periods).prod(axis=1), 0)
 
 
-def folded(plain: KernelSum, bounds: Floats, periodic: bool) -> Folded:
+def folded(plain: KernelSum, bounds: Floats, periodic: Flags) -> Folded:
     """The estimate under reflecting or periodic bounds."""
     closed = any(high - low < math.inf for low, high in bounds.tolist())
     follows = closed and not (plain.separable or plain.kernel.compact)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base._kernels import Kernel
-from ..._base._records import LOGPDF, PDF, Floats
+from ..._base._records import LOGPDF, PDF, Flags, Floats
 from .._grids import pointwise_grid
 from .._sum import KernelSum
 from ._corrected import CorrectedSum
@@ -104,8 +104,8 @@ def fold_grid(
 
 
 class Folded(CorrectedSum):
-    def __init__(self, plain: KernelSum, bounds: Floats, periodic: bool) -> None:
-        self.periodic, self.box = periodic, bounds
+    def __init__(self, plain: KernelSum, bounds: Floats, periodic: Flags) -> None:
+        self.periodic, self.box = np.broadcast_to(periodic, len(bounds)), bounds
         self.lengths = np.array([high - low for low, high in bounds.tolist()])
         if plain.kernel.gaussian and plain.separable:
             with np.errstate(over="ignore"):
@@ -114,9 +114,9 @@ class Folded(CorrectedSum):
         super().__init__(plain.finer(2), bounds)
         tilted_plane = plain.bandwidth.whitening is not None and len(bounds) == 2
         tol = TILTED_BOX_ERROR if tilted_plane else plain.model.tol
+        axes = zip(plain.widest().tolist(), bounds.tolist(), self.periodic.tolist(), strict=True)
         self.images = [
-            find_images(plain.kernel, h, low, high, periodic, tol)
-            for h, (low, high) in zip(plain.widest().tolist(), bounds.tolist(), strict=True)
+            find_images(plain.kernel, h, low, high, wraps, tol) for h, (low, high), wraps in axes
         ]
         self.shape = [len(images.signs) for images in self.images]
         if math.prod(self.shape) > MOST_IMAGES:
@@ -204,8 +204,7 @@ class Folded(CorrectedSum):
 
     def inside(self, x: Floats) -> Floats:
         """The points of which these are images."""
-        if self.periodic:
-            return wrap(x, self.box)
+        x = wrap(x, np.where(self.periodic[:, None], self.box, [-np.inf, np.inf]))
         low, high = self.box.T
         with np.errstate(invalid="ignore", over="ignore"):
             mirrored = np.array([low, high + (high - low)])  # one period
