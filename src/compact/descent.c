@@ -115,9 +115,10 @@ static double plan_expansion(const tile *t, const double *box, kf_expansion *e) 
         if (!(half <= shape->reach[k])) return INFINITY;
         e->low[k] = box[2 * k];
         e->centre[k] = box[2 * k] + half;
+        const double radius = KF_MAX(box[2 * k + 1] - e->centre[k], e->centre[k] - box[2 * k]);
         if (!shape->radial)
             e->features[KF_GRID_DIM - shape->dim + k] =
-                terms_needed(t->job, 2 * half * shape->inverse[k]);
+                terms_needed(t->job, radius * shape->inverse[k]);
     }
     for (int f = KF_GRID_DIM - e->factors; shape->radial && f < KF_GRID_DIM; f++)
         e->features[f] = shape->dim + 2;

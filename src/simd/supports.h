@@ -8,8 +8,9 @@
 #define KF_FEATURE_ROWS 256 /* sources whose features are held at a time */
 
 #define KF_LIST_ROWS 8192
-#define KF_LIST_STRIDE (KF_LIST_ROWS + 5 * 8) /* of lists that are sifted; it spreads cache sets \
-                                               */
+#define KF_LIST_STRIDE                                                        \
+    (KF_LIST_ROWS + 5 * 8) /* of lists that are sifted; it spreads cache sets \
+                            */
 
 /* Kernels by their quickest formula. Most are (1 - |u|^a)^b. */
 typedef enum {
