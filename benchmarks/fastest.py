@@ -19,6 +19,7 @@ DEFAULT_TOL = 1e-10
 LOOSE_TOL = 1e-3
 CHECKED = 10  # about as many points as errors are measured at
 LEAST_LOOSE_RATIO = 0.85
+CURVES, DRAWS, CURVE_SIZE, CURVE_BANDWIDTH = 2000, 4000, 512, 0.17
 
 NUFFT = "ducc0's NUFFT"
 HISTOGRAM = "histogram and filter"
@@ -54,17 +55,15 @@ def samples_race(
 
 
 def curves_race(rival: GridRival, tol: float = DEFAULT_TOL) -> Race:
-    curves, count, size, h = 2000, 4000, 512, 0.17
-    draws = normal(curves * count, 1).reshape(curves, count)
-    labels = np.repeat(np.arange(curves), count)
+    size, h = CURVE_SIZE, CURVE_BANDWIDTH
+    draws = normal(CURVES * DRAWS, 1).reshape(CURVES, DRAWS)
 
     def estimate() -> Floats:
-        return kdefast.density_by(
-            draws.ravel(), labels, size, limits=(-RADIUS, RADIUS), bandwidth=h, tol=tol
-        ).values
+        limits = (-RADIUS, RADIUS)
+        return kdefast.density_along(draws, 1, size, limits=limits, bandwidth=h, tol=tol).values
 
     def errors(ours: Floats, theirs: Floats) -> tuple[float, float]:
-        at = np.s_[:: curves // CHECKED, ::16]
+        at = np.s_[:: CURVES // CHECKED, ::16]
         nodes = np.linspace(-RADIUS, RADIUS, size)[at[1]]
         exact = np.array([oracle.pdf(row, nodes, h) for row in draws[at[0]]])
         return peak_error(ours[at], exact), peak_error(theirs[at], exact)
@@ -128,6 +127,21 @@ def f3() -> Race:
 @target("F4", "2,000 curves of 4,000 draws, 512 nodes, h = 0.17", NUFFT, 5)
 def f4() -> Race:
     return curves_race(rivals.nufft_curves)
+
+
+@target("F4 rule", "the same with a rule and a grid per curve", "our F4", 1 / 3)
+def f4_rule() -> Race:
+    draws = normal(CURVES * DRAWS, 1).reshape(CURVES, DRAWS)
+    return Race(lambda: kdefast.density_along(draws, 1, CURVE_SIZE), f4().ours)
+
+
+@target("F4 columns", "F4 with the curves as the columns of a table stored by rows", "our F4", 0.5)
+def f4_columns() -> Race:
+    table = normal(CURVES * DRAWS, 1).reshape(DRAWS, CURVES)
+    limits, h = (-RADIUS, RADIUS), CURVE_BANDWIDTH
+    return Race(
+        lambda: kdefast.density_along(table, 0, CURVE_SIZE, limits=limits, bandwidth=h), f4().ours
+    )
 
 
 @target("F5", "64-D, n = 50,000, m = 2,000, h = 0.85", "tiled BLAS and exp", 1.5)

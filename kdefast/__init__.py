@@ -14,6 +14,7 @@ except ModuleNotFoundError as error:
         raise
     raise ImportError("kdefast's core is not built; run `pip install .` in its checkout") from None
 
+from ._along import density_along
 from ._base._errors import KDEWarning
 from ._base._machine import VERSION as __version__
 from ._base._machine import info
@@ -35,6 +36,7 @@ __all__ = [
     "__version__",
     "bandwidth_from_stats",
     "density",
+    "density_along",
     "density_by",
     "info",
     "knn_density",

@@ -3,7 +3,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._base._records import Floats, Model, Reals, Samples, Stats
+from ._base._records import Batch, Floats, Model, Reals, Samples, Stats
 
 def select_simd(cap: int) -> str: ...
 def environment(name: bytes) -> str:
@@ -60,17 +60,14 @@ def normal_box(
     sources: Samples, sigma: Floats, rho: float, low: Floats, high: Floats, threads: int, /
 ) -> float: ...
 def describe_groups(
-    samples: Samples, offsets: NDArray[np.int64], rule: int, threads: int, /
-) -> tuple[Floats, Floats, NDArray[np.intc]]: ...
+    groups: Batch, rule: int, threads: int, /
+) -> tuple[Floats, Floats, NDArray[np.intc]]:
+    """Per group and axis: the members of a Stats, the rule's bandwidth, and what it met."""
+
 def grid_groups(
-    model: Model,
-    samples: Samples,
-    offsets: NDArray[np.int64],
-    bandwidths: Floats,
-    totals: Floats,
-    nodes: Floats,
-    /,
-) -> Floats: ...
+    model: Model, groups: Batch, bandwidths: Floats, totals: Floats, axes: Sequence[Floats], /
+) -> Floats:
+    """Each axis is shared, or is (groups, size)."""
 
 class Estimator:
     """`evaluate` for many calls. It borrows the arrays, which must not change."""

@@ -10,14 +10,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._bandwidth._choice import (
-    FOR_REPEATS,
     Bandwidth,
     checked_widths,
     given_bandwidth,
     rule_bandwidth,
 )
-from ._base._errors import warn
-from ._base._records import DEFEATED, EMPTY, IDENTICAL, ONE_SAMPLE, REGULAR, Floats, Stats
+from ._base._records import EMPTY, REGULAR, Batch, Floats, Stats
+from ._estimate._batches import (
+    WIDEST_STAND_IN,
+    largest_default_size,
+    warn_of_areas,
+    warn_of_kinds,
+    with_a_say,
+)
 from ._estimate._boundary._reflect import Folded, fold_grid
 from ._estimate._build import fit
 from ._estimate._fit import Fit
@@ -27,10 +32,8 @@ from ._estimate._grid_area import (
     is_coarse,
     is_off,
     least_mass,
-    warn_of_area,
 )
 from ._estimate._grid_axes import make_axes, values_inside
-from ._estimate._grids import DEFAULT_SIZES
 from ._estimate._rule_data import groups_for_rules
 from ._estimate._sorted_groups import Groups
 from ._estimate._sum import finer, make_model
@@ -41,17 +44,6 @@ from ._input._options import RULES, Arguments, Options, check_options, names_its
 from ._input._sources import Whole
 from ._results import Densities  # released pickles look for it in this module
 
-MOST_DEFAULT_CELLS = 1 << 24  # one narrow group must not make the grid of thousands huge
-LEAST_DEFAULT_SIZE = DEFAULT_SIZES[1][0]
-WIDEST_STAND_IN = 100  # in lengths of the bounds, so that it can be folded over them
-
-_TROUBLES = {
-    EMPTY: "no sample left (their values are NaN)",
-    ONE_SAMPLE: "one sample (the rule gives 1)",
-    IDENTICAL: "identical samples (the rule gives a tenth of their value)",
-    DEFEATED: f"ties or too few samples for the selector ('silverman' is used; {FOR_REPEATS})",
-}
-
 
 def _bandwidths(groups: Groups, options: Options) -> tuple[Floats, Floats, NDArray[np.intc]]:
     """Per group: its statistics, its bandwidth, and whether it is regular."""
@@ -60,9 +52,10 @@ def _bandwidths(groups: Groups, options: Options) -> tuple[Floats, Floats, NDArr
     seen = groups.samples
     if isinstance(name, str):
         seen = groups_for_rules(seen, groups.n, groups.domain)
-    stats, widths, kinds = _core.describe_groups(seen, groups.offsets, rule, groups.threads)
+    described = _core.describe_groups(Batch.of_sorted(seen, groups.offsets), rule, groups.threads)
+    stats, widths, kinds = described[0][:, 0], described[1][:, 0], described[2][:, 0]
     if seen is not groups.samples:
-        stats = _core.describe_groups(groups.samples, groups.offsets, -1, groups.threads)[0]
+        stats = _core.describe_groups(groups.batch, -1, groups.threads)[0][:, 0]
     if rule < 0:
         widths[:], kinds[:] = np.nan, np.where(groups.n, REGULAR, EMPTY)
     if not isinstance(name, str):
@@ -77,16 +70,6 @@ def _bandwidths(groups: Groups, options: Options) -> tuple[Floats, Floats, NDArr
     return stats, widths, kinds
 
 
-def _warn_of(kinds: NDArray[np.intc], labels: list[Any]) -> None:
-    parts = []
-    for kind, trouble in _TROUBLES.items():
-        if len(rows := np.flatnonzero(kinds == kind)):
-            names = ", ".join(repr(labels[row]) for row in rows[:3]) + ", ..." * (len(rows) > 3)
-            parts.append(f"{len(rows)} with {trouble}: {names}")
-    if parts:
-        warn(f"of {len(labels)} groups, there are {'; '.join(parts)}")
-
-
 def _in_the_core(
     groups: Groups, options: Options, widths: Floats, totals: Floats, x: Floats
 ) -> Floats:
@@ -98,7 +81,7 @@ def _in_the_core(
         widths = np.minimum(widths, widest_sum.plain.model.bandwidth)
 
     def curves(axes: list[Floats]) -> Floats:
-        return _core.grid_groups(model, groups.samples, groups.offsets, widths, totals, axes[0])
+        return _core.grid_groups(model, groups.batch, widths, totals, axes)
 
     def corrected(axes: list[Floats]) -> Floats:
         if not isinstance(widest_sum, Folded):
@@ -158,9 +141,7 @@ def _check_areas(
         )
         if is_off(areas[group], *mass):
             missed.append(group)
-    if missed:
-        others = f" (one of {len(missed)} such groups)" if len(missed) > 1 else ""
-        warn_of_area(areas[missed[0]], f"the curve of {curves.labels[missed[0]]!r}{others}")
+    warn_of_areas(missed, areas, curves.labels, "groups")
 
 
 def _curves(
@@ -169,10 +150,7 @@ def _curves(
     table, widths, kinds = _bandwidths(groups, options)
     stats = Stats._make(table.T)  # each member has a number per group
     filled = groups.n > 0
-    # The stand-in bandwidth of a group with no spread says nothing of the data's scale.
-    telling = (kinds == REGULAR) | (kinds == DEFEATED)
-    if not telling.any():
-        telling = filled
+    telling = with_a_say(kinds)
     if same_bandwidth and isinstance(options.bandwidth, str):
         widths[filled] = widths[telling].mean()
     if (bounds := groups.domain.working_bounds()) is not None:
@@ -187,7 +165,7 @@ def _curves(
     for group, fitted in fits.items():
         ends[:, group] = fitted.default_range(request.cut)[0]
         narrowest[group] = fitted.plain.narrowest()[0]
-    request.most = max(MOST_DEFAULT_CELLS // len(widths), LEAST_DEFAULT_SIZE)
+    request.most = largest_default_size(len(widths), 1)
     stds = [float(narrowest[telling].min()) * options.kernel.std]
     (x,) = make_axes(request, groups.domain, [_shared_range(groups, ends, telling)], stds)
     check_cells([len(widths), len(x)])
@@ -199,7 +177,7 @@ def _curves(
     else:
         values = _in_the_core(groups, options, widths, np.asarray(stats.mass), x)
     values[~filled] = np.nan
-    _warn_of(kinds, groups.labels)
+    warn_of_kinds(kinds, groups.labels, "groups")
     curves = Densities(groups.labels, x, values, widths, groups.n, groups.data.schema.names)
     if is_checked(request):  # a stand-in bandwidth has had its warning
         _check_areas(curves, telling, groups, options, stats, fits)

@@ -1,4 +1,4 @@
-"""What a grid gives back: one density, or one per group."""
+"""What a grid gives back: one density, or a batch of them."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._base._errors import Option, value_error
 from ._base._records import Floats
+from ._export import Exported, LabelAxis, Labelled
 from ._input._arrays import as_floats
 from ._input._labels import plain_label
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Density:
+class Density(Exported):
     """A density on a grid.
 
     Attributes
@@ -67,22 +68,30 @@ class Density:
         held = np.cumsum(masses.ravel()[order])
         return self.values.ravel()[order[np.searchsorted(held, shares * held[-1])]]
 
+    def _labelled(self) -> Labelled:
+        return Labelled(self.values, (), self.axes, self.names)
+
     def __repr__(self) -> str:
         return f"Density(shape={self.values.shape}, bandwidth={self.bandwidth!r}, n={self.n})"
 
 
-class Densities(Mapping[Any, Density]):
-    """What `density_by` returns: a mapping from each label to its `Density`.
+class Densities(Exported, Mapping[Any, Density]):
+    """What `density_by` and `density_along` return: a mapping from each label to its `Density`.
 
     Attributes
     ----------
     labels : list
-        Sorted, or in the order of ordered categories. The arrays below follow this order.
-    x : array, (size,)
-    values : array, (groups, size)
-    bandwidth, n : array, (groups,)
+        The arrays below follow this order. From `density_by` they are sorted, or in the order of
+        ordered categories. From `density_along` they are column names, positions or tuples of them.
+    x : array
+        The first axis: (size,) from `density_by`, and (*other axes, size) from `density_along`.
+    axes : tuple of arrays
+        `x`, and in 2-D the second axis.
+    values : array, (groups, size), (groups, nx, ny) or (*other axes, size)
+    bandwidth, n : array, (groups,) or (*other axes)
+        In 2-D, each group's bandwidth is a pair or a covariance.
     names : tuple or None
-        That of the data's column, if it had one.
+        Those of the data's columns, if it had any and they are not the labels.
     """
 
     values: Floats  # type: ignore[assignment]  # in place of a mapping's method; items() remains
@@ -95,15 +104,21 @@ class Densities(Mapping[Any, Density]):
         bandwidth: Floats,
         n: NDArray[np.int64],
         names: tuple[Any, ...] | None = None,
+        further_axes: tuple[Floats, ...] = (),
+        label_axes: tuple[LabelAxis, ...] | None = None,
     ) -> None:
-        self.names = names
+        self.names, self.axes = names, (x, *further_axes)
         self.labels, self.x, self.values, self.bandwidth, self.n = labels, x, values, bandwidth, n
+        self._label_axes = ((None, labels),) if label_axes is None else label_axes
         self._rows = {label: row for row, label in enumerate(labels)}
 
     def __getitem__(self, label: Any) -> Density:
-        row = self._rows[plain_label(label)]
-        h, n = float(self.bandwidth[row]), int(self.n[row])
-        return Density((self.x,), self.values[row], h, n, self.names)
+        at = np.unravel_index(self._rows[plain_label(label)], self.n.shape)
+        axes = tuple(axis[at] if axis.ndim > 1 else axis for axis in self.axes)
+        h = self.bandwidth[at]
+        return Density(
+            axes, self.values[at], h if h.ndim else float(h), int(self.n[at]), self.names
+        )
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._rows)
@@ -111,8 +126,13 @@ class Densities(Mapping[Any, Density]):
     def __len__(self) -> int:
         return len(self._rows)
 
+    def _labelled(self) -> Labelled:
+        return Labelled(self.values, self._label_axes, self.axes, self.names)
+
     def __repr__(self) -> str:
-        return f"Densities(groups={len(self)}, size={len(self.x)})"
+        size = " × ".join(str(axis.shape[-1]) for axis in self.axes)
+        return f"Densities(groups={len(self)}, size={size})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.labels, self.x, self.values, self.bandwidth, self.n, self.names)
+        arrays = self.x, self.values, self.bandwidth, self.n
+        return type(self), (self.labels, *arrays, self.names, self.axes[1:], self._label_axes)

@@ -178,16 +178,26 @@ void kf_neighbours(kf_run *run, const kf_samples *sources, const kf_samples *tar
 double kf_normal_box(kf_run *run, const kf_samples *sources, const double *sigma, double rho,
                      const double *low, const double *high);
 
-/* ---- Groups: group g is the rows from offsets[g] to offsets[g + 1] of 1-D samples -------- */
+/* ---- Groups ----------------------------------------------------------------------------- */
 
-/* Statistics of each group and, unless `rule` is negative, its Gaussian bandwidth. */
-void kf_describe_groups(kf_run *run, const kf_samples *samples, int64_t groups,
-                        const int64_t *offsets, int rule, kf_stats *stats, double *bandwidths,
-                        int *kinds);
-/* One curve per group, as the rows of `out`. A group whose total is 0 gets NaN. */
-void kf_grid_groups(kf_run *run, const kf_model *model, const kf_samples *samples, int64_t groups,
-                    const int64_t *offsets, const double *bandwidths, const double *totals,
-                    const kf_axes *axes, double *out);
+/* Sets of samples within one array. A group is `runs` runs of rows, each read as `first` is, but
+ * from the sum of the group's start and the run's. A start is two offsets in bytes: of the values
+ * and of the weights. Groups of several runs are 1-D and of one length, and none has factors. */
+typedef struct {
+    kf_samples first;
+    int64_t count, runs;
+    const int64_t *rows; /* per group, in each run */
+    const int64_t *starts, *run_starts;
+} kf_groups;
+
+/* Per group and axis: the statistics and, unless `rule` is negative, the Gaussian bandwidth. */
+void kf_describe_groups(kf_run *run, const kf_groups *groups, int rule, kf_stats *stats,
+                        double *bandwidths, int *kinds);
+/* One grid per group, end to end. A group whose total is 0 gets NaN. With `own_nodes`, each axis
+ * holds the nodes of all groups, end to end. */
+void kf_grid_groups(kf_run *run, const kf_model *model, const kf_groups *groups,
+                    const double *bandwidths, const double *totals, const kf_axes *axes,
+                    bool own_nodes, double *out);
 
 /* ---- Moment tables ---------------------------------------------------------------------- */
 

@@ -6,11 +6,11 @@ import pickle
 import pytest
 
 import kdefast
-from kdefast import KDE, density, density_by
+from kdefast import KDE, density, density_along, density_by
 from kdefast._input._options import Arguments, Options, check_options
 
 
-@pytest.mark.parametrize("function", [KDE, density, density_by])
+@pytest.mark.parametrize("function", [KDE, density, density_along, density_by])
 def test_every_option_is_a_keyword_with_the_same_default(function):
     signature = inspect.signature(function)
     defaults = {name: signature.parameters[name].default for name in Arguments.__annotations__}

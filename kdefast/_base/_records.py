@@ -36,6 +36,22 @@ class Samples(NamedTuple):
         )
 
 
+class Batch(NamedTuple):
+    """Groups of samples within one array, each of one or more runs of rows."""
+
+    first: Samples  # how a run is read; it must keep the whole array alive
+    rows: NDArray[np.int64]  # per group, in each run
+    starts: NDArray[np.int64]  # (groups, 2): in bytes from `first`, of the values and the weights
+    run_starts: NDArray[np.int64]  # (runs, 2): likewise, from the group's start
+
+    @classmethod
+    def of_sorted(cls, samples: Samples, offsets: NDArray[np.int64]) -> "Batch":
+        """Group g is the rows from offsets[g] to offsets[g + 1]."""
+        strides = [0 if a is None else a.strides[0] for a in (samples.x, samples.weights)]
+        starts = np.outer(offsets[:-1], strides)
+        return cls(samples, np.diff(offsets), starts, np.zeros((1, 2), np.int64))
+
+
 class Model(NamedTuple):
     """A kernel with its bandwidth, and how closely to sum it."""
 

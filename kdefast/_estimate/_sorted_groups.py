@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base._records import Samples
+from .._base._records import Batch, Samples
 from .._input._data import CheckedData
 from .._input._options import Options
 from .._input._sources import Whole
@@ -38,6 +38,7 @@ class Groups:
             largest = np.maximum.reduceat(weights, self.offsets[:-1][self.n > 0])
             weights = np.ldexp(weights, np.repeat(np.maximum(-np.frexp(largest)[1], 0), sizes))
         self.samples = Samples(x[:, 0][order][:, None], weights)
+        self.batch = Batch.of_sorted(self.samples, self.offsets)
         if self.factors is not None:
             self.factors = self.factors[order]
 

@@ -59,6 +59,7 @@ def _two_axes(array: Reals, name: str) -> Reals:
         return array[:, None]
     if array.ndim != 2 or not array.shape[1]:
         more = "; if all are values of one variable, pass its ravel()" if array.ndim > 2 else ""
+        more += ", and for a curve per variable use density_along" if more else ""
         more = more if array.size else " and is empty"
         raise ValueError(f"{name} must have the shape (n,) or (n, d), but has {array.shape}{more}")
     return array

@@ -212,7 +212,8 @@ def check_shape(x: Reals, bandwidth: Any) -> None:
         raise ValueError(
             f"data has the shape {x.shape} and looks transposed: rows are samples, so pass data.T. "
             "If all are values of one variable, such as the draws of several chains, pass "
-            f"data.ravel(). If it does have {dim} dimensions, give one bandwidth per axis"
+            "data.ravel(); for a curve per row, use density_along(data, axis=1). "
+            f"If it does have {dim} dimensions, give one bandwidth per axis"
         )
 
 

@@ -40,7 +40,7 @@ def check_grid(dim: int, size: Any, limits: Any, cut: Any, schema: Schema = PLAI
         raise ValueError(
             f"a grid has at most 3 dimensions, but the data has {dim}; use KDE.pdf at the points "
             "that you need, or pass data.T if the array is transposed. For a curve per column, "
-            "pass one column at a time; for one curve of all values, pass the array's ravel()"
+            "use density_along; for one curve of all values, pass the array's ravel()"
         )
     if not 0 <= (cut := as_number(cut, "cut")) < math.inf:
         raise value_error(Option("cut"), f" must be finite and not negative, not {cut!r}")

@@ -186,7 +186,7 @@ def _from_polars(column: Any, name: str) -> Numbers:
     return _through_numpy(column, name)
 
 
-def _is_one_block(table: Any) -> bool:
+def is_one_block(table: Any) -> bool:
     """Whether all columns have one plain type, so that the table may be an array already."""
     if not is_a(table, "pandas.DataFrame", "polars.DataFrame") or len(set(table.dtypes)) != 1:
         return False
@@ -231,7 +231,7 @@ def read_numbers(value: Any, name: str) -> Numbers:
             f"{name} is a Dask collection, which only density, select_bandwidth and summary take "
             "as data; call .compute() on it if it fits in memory"
         )
-    if _is_one_block(value):
+    if is_one_block(value):
         return Numbers(value.to_numpy())
     if (titles := column_names(value)) is not None:
         return read_columns(value, list(enumerate(titles)), name)

@@ -131,8 +131,15 @@ cdef class Call:
             out.size[k], out.nodes[k] = shape[k], self.doubles(axes[k], shape[k])
         return shape
 
-    cdef int64_t *offsets(self, offsets) except NULL:
-        return <int64_t *>self.output(ascontiguousarray(offsets, int64))
+    cdef int groups(self, record, kf_groups *out) except -1:
+        self.samples(record.first, &out.first)
+        out.count, out.runs = len(record.rows), len(record.run_starts)
+        if record.starts.shape != (out.count, 2) or record.run_starts.shape != (out.runs, 2):
+            raise ValueError("each group and each run needs a start of two offsets")
+        out.rows = <int64_t *>self.output(ascontiguousarray(record.rows, int64))
+        out.starts = <int64_t *>self.output(ascontiguousarray(record.starts, int64))
+        out.run_starts = <int64_t *>self.output(ascontiguousarray(record.run_starts, int64))
+        return 0
 
 
 cdef int read_stats(record, kf_stats *out) except -1:
@@ -370,38 +377,38 @@ def normal_box(record, sigma, double rho, low, high, int threads):
     return mass
 
 
-def describe_groups(record, offsets, int rule, int threads):
+def describe_groups(record, int rule, int threads):
     cdef Call call = Call(threads)
-    cdef kf_samples samples
-    cdef int64_t groups = len(offsets) - 1
-    call.samples(record, &samples)
-    stats, bandwidths, kinds = empty((groups, <int>STATS)), empty(groups), empty(groups, intc)
-    cdef int64_t *starts = call.offsets(offsets)
+    cdef kf_groups groups
+    call.groups(record, &groups)
+    shape = (groups.count, groups.first.dim)
+    stats, bandwidths, kinds = empty((*shape, <int>STATS)), empty(shape), empty(shape, intc)
     cdef kf_stats *to_stats = <kf_stats *>call.output(stats)
     cdef double *to_bandwidths = <double *>call.output(bandwidths)
     cdef int *to_kinds = <int *>call.output(kinds)
     with nogil:
-        kf_describe_groups(&call.run, &samples, groups, starts, rule, to_stats, to_bandwidths,
-                           to_kinds)
+        kf_describe_groups(&call.run, &groups, rule, to_stats, to_bandwidths, to_kinds)
     call.finish()
     return stats, bandwidths, kinds
 
 
-def grid_groups(model_record, record, offsets, bandwidths, totals, nodes):
+def grid_groups(model_record, record, bandwidths, totals, nodes):
     cdef Call call = Call(model_record.threads)
     cdef kf_model model
-    cdef kf_samples samples
+    cdef kf_groups groups
     cdef kf_axes axes
-    cdef int64_t groups = len(offsets) - 1
-    call.samples(record, &samples)
-    call.model(model_record, 1, &model)
-    out = empty([groups] + call.axes([nodes], samples.dim, &axes))
-    cdef int64_t *starts = call.offsets(offsets)
-    cdef double *widths = call.doubles(bandwidths, groups)
-    cdef double *masses = call.doubles(totals, groups)
+    call.groups(record, &groups)
+    cdef int dim = groups.first.dim
+    call.model(model_record, dim, &model)
+    cdef bint own = nodes[0].ndim == 2
+    out = empty([groups.count] + call.axes([x[0] for x in nodes] if own else nodes, dim, &axes))
+    for k in range(dim if own else 0):
+        axes.nodes[k] = call.doubles(nodes[k], groups.count * axes.size[k])
+    cdef double *widths = call.doubles(bandwidths, groups.count * dim)
+    cdef double *masses = call.doubles(totals, groups.count)
     cdef double *values = <double *>call.output(out)
     with nogil:
-        kf_grid_groups(&call.run, &model, &samples, groups, starts, widths, masses, &axes, values)
+        kf_grid_groups(&call.run, &model, &groups, widths, masses, &axes, own, values)
     call.finish()
     return out
 

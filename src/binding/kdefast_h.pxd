@@ -81,10 +81,16 @@ cdef extern from "kdefast.h" nogil:
     double kf_normal_box(kf_run *, const kf_samples *, const double *, double, const double *,
                          const double *)
 
-    void kf_describe_groups(kf_run *, const kf_samples *, int64_t, const int64_t *, int,
-                            kf_stats *, double *, int *)
-    void kf_grid_groups(kf_run *, const kf_model *, const kf_samples *, int64_t, const int64_t *,
-                        const double *, const double *, const kf_axes *, double *)
+    ctypedef struct kf_groups:
+        kf_samples first
+        int64_t count, runs
+        const int64_t *rows
+        const int64_t *starts
+        const int64_t *run_starts
+
+    void kf_describe_groups(kf_run *, const kf_groups *, int, kf_stats *, double *, int *)
+    void kf_grid_groups(kf_run *, const kf_model *, const kf_groups *, const double *,
+                        const double *, const kf_axes *, bint, double *)
 
     void kf_table_start(kf_table *, int, int, const double *)
     void kf_table_free(kf_table *)
