@@ -7,8 +7,9 @@
 #define NARROWEST 2.0    /* cell, in steps of the grid */
 #define WIDENING 1.4     /* from one width that is tried to the next */
 #define MOST_WIDTHS 24
-#define SORT_COST 12.0    /* nanoseconds for a source */
-#define WORTH_PROBING 256 /* sources; fewer are taken to have a cell each */
+#define FINEST_SHARE (1.0 / 4096) /* of the widest cell, that stands in for a finer step */
+#define SORT_COST 12.0            /* nanoseconds for a source */
+#define WORTH_PROBING 256         /* sources; fewer are taken to have a cell each */
 
 int kf_parabola_power(const kf_kernel *kernel) {
     /* (1 - u^2)^p = v^p (2 - v)^p */
@@ -97,7 +98,7 @@ static kf_rim_plan plan_with(const kf_grid_pass *pass, const double *reach, cons
         const double step = fmin(kf_grid_span(pass->axes, k) / size, KF_WIDEST_CELL);
         const double most = fmin(fmax(reach[k] / 2, NARROWEST * step), KF_WIDEST_CELL);
         /* A grid may have one node, or be a speck beside the kernel. */
-        const double least = most * pow(WIDENING, -MOST_WIDTHS) * steps;
+        const double least = fmax(most * FINEST_SHARE * steps, DBL_MIN);
         const double width = step > 0 ? fmin(fmax(steps * step, least), most) : most;
         *widest &= width == most;
         plan.spreader.width[k] = width;
@@ -126,6 +127,8 @@ kf_rim_plan kf_plan_rims(const kf_grid_pass *pass) {
         const kf_rim_plan plan = plan_with(pass, reach, extents, steps, &widest);
         if (plan.cost < best.cost) best = plan;
     }
+    /* A grid that misses the peaks of an unbounded kernel gets a second pass, of a longer reach. */
+    if (kf_kernels[pass->model->kernel].profile == KF_EXPONENTIAL) best.cost *= 2;
     return best;
 }
 

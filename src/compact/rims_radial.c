@@ -41,7 +41,9 @@ static kf_rim_cost radial_cost(const kf_kernel *kernel, const kf_cell_shape *sha
     const double root = 1.2, lanes = kf_simd->lanes;
     const double value =
         has_moments(power) ? 0.2 + 0.03 * power : root + kf_kernel_cost(kernel) / 2;
-    const double round_share = dim == 2 ? KF_PI / 4 : KF_PI / 6;
+    /* A ball may cover all of a patch that the grid cuts short. Kernels with a root are priced so,
+     * since they would then be no quicker than a direct sum. */
+    const double round_share = !has_moments(power) ? 1 : dim == 2 ? KF_PI / 4 : KF_PI / 6;
     double nodes = round_share, inner = by_moments ? round_share : 0, stripes = 1, rows = 0;
     for (int k = 0; k < dim; k++) {
         const double reached = shape->reached[k], padding = k == dim - 1 ? lanes : 0;

@@ -3,7 +3,27 @@
 #include "simd/vector.h"
 
 /* Forms of a window with loops of their own; the others are compact kernels of any degree. */
-enum { QUICK_GAUSSIAN, PRECISE_GAUSSIAN, EXPONENTIAL, PARABOLA, ANY_COMPACT };
+enum { QUICK_GAUSSIAN, PRECISE_GAUSSIAN, EXPONENTIAL, PARABOLA, SINE, ANY_COMPACT };
+
+/* Whether a compact kernel has only odd powers of v, as the cosine has. */
+static bool is_odd(const kf_kernel *kernel) {
+    for (int k = 0; k <= kernel->degree; k += 2)
+        if (kernel->coefficients[k]) return false;
+    return true;
+}
+
+/* room = such a kernel at v = room * scale, in half the steps; 0 where room < 0. */
+INLINE void odd_compact(const kf_kernel *kernel, vec *room, double scale, int count) {
+    vec squares[MOST_CHAINS], p[MOST_CHAINS];
+    EACH(u, count) {
+        room[u] = larger(room[u], splat(0)) * scale;
+        squares[u] = room[u] * room[u];
+        p[u] = splat(kernel->coefficients[kernel->degree]);
+    }
+    for (int k = kernel->degree - 2; k > 0; k -= 2)
+        EACH(u, count) p[u] = p[u] * squares[u] + kernel->coefficients[k];
+    EACH(u, count) room[u] *= p[u];
+}
 
 #define BY_FORM(window, function, ...)                                                  \
     ((window)->kernel->profile == KF_GAUSSIAN                                           \
@@ -11,6 +31,7 @@ enum { QUICK_GAUSSIAN, PRECISE_GAUSSIAN, EXPONENTIAL, PARABOLA, ANY_COMPACT };
                               : function(QUICK_GAUSSIAN, __VA_ARGS__))                  \
      : (window)->kernel->profile == KF_EXPONENTIAL ? function(EXPONENTIAL, __VA_ARGS__) \
      : (window)->kernel->degree == 2               ? function(PARABOLA, __VA_ARGS__)    \
+     : is_odd((window)->kernel)                    ? function(SINE, __VA_ARGS__)        \
                                                    : function(ANY_COMPACT, __VA_ARGS__))
 
 /* d = the kernel at the differences d. NaN gives 0. */
@@ -18,7 +39,11 @@ INLINE void window_at(int form, const kf_window *window, vec *d, int count) {
     vec room[MOST_CHAINS], scale[MOST_CHAINS];
     EACH(u, count) room[u] = window->reach - magnitude(d[u]), scale[u] = splat(window->scale);
     if (form >= PARABOLA) {
-        compact(window->kernel, form == PARABOLA ? 2 : window->kernel->degree, room, scale, count);
+        if (form == SINE)
+            odd_compact(window->kernel, room, window->scale, count);
+        else
+            compact(window->kernel, form == PARABOLA ? 2 : window->kernel->degree, room, scale,
+                    count);
         EACH(u, count) d[u] = room[u];
         return;
     }
