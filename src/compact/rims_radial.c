@@ -26,7 +26,7 @@ typedef struct {
 } radial_job;
 
 typedef struct {
-    _Alignas(64) double squares[KF_GRID_DIM - 1][TILE * KF_CELL_RUN];
+    _Alignas(64) double squares[KF_GRID_DIM - 1][TILE * KF_SQUARES_ROW];
     double moments[ORDER * PLANE], coefficients[ORDER * PLANE], plane[PLANE];
 } workspace;
 
@@ -210,7 +210,7 @@ static void add_run(const radial_job *job, kf_patch *patch, const kf_span *tile,
         room left = whole;
         if (last == 2) {
             left = less_distance(whole, job, patch, 0, node, node);
-            stripe.depths = space->squares[0] + i * KF_CELL_RUN;
+            stripe.depths = space->squares[0] + i * KF_SQUARES_ROW;
         }
         if (with_polynomial) polynomial.coefficients = polynomial_at(job, patch, node);
         add_plane(job, patch, plane, left, stripe, with_polynomial ? &polynomial : NULL);

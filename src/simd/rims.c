@@ -41,11 +41,14 @@ static void taylor_rows(const kf_window *window, const double *taylor, const dou
 
 static void squares(const double *nodes, int64_t count, const double *x, int64_t n, double scale,
                     double *out) {
-    for (int64_t i = 0; i < n; i += LANES) {
-        const vec at = load_some(x + i, n - i, x[0]);
-        for (int64_t j = 0; j < count; j++) {
-            const vec d = (nodes[j] - at) * scale;
-            store(out + j * KF_CELL_RUN + i, d * d);
+    vec at[KF_CELL_RUN / LANES];
+    const int64_t vectors = kf_ceil_div(n, LANES);
+    for (int64_t i = 0; i < vectors; i++) at[i] = load_some(x + i * LANES, n - i * LANES, x[0]);
+    for (int64_t j = 0; j < count; j++, out += KF_SQUARES_ROW) {
+        const vec node = splat(nodes[j]);
+        for (int64_t i = 0; i < vectors; i++) {
+            const vec d = (node - at[i]) * scale;
+            store(out + i * LANES, d * d);
         }
     }
 }
@@ -79,18 +82,18 @@ INLINE vec add_power(int power, vec sum, vec room, vec w) {
  * that leaves of the squared radius. */
 INLINE void rim_rows(int power, bool weighted, const kf_ball *ball, const kf_stripe *s,
                      const vec *across, int64_t row, int height) {
-    const double *down = s->rows + row * KF_CELL_RUN;
+    const double *down = s->rows + row * KF_SQUARES_ROW;
     vec sums[TALLEST], q[TALLEST];
     EACH(u, height) sums[u] = splat(0);
     for (int64_t i = 0; i < s->n; i++) {
         const vec w = splat(weighted ? s->w[i] : 1);
         if (power == NO_POWER) {
-            EACH(u, height) q[u] = across[i] + down[u * KF_CELL_RUN + i];
+            EACH(u, height) q[u] = across[i] + down[u * KF_SQUARES_ROW + i];
             any_kernel(ball, q, height);
             EACH(u, height) sums[u] += q[u] * w;
         } else {
             EACH(u, height)
-            sums[u] = add_power(power, sums[u], across[i] - down[u * KF_CELL_RUN + i], w);
+            sums[u] = add_power(power, sums[u], across[i] - down[u * KF_SQUARES_ROW + i], w);
         }
     }
     EACH(u, height) add_to_row(s, row + u, sums[u]);

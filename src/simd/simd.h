@@ -116,6 +116,8 @@ typedef struct {
     double radius;
 } kf_ball;
 
+#define KF_SQUARES_ROW (KF_CELL_RUN + 8) /* a power of two would crowd a few sets of the cache */
+
 /* Up to KF_CELL_RUN sources, and a stripe of nodes: at most one vector of a grid's last axis, down
  * the axis before it. Its rim is the rows from cuts[0] to cuts[1] and from cuts[2] to cuts[3], and
  * its inside lies between them. */
@@ -199,7 +201,7 @@ typedef struct {
      * for each m: the kernel's m-th derivative over m!, as a polynomial in v. */
     void (*taylor_rows)(const kf_window *window, const double *taylor, const double *nodes,
                         int64_t count, double centre, int order, double *out, int64_t stride);
-    /* out[j * KF_CELL_RUN + i] = ((nodes[j] - x[i]) scale)^2 */
+    /* out[j * KF_SQUARES_ROW + i] = ((nodes[j] - x[i]) scale)^2 */
     void (*squares)(const double *nodes, int64_t count, const double *x, int64_t n, double scale,
                     double *out);
     void (*add_to_rim)(const kf_ball *ball, const kf_stripe *stripe);
