@@ -59,7 +59,7 @@ if(SKBUILD)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
   add_custom_command(
     OUTPUT _core.c
-    DEPENDS src/binding/_core.pyx src/binding/kdefast_h.pxd
+    DEPENDS src/binding/_core.pyx src/binding/kdefast_h.pxd src/binding/distribution.pxi
     COMMAND Python::Interpreter -m cython -3 --module-name kdefast._core
             -I ${CMAKE_CURRENT_SOURCE_DIR}/src/binding
             ${CMAKE_CURRENT_SOURCE_DIR}/src/binding/_core.pyx -o _core.c

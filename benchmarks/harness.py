@@ -12,6 +12,7 @@ MODULES = (
     "line",
     "space",
     "statistics",
+    "members",
     "batch",
     "drop_ins",
     "command",

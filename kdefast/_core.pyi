@@ -1,9 +1,9 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._base._records import Batch, Floats, Model, Reals, Samples, Stats
+from ._base._records import Batch, Floats, MassGoal, Model, Reals, Samples, Stats, TailTable
 
 def select_simd(cap: int) -> str: ...
 def environment(name: bytes) -> str:
@@ -72,8 +72,30 @@ def grid_groups(
 class Estimator:
     """`evaluate` for many calls. It borrows the arrays, which must not change."""
 
-    def __init__(self, model: Model, sources: Samples, /) -> None: ...
+    def __init__(self, model: Model, sources: Samples, kept: bool = True, /) -> None: ...
     def evaluate(self, points: Reals | None, quantity: int, slack: float = 0.0, /) -> Floats: ...
+    def masses(
+        self,
+        low: Floats,
+        high: Floats,
+        width: Floats | None,
+        beside: Floats | None,
+        goal: MassGoal,
+        /,
+    ) -> Floats: ...
+
+def box_masses(model: Model, boxes: Floats, sources: Samples, /) -> Floats:
+    """`boxes` is (count, d, 3): per axis the low end, the high end and the width."""
+
+def find_roots(
+    function: Callable[[Floats, NDArray[np.intp]], Floats], searches: Floats, f_tol: float, /
+) -> Floats:
+    """A row of `searches` has a bracket's two ends, the values there, and its tolerance in x."""
+
+def invert(
+    tails: Estimator | Callable[[Floats, int], Floats], table: TailTable, q: Floats, /
+) -> Floats:
+    """The quantiles of a distribution, whose cdf and sf `tails` gives."""
 
 class Table:
     def __init__(self, order: int, width: ArrayLike) -> None: ...

@@ -13,7 +13,7 @@ from ._base._errors import Option, unsupported, value_error
 from ._base._pickles import check_format, pack
 from ._base._records import CDF, SF, Floats
 from ._estimate._build import fit_in_place, fit_to_copy
-from ._estimate._distribution import quantiles, tails
+from ._estimate._distribution import Inverse, tails
 from ._estimate._fit import Fit
 from ._estimate._modes import find_modes
 from ._input._arrays import Rows, as_count, as_ends, as_floats, as_points, as_rows
@@ -123,6 +123,10 @@ class KDE:
     def _finest(self) -> Fit:
         return self._fit.with_tol(FINEST_TOL)
 
+    @cached_property
+    def _inverse(self) -> Inverse:
+        return Inverse(self._finest)
+
     def _need_one_axis(self, member: str) -> None:
         if self.dim > 1:
             way_out = "it is defined for 1-D data only"
@@ -193,7 +197,7 @@ class KDE:
         shares = as_floats(q, "q")
         if len(wrong := shares[(shares < 0) | (shares > 1)]):
             raise value_error(Option("q"), f" must be from 0 to 1, but holds {wrong[0]}")
-        return quantiles(self._finest, shares.ravel()).reshape(shares.shape)[()]
+        return self._inverse.at(shares.ravel()).reshape(shares.shape)[()]
 
     def integrate(self, low: ArrayLike, high: ArrayLike) -> Any:
         """Return the probability of an interval, or of a box given by two corners.
@@ -206,13 +210,17 @@ class KDE:
         ]
         try:
             axes = () if self.dim == 1 else (self.dim,)
-            shape = np.broadcast_shapes(ends[0].shape, ends[1].shape, axes)
+            shapes = {ends[0].shape, ends[1].shape, axes}
+            shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else axes
         except ValueError:
             raise ValueError(
                 f"low and high must have matching shapes that suit the data's dimension, "
                 f"{self.dim}, but have {ends[0].shape} and {ends[1].shape}"
             ) from None
-        (a, shape), (b, _) = (as_points(np.broadcast_to(x, shape), self.dim) for x in ends)
+        ends = [x if x.shape == shape else np.broadcast_to(x, shape) for x in ends]
+        (a, shape), (b, _) = as_points(ends[0], self.dim), as_points(ends[1], self.dim)
+        if np.count_nonzero(a <= b) == a.size:
+            return self._fit.masses(a, b).reshape(shape)[()]
         if (a > b).any():
             raise ValueError("low must not be above high; swap them")
         known = (a <= b).all(axis=1)
@@ -233,7 +241,7 @@ class KDE:
         if self.dim > 1:
             what = "a kernel that puts nearly all of its mass outside the bounds"
             raise unsupported("sample", what, "use a smaller bandwidth or boundary='reflect'")
-        return quantiles(self._fit, (1 - generator.random(count)) * self.cdf(np.inf))
+        return Inverse(self._fit).at((1 - generator.random(count)) * self.cdf(np.inf))
 
     def modes(self) -> Floats:
         """Return the positions of the local maxima, ascending (1-D).

@@ -178,6 +178,62 @@ void kf_neighbours(kf_run *run, const kf_samples *sources, const kf_samples *tar
 double kf_normal_box(kf_run *run, const kf_samples *sources, const double *sigma, double rho,
                      const double *low, const double *high);
 
+/* ---- Masses and quantiles ----------------------------------------------------------------- */
+
+typedef struct {
+    double low, high;
+    double width; /* their difference before they were rounded; 0 if the interval is empty */
+} kf_interval;
+
+typedef struct {
+    int64_t count;
+    const kf_interval *intervals;
+    const double *beside; /* a mass needs only the digits that show in its sum with this; or NULL */
+    double tol;           /* of a mass; the estimator's own should be a hundred times finer */
+    double least, most;   /* of the sources */
+    double narrowest;     /* of their bandwidths */
+    bool relative;        /* without it, a compact kernel's masses may be off by 1e-15 */
+} kf_mass_request;
+
+/* The mass of 1-D sources, whose weight is the model's total, in each interval. */
+void kf_interval_masses(kf_run *run, kf_estimator *estimator, const kf_mass_request *request,
+                        double *out);
+/* The mass of a product kernel's sum in each box, which is one interval per axis. */
+void kf_box_masses(kf_run *run, const kf_model *model, const kf_samples *sources, int64_t count,
+                   const kf_interval *boxes, double *out);
+/* kf_evaluate at plain 1-D targets. */
+void kf_evaluate_line(kf_run *run, kf_estimator *estimator, int quantity, double slack,
+                      int64_t count, const double *x, double *out);
+
+/* Sets the values, which may be infinite, at x for the searches numbered `which`. */
+typedef void kf_function(void *context, int64_t count, const double *x, const int64_t *which,
+                         double *out);
+
+typedef struct {
+    double a, b, fa, fb; /* a bracket's ends, and the values there, which differ in sign */
+    double x_tol;
+} kf_root_search;
+
+/* One root per search. If the sign changes between two neighbouring doubles, it is the larger. */
+void kf_find_roots(kf_run *run, kf_function *function, void *context, int64_t count,
+                   const kf_root_search *searches, double f_tol, double *roots);
+
+typedef struct {
+    void (*tails)(void *context, int quantity, int64_t count, const double *x, double *out);
+    void *context;
+    /* Four rows of two or more knots: ascending places and the logarithms of the cdf there, then
+     * descending places and those of the sf. */
+    const double *table;
+    int64_t knots;
+    double first, last; /* the ends of the support */
+    double mass;        /* the cdf at infinity */
+    double tol;         /* of the smaller tail at a quantile */
+} kf_distribution;
+
+/* Where the cdf is each q; NaN gives NaN. */
+void kf_invert(kf_run *run, const kf_distribution *distribution, int64_t count, const double *q,
+               double *out);
+
 /* ---- Groups ----------------------------------------------------------------------------- */
 
 /* Sets of samples within one array. A group is `runs` runs of rows, each read as `first` is, but

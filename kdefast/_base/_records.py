@@ -66,6 +66,26 @@ class Model(NamedTuple):
     slack: float = 0.0  # an error allowed on top, as a share of the highest possible value
 
 
+class MassGoal(NamedTuple):
+    """How closely to find the masses of intervals, and what that needs to know of the samples."""
+
+    tol: float
+    least: float
+    most: float
+    narrowest: float  # of their bandwidths
+    relative: bool  # without it, a compact kernel's masses may be off by 1e-15
+
+
+class TailTable(NamedTuple):
+    """What brackets the quantiles of a 1-D estimate."""
+
+    rows: Floats  # ascending knots, ln cdf there, descending knots, ln sf there
+    first: float  # the ends of the support
+    last: float
+    mass: float  # uncorrected bounds leave less than 1
+    tol: float  # of the smaller tail at a quantile
+
+
 class Stats(NamedTuple):
     """One axis of some samples. The last three members are 0 unless moments were asked for."""
 

@@ -6,15 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _core
 from ._records import Floats
-
-_INTERPOLATIONS = 40  # later steps halve the count of doubles in the bracket, so 64 more end it
-
-
-def _middle_double(a: Floats, b: Floats) -> Floats:
-    ranks = [np.where(x < 0, -np.abs(x).view(np.int64), np.abs(x).view(np.int64)) for x in (a, b)]
-    middle = (ranks[0] >> 1) + (ranks[1] >> 1) + (ranks[0] & ranks[1] & 1)
-    return np.copysign(np.abs(middle).view(np.float64), middle)
 
 
 def find_roots(
@@ -30,39 +23,8 @@ def find_roots(
     infinite. `values` are those at the `ends`, and differ in sign. If the sign changes between
     two neighbouring doubles, the root is the larger.
     """
-    (a, b), (fa, fb) = ends, values
-    roots, which = np.empty(len(a)), np.arange(len(a))
-    narrow = np.broadcast_to(x_tol, len(a))
-    with np.errstate(all="ignore"):
-        t = np.where(np.isfinite(fa - fb), fa / (fa - fb), 0.5)
-    for step in range(_INTERPOLATIONS + 66):
-        roots[which] = np.where(np.abs(fa) <= np.abs(fb), a, b)
-        with np.errstate(all="ignore"):
-            middle = _middle_double(a, b)
-            least = np.minimum(0.5 * narrow[which] / np.abs(b - a), 0.5)
-            x = a + np.clip(t, least, 1 - least) * (b - a)
-            x = np.where(x == a, np.nextafter(a, b), np.where(x == b, np.nextafter(b, a), x))
-            if step >= _INTERPOLATIONS:
-                x = middle
-            x = np.where(np.isfinite(x), x, middle)
-            busy = (np.minimum(np.abs(fa), np.abs(fb)) > f_tol) & (least < 0.5)
-        jumps = busy & ((middle == a) | (middle == b))
-        roots[which[jumps]] = np.maximum(a, b)[jumps]
-        busy &= ~jumps
-        if not busy.any():
-            break
-        a, b, fa, fb, x, which = (array[busy] for array in (a, b, fa, fb, x, which))
-        fx = function(x, which)
-        same = (fx < 0) == (fa < 0)
-        c, fc = np.where(same, a, b), np.where(same, fa, fb)
-        a, fa, b, fb = x, fx, np.where(same, b, a), np.where(same, fb, fa)
-        with np.errstate(all="ignore"):  # an inverse parabola, where it is monotone; else halve
-            xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
-            t = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (
-                fc - fb
-            )
-            t = np.where((phi * phi < xi) & ((1 - phi) ** 2 < 1 - xi), t, 0.5)
-    return roots
+    searches = np.column_stack([*ends, *values, np.broadcast_to(x_tol, len(ends[0]))])
+    return _core.find_roots(function, searches, f_tol)
 
 
 def find_root(

@@ -1,9 +1,11 @@
 """A 1-D estimate as a distribution: its tails and their inverse."""
 
+from functools import partial
+
 import numpy as np
 
-from .._base._records import CDF, SF, Floats
-from .._base._solvers import find_roots
+from .. import _core
+from .._base._records import CDF, SF, Floats, TailTable
 from ._boundary._reflect import Folded
 from ._domain import LARGEST
 from ._fit import Fit
@@ -45,21 +47,23 @@ def _support(fit: Fit, cut: float) -> Floats:
     return bounds[0] if wraps else np.clip(ends, *bounds[0])
 
 
-def _invert(fit: Fit, shares: Floats, side: int, knots: Floats) -> Floats:
-    """Where a tail has these positive shares. `knots` run from its empty end to its full one."""
+def _log_tails(fit: Fit, knots: Floats, side: int) -> Floats:
+    """`knots` run from the tail's empty end to its full one."""
+    with np.errstate(divide="ignore"):
+        return np.maximum.accumulate(np.log(_working_tails(fit, knots, side)))
 
-    def log_tails(y: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
-            return np.log(_working_tails(fit, y, side))
 
-    wanted, table = np.log(shares), np.maximum.accumulate(log_tails(knots))
-    after = np.searchsorted(table, wanted).clip(1, len(knots) - 1)
-    return find_roots(
-        lambda y, which: log_tails(y) - wanted[which],
-        (knots[after - 1], knots[after]),
-        (np.minimum(table[after - 1] - wanted, 0), np.maximum(table[after] - wanted, 0)),
-        f_tol=fit.options.tol / 8,
-    )
+def _tabulate(fit: Fit) -> TailTable:
+    x = fit.data.samples.x[:, 0]
+    ends = _support(fit, fit.options.kernel.reach(UNDERFLOW)).clip(-LARGEST, LARGEST)
+    low, high = _support(fit, 3.0).clip(-LARGEST, LARGEST).tolist()
+    middle = make_axis(low, high, KNOTS)
+    knots = np.unique(np.concatenate([ends, middle, x[:: len(x) // KNOTS + 1]]).clip(*ends))
+    knots = np.append(knots, knots[-1])
+    rows = [knots, _log_tails(fit, knots, CDF), knots[::-1], _log_tails(fit, knots[::-1], SF)]
+    mass = float(_working_tails(fit, np.array([np.inf]), CDF)[0])
+    first, last = _support(fit, np.inf).tolist()
+    return TailTable(np.array(rows), first, last, mass, fit.options.tol / 8)
 
 
 def _back_to_the_support(fit: Fit, y: Floats) -> None:
@@ -77,22 +81,19 @@ def _back_to_the_support(fit: Fit, y: Floats) -> None:
     y[rows] = np.where(before >= 0, ends[before], y[rows])
 
 
-def quantiles(fit: Fit, q: Floats) -> Floats:
-    """The inverse of the cdf, for q from 0 to 1 or NaN. `fit` sets its accuracy."""
-    x = fit.data.samples.x[:, 0]
-    ends = _support(fit, fit.options.kernel.reach(UNDERFLOW)).clip(-LARGEST, LARGEST)
-    low, high = _support(fit, 3.0).clip(-LARGEST, LARGEST).tolist()
-    middle = make_axis(low, high, KNOTS)
-    knots = np.unique(np.concatenate([ends, middle, x[:: len(x) // KNOTS + 1]]).clip(*ends))
-    knots = np.append(knots, knots[-1])
-    # Uncorrected bounds leave less than all of the mass.
-    mass = _working_tails(fit, np.array([np.inf]), CDF)[0]
-    first, last = _support(fit, np.inf)
-    y = np.where(q <= 0, first, np.where(q >= mass, last, np.nan))
-    if len(rows := np.flatnonzero((q > 0) & (q <= mass / 2))):
-        y[rows] = _invert(fit, q[rows], CDF, knots)
-    if len(rows := np.flatnonzero((q > mass / 2) & (q < mass))):
-        y[rows] = _invert(fit, mass - q[rows], SF, knots[::-1])
-    if fit.options.kernel.compact and fit.options.boundary != "linear":
-        _back_to_the_support(fit, y)
-    return fit.domain.from_working(y[:, None])[:, 0]
+class Inverse:
+    """The inverse of a kept estimate's cdf, as accurate as that is."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit = fit
+        self.table = _tabulate(fit)
+
+    def at(self, q: Floats) -> Floats:
+        """The quantiles, for q from 0 to 1 or NaN."""
+        fit = self.fit
+        unbounded = fit.corrected.bounds is None
+        tails = fit.plain.estimator if unbounded else partial(_working_tails, fit)
+        y = _core.invert(tails, self.table, q)
+        if fit.options.kernel.compact and fit.options.boundary != "linear":
+            _back_to_the_support(fit, y)
+        return y if fit.domain.is_everywhere else fit.domain.from_working(y[:, None])[:, 0]

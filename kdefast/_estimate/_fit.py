@@ -19,6 +19,7 @@ from ._domain import LARGEST, Domain
 from ._grid_area import area_under, is_checked, is_coarse, is_off, least_mass, warn_of_area
 from ._grid_axes import make_axes, values_inside
 from ._grids import pointwise_grid
+from ._masses import interval_masses
 from ._sum import KernelSum, make_model
 
 FACTOR_DIGITS = 200  # factor^d may be this many powers of ten from 1
@@ -118,6 +119,8 @@ class Fit:
 
     def masses(self, low: Floats, high: Floats) -> Floats:
         """The integral over boxes with (m, d) corners, low <= high, that need not lie inside."""
+        if self.domain.is_everywhere and low.shape[1] == 1:
+            return interval_masses(self.plain, low, high)
         totals = np.zeros(len(low))
         for box in self.domain.boxes_inside(low, high):
             totals += self.corrected.masses(*map(self.domain.to_working, box))

@@ -124,7 +124,7 @@ class KernelSum:
     @cached_property
     def estimator(self) -> _core.Estimator:
         """Threads that race here may each make one. All give the same bits, and one stays."""
-        return _core.Estimator(self.model, self.data.samples)
+        return _core.Estimator(self.model, self.data.samples, self.kept)
 
     def at(self, points: Floats, quantity: int, slack: float = 0.0) -> Floats:
         """The pdf, logpdf, cdf or sf at any points. Each may be off by `slack` on top of the

@@ -288,7 +288,7 @@ cdef class Estimator:
     cdef int dim, threads
     cdef int64_t n
 
-    def __cinit__(self, model_record, record):
+    def __cinit__(self, model_record, record, bint kept=True):
         cdef kf_model model
         cdef kf_samples sources
         self.threads = model_record.threads
@@ -298,7 +298,7 @@ cdef class Estimator:
         self.dim = sources.dim
         self.n = sources.n
         with nogil:
-            self.estimator = kf_estimator_new(&self.lender.run, &model, &sources, True)
+            self.estimator = kf_estimator_new(&self.lender.run, &model, &sources, kept)
         self.lender.finish()
 
     def __dealloc__(self):
@@ -317,6 +317,12 @@ cdef class Estimator:
             kf_evaluate(&call.run, self.estimator, given, quantity, slack, values)
         call.finish()
         return out
+
+    def masses(self, low, high, width, beside, goal):
+        return interval_masses(self, low, high, width, beside, goal)
+
+
+include "distribution.pxi"
 
 
 def evaluate_unchecked(model_record, record, points, int quantity):

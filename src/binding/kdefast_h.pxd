@@ -81,6 +81,36 @@ cdef extern from "kdefast.h" nogil:
     double kf_normal_box(kf_run *, const kf_samples *, const double *, double, const double *,
                          const double *)
 
+    ctypedef struct kf_interval:
+        double low, high, width
+
+    ctypedef struct kf_mass_request:
+        int64_t count
+        const kf_interval *intervals
+        const double *beside
+        double tol, least, most, narrowest
+        bint relative
+
+    ctypedef struct kf_root_search:
+        pass
+
+    ctypedef struct kf_distribution:
+        void (*tails)(void *, int, int64_t, const double *, double *) noexcept nogil
+        void *context
+        const double *table
+        int64_t knots
+        double first, last, mass, tol
+
+    ctypedef void kf_function(void *, int64_t, const double *, const int64_t *, double *) noexcept
+
+    void kf_interval_masses(kf_run *, kf_estimator *, const kf_mass_request *, double *)
+    void kf_box_masses(kf_run *, const kf_model *, const kf_samples *, int64_t,
+                       const kf_interval *, double *)
+    void kf_evaluate_line(kf_run *, kf_estimator *, int, double, int64_t, const double *, double *)
+    void kf_find_roots(kf_run *, kf_function *, void *, int64_t, const kf_root_search *, double,
+                       double *)
+    void kf_invert(kf_run *, const kf_distribution *, int64_t, const double *, double *)
+
     ctypedef struct kf_groups:
         kf_samples first
         int64_t count, runs

@@ -9,7 +9,10 @@
 #define LEAST_TO_SORT 256 /* targets */
 #define TASK_RUNS 64
 #define DECAY_ROUNDING 2e-13 /* an exponent of 700 has this error itself */
-#define TAIL_SLACK 5e-16     /* of the 1e-15 that a compact kernel's cdf has on top of `tol` */
+/* The terms' mean exponent is at most ln(mass / sum), so a sum of this share has a quarter of it.
+ */
+#define NEAR_SHARE 1e-76
+#define TAIL_SLACK 5e-16 /* of the 1e-15 that a compact kernel's cdf has on top of `tol` */
 
 /* Nanoseconds */
 #define SETUP_COST 6e3
@@ -229,7 +232,8 @@ static double checked(const sum_job *job, const group *g, int64_t j, int64_t row
     const kf_problem *p = job->problem;
     const bool compact = kf_is_compact(&p->terms);
     const double sum = g->sums[j] - kf_own_weight(p, row);
-    const double error = g->error + (compact ? KF_PAIR_ROUNDING : DECAY_ROUNDING) * g->sums[j];
+    const double decay = DECAY_ROUNDING / (g->sums[j] >= NEAR_SHARE * p->sources.mass ? 4 : 1);
+    const double error = g->error + (compact ? KF_PAIR_ROUNDING : decay) * g->sums[j];
     const double slack = compact && p->terms.side ? TAIL_SLACK * p->sources.mass : 0;
     return sum >= 0 && error <= 0.5 * p->model->tol * sum + slack ? sum : KF_REDO;
 }

@@ -11,6 +11,7 @@
 typedef struct {
     kf_slot trees[3][2]; /* plain, over `cells`, or of the `part`; and whether traced */
     kf_slot cells, bands;
+    kf_slot proxies;     /* of the plain tree's nodes */
     kf_slot lattices[2]; /* whether for far targets */
     kf_slot line;
 } kf_stages;

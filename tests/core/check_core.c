@@ -96,6 +96,67 @@ static int check(kf_model model, const double *x, const double *w, int64_t n, in
     return run.paths;
 }
 
+#define SHARERS 4
+#define ANSWERS 4 /* one point, all points, and in 1-D their cdf and masses */
+
+typedef struct {
+    kf_estimator *estimator;
+    const double *points;
+    int dim, first; /* the answer to begin with */
+    double answers[ANSWERS][TARGETS];
+    int status;
+} sharer;
+
+static void *ask(void *argument) {
+    sharer *s = argument;
+    kf_interval intervals[TARGETS];
+    for (int j = 0; j < TARGETS; j++) {
+        const double width = j % 2 ? 0x1p-20 : 8;
+        intervals[j] = (kf_interval){s->points[3 * j], s->points[3 * j] + width, width};
+    }
+    const kf_mass_request request = {TARGETS, intervals, NULL,         100 * TOL,
+                                     -4,      4,         bandwidth[0], true};
+    kf_run run;
+    kf_run_start(&run, 1 + s->first, NULL);
+    for (int i = 0; i < ANSWERS; i++) {
+        const int which = (s->first + i) % ANSWERS;
+        const kf_samples targets = rows(s->points, NULL, which ? TARGETS : 1, s->dim);
+        double *out = s->answers[which];
+        if (which < 2) kf_evaluate(&run, s->estimator, &targets, KF_LOGPDF, 0, out);
+        if (which == 2 && s->dim == 1) kf_evaluate(&run, s->estimator, &targets, KF_CDF, 0, out);
+        if (which == 3 && s->dim == 1) kf_interval_masses(&run, s->estimator, &request, out);
+    }
+    s->status = run.status;
+    return NULL;
+}
+
+/* Threads that race to build one estimator's stages get the bits of a thread that has its own. */
+static void check_sharing(kf_model model, const double *x, const double *w, int64_t n, int dim,
+                          const double *points) {
+    static sharer sharers[SHARERS], alone;
+    const kf_samples sources = rows(x, w, n, dim);
+    pthread_t threads[SHARERS];
+    kf_run run;
+    kf_run_start(&run, 1, NULL);
+    for (int64_t i = 0; i < n; i++) model.total += w[i];
+    kf_estimator *own = kf_estimator_new(&run, &model, &sources, true);
+    kf_estimator *shared = kf_estimator_new(&run, &model, &sources, true);
+    if (!own || !shared) exit(2);
+    alone = (sharer){.estimator = own, .points = points, .dim = dim};
+    ask(&alone);
+    for (int t = 0; t < SHARERS; t++) {
+        sharers[t] = (sharer){.estimator = shared, .points = points, .dim = dim, .first = t};
+        if (pthread_create(threads + t, NULL, ask, sharers + t)) exit(2);
+    }
+    for (int t = 0; t < SHARERS; t++) {
+        pthread_join(threads[t], NULL);
+        const bool same = !memcmp(sharers[t].answers, alone.answers, sizeof alone.answers);
+        expect(same && sharers[t].status == KF_OK, "a shared estimator", &model, dim);
+    }
+    kf_estimator_free(own);
+    kf_estimator_free(shared);
+}
+
 int main(void) {
     const int64_t most = 600 * DISTINCT;
     double *x = malloc(3 * most * sizeof *x), *w = malloc(most * sizeof *w), points[3 * TARGETS];
@@ -120,6 +181,7 @@ int main(void) {
                      model.method <= KF_COMPRESSED; model.method++)
                     paths |= check(model, x, w, 2 * DISTINCT, dim, points);
                 model.method = KF_AUTO;
+                if (kernel < 2) check_sharing(model, x, w, 40 * DISTINCT, dim, points);
                 if (kernel < 2 && dim < 3) paths |= check(model, x, w, most, dim, points);
             }
         expect(paths == 2 * KF_PATH_DESCENT - 1, "some path was not taken", &(kf_model){0}, 0);

@@ -77,7 +77,10 @@ class Linear(CorrectedSum):
         """The second plain sum."""
         data = self.plain.data
         source = data.source.changed(partial(_weigh_by_distance, bound, self.h))
-        return self.plain.replace(data._replace(source=source))
+        data = data._replace(source=source)
+        return self.plain.replace(
+            data.copied() if self.plain.kept and math.isfinite(bound) else data
+        )
 
     def _kernel_moments(self, x: Floats) -> list[Floats]:
         with np.errstate(over="ignore"):
