@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._base._errors import Option, unsupported, value_error
+from ._base._once import made_once
 from ._base._pickles import check_format, pack
 from ._base._records import CDF, SF, Floats
 from ._estimate._build import fit_in_place, fit_to_copy
@@ -119,11 +119,11 @@ class KDE:
         self._dim = data.dim
         self._fit, self._samples = fit_to_copy(data, options)
 
-    @cached_property
+    @made_once
     def _finest(self) -> Fit:
         return self._fit.with_tol(FINEST_TOL)
 
-    @cached_property
+    @made_once
     def _inverse(self) -> Inverse:
         return Inverse(self._finest)
 

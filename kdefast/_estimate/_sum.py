@@ -7,7 +7,7 @@ import math
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._bandwidth._choice import Bandwidth
 from .._base._kernels import Kernel
+from .._base._once import made_once
 from .._base._records import DIRECT, EUCLIDEAN, LOGPDF, PDF, PRODUCT, Floats, Model, Samples
 from .._input._data import CheckedData, scan_piece
 from .._input._options import FINEST_TOL, METHODS, Options
@@ -114,16 +115,16 @@ class KernelSum:
         with np.errstate(over="ignore"):
             return np.maximum(np.maximum(stats.min - x, x - stats.max), 0) / self.widest()[axis]
 
-    @cached_property
+    @made_once
     def log_peak(self) -> float:
         """An upper bound on the log density."""
         origin = np.zeros((1, self.data.dim))
         alone = _core.evaluate(self.model._replace(total=1.0), Samples(origin), origin, LOGPDF)
         return float(alone[0]) - self.data.dim * math.log(self.factor_range[0])
 
-    @cached_property
+    @made_once
     def estimator(self) -> _core.Estimator:
-        """Threads that race here may each make one. All give the same bits, and one stays."""
+        """The core's object, for samples in one piece."""
         return _core.Estimator(self.model, self.data.samples, self.kept)
 
     def at(self, points: Floats, quantity: int, slack: float = 0.0) -> Floats:

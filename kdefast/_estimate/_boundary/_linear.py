@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ... import _core
 from ..._base._errors import setting, unsupported
@@ -23,6 +24,7 @@ from ._corrected import CorrectedSum
 
 NEGLIGIBLE = -45.0  # ln of the kernel's height at which the correction ends
 WIDEST = 1e4  # bandwidth over the bounds' length; beyond, the two sums cancel too far
+ROOT_MARGIN = 2  # covers the change of the moments within a panel
 BATCH = 1 << 15  # panels to one sum
 
 
@@ -130,12 +132,24 @@ class Linear(CorrectedSum):
             self.nodes = 6 if len(x) < 10_000 else 3
         return np.unique(np.concatenate(edges))
 
+    def _may_be_negative(self, edges: Floats) -> NDArray[np.bool_]:
+        """Per panel. The kernel is negative only where a_1 u > a_2, and |u| has a limit."""
+        stats = self.plain.data.stats[0]
+        with np.errstate(over="ignore", invalid="ignore"):
+            farthest = np.maximum(stats.max - edges, edges - stats.min) / self.h
+            _, a1, a2 = self._kernel_moments(edges)
+            safe = (
+                ROOT_MARGIN * np.abs(a1) * np.minimum(farthest + 1, self.plain.kernel.radius) < a2
+            )
+        return ~(safe[:-1] & safe[1:])
+
     def _cut_at_roots(self, edges: Floats) -> Floats:
         probes = np.concatenate([[1e-7], gauss_legendre(self.nodes)[0], [1 - 1e-7]])
         found = [edges]
         for start in range(0, len(edges) - 1, BATCH):
             some = edges[start : start + BATCH + 1]
             near = (some[:-1] < self.inner[0]) | (some[1:] > self.inner[1])
+            near &= self._may_be_negative(some)
             starts = some[:-1][near, None]
             x = starts + (some[1:][near, None] - starts) * probes
             f = self._signed(x.ravel()).reshape(x.shape)
