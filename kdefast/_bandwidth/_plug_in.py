@@ -5,10 +5,10 @@ Each selector returns None if the data defeats it.
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 
+from .._base._once import made_once
 from .._base._solvers import find_root
 from .._input._data import CheckedData
 from ._pair_sums import PairSums
@@ -37,7 +37,7 @@ class _Roughness:
         """The h with the least asymptotic error, if the pilot width g is right."""
         return (2 * math.sqrt(math.pi) * self.n * self(2, g)) ** -0.2
 
-    @cached_property
+    @made_once
     def tied_pairs(self) -> float:
         return Ties(self.data, np.array([self.unit])).pairs
 

@@ -1,11 +1,11 @@
 """Ties among the samples. To a wide kernel, a tight cluster looks the same."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from .. import _core
+from .._base._once import made_once
 from .._base._records import Floats, Samples
 from .._input._data import CheckedData
 from .._input._sources import Whole
@@ -41,18 +41,18 @@ class Ties:
         with np.errstate(over="ignore"):
             self.values = np.clip(x[starts] / units, -1e150, 1e150)
 
-    @cached_property
+    @made_once
     def pairs(self) -> float:
         """The weighted share of all pairs that are tied, each sample with itself too."""
         return float((self.masses**2).sum())
 
-    @cached_property
+    @made_once
     def left_out_pairs(self) -> float:
         """The mean share of the other samples that are tied with one."""
         others = np.repeat(self.masses, self.sizes) - self.shares
         return float((self.shares * others / (1 - self.shares)).sum())
 
-    @cached_property
+    @made_once
     def step(self) -> float:
         """If most samples are tied, as when rounded: the median distance to the next value."""
         if self.masses[self.sizes > 1].sum() <= 0.5 or len(self.values) < 2:

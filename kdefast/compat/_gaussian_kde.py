@@ -2,7 +2,6 @@
 
 import math
 import numbers
-from functools import cached_property
 from types import GenericAlias
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base._machine import thread_count
+from .._base._once import made_once
 from .._base._pickles import check_format, pack
 from .._base._records import Floats, Reals, Samples
 from .._input._arrays import as_floats, as_reals
@@ -120,11 +120,11 @@ class gaussian_kde:
 
     # Subclasses may skip __init__ and set only `dataset`, `d` and `n`, so the rest is lazy.
 
-    @cached_property
+    @made_once
     def _weights(self) -> Floats:
         return np.full(self.n, 1 / self.n)
 
-    @cached_property
+    @made_once
     def _neff(self) -> np.float64:
         weights = self._stored_weights()
         if weights is None or weights.min() == weights.max():

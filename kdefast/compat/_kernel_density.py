@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from .. import _core
 from .._bandwidth._choice import checked_widths
 from .._base._kernels import find_kernel
 from .._base._machine import thread_count
+from .._base._once import made_once
 from .._base._pickles import check_format, pack
 from .._base._records import CHEBYSHEV, EUCLIDEAN, LOGPDF, MANHATTAN, Floats, Model, Samples
 from .._input._arrays import as_magnitudes, to_float64
@@ -130,7 +130,7 @@ class KernelDensity(TreeDensity):  # type: ignore[misc]
     def _build_tree(self) -> Any:
         return TreeDensity(**self._tree_parameters).fit(self._x, sample_weight=self._weights).tree_
 
-    @cached_property
+    @made_once
     def tree_(self) -> Any:
         check_is_fitted(self, "bandwidth_")
         return self._build_tree()
