@@ -46,18 +46,6 @@ static int64_t number_stray(const sort_job *job, kf_run *run, share *own, const 
     return job->bulk_cells + 1 + row;
 }
 
-/* places[i] = next[numbers[i]]++. */
-static void take_places(int64_t *next, const uint32_t *numbers, int64_t n, int64_t *places) {
-    int64_t i = 0;
-    for (; i + KF_BATCH <= n; i += KF_BATCH) {
-        int64_t *at[KF_BATCH];
-        KF_EACH_IN_BATCH(u) at[u] = next + numbers[i + u];
-        KF_LOADS_FIRST;
-        KF_EACH_IN_BATCH(u) places[i + u] = (*at[u])++;
-    }
-    for (; i < n; i++) places[i] = next[numbers[i]]++;
-}
-
 static void count_share(void *context, kf_task *task) {
     sort_job *job = context;
     share *own = job->shares + task->index;
@@ -72,7 +60,7 @@ static void count_share(void *context, kf_task *task) {
         kf_simd->number_cells(&job->bulk, &block, found, NULL);
         for (int64_t i = 0; i < block.n; i++) numbers[i] = (uint32_t)found[i];
         const int64_t dropped = counts[outside];
-        take_places(counts, numbers, block.n, found);
+        kf_take_places(counts, numbers, block.n, found);
         int64_t strays = counts[outside] - dropped;
         for (int64_t i = 0; strays && i < block.n; i++) {
             if (numbers[i] < outside) continue;
@@ -212,7 +200,7 @@ static void move_share(void *context, kf_task *task) {
     for (int64_t begin = first, done = 0; begin < end; begin += KF_BLOCK) {
         kf_points block = kf_read(job->samples, begin, end, space);
         const int64_t n = KF_MIN(block.n, own->rows - done);
-        take_places(own->next, job->numbers + first + done, n, places);
+        kf_take_places(own->next, job->numbers + first + done, n, places);
         for (int k = 0; k < block.dim; k++)
             kf_scatter(kf_axis(&block, k), places, n, (double *)kf_axis(sorted, k));
         if (block.w) kf_scatter(block.w, places, n, (double *)sorted->w);

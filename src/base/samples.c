@@ -244,9 +244,13 @@ static const double *pick(kf_arena *arena, const double *from, int64_t stride, i
                           const int64_t *rows, int64_t count) {
     double *to = from ? new_columns(arena, columns, count) : NULL;
     for (int k = 0; to && k < columns; k++)
-        for (int64_t i = 0; i < count; i++) {
-            if (i % (1 << 20) == (1 << 20) - 1 && kf_stopped(arena->run)) return NULL;
-            to[k * padded(count) + i] = from[k * stride + (rows ? rows[i] : i)];
+        for (int64_t begin = 0; begin < count; begin += CHUNK) {
+            const double *column = from + k * stride;
+            double *part = to + k * padded(count) + begin;
+            const int64_t n = KF_MIN(CHUNK, count - begin);
+            if (begin && kf_stopped(arena->run)) return NULL;
+            if (!rows) memcpy(part, column + begin, n * 8);
+            for (int64_t i = 0; rows && i < n; i++) part[i] = column[rows[begin + i]];
         }
     return to;
 }

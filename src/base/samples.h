@@ -26,6 +26,19 @@ static inline void kf_copy_point(const kf_points *p, int64_t row, double *point)
     for (int k = 0; k < p->dim; k++) point[k] = kf_axis(p, k)[row];
 }
 
+/* places[i] = next[numbers[i]]++. */
+static inline void kf_take_places(int64_t *next, const uint32_t *numbers, int64_t n,
+                                  int64_t *places) {
+    int64_t i = 0;
+    for (; i + KF_BATCH <= n; i += KF_BATCH) {
+        int64_t *at[KF_BATCH];
+        KF_EACH_IN_BATCH(u) at[u] = next + numbers[i + u];
+        KF_LOADS_FIRST;
+        KF_EACH_IN_BATCH(u) places[i + u] = (*at[u])++;
+    }
+    for (; i < n; i++) places[i] = next[numbers[i]]++;
+}
+
 /* to[places[i]] = from[i]. */
 static inline void kf_scatter(const void *from, const int64_t *places, int64_t n, void *to) {
     int64_t i = 0;

@@ -20,24 +20,33 @@ typedef struct {
 } banding;
 
 static bool find_bands(kf_arena *arena, const kf_points *p, banding *bands) {
-    uint16_t *numbers = KF_NEW(arena, p->n, uint16_t);
+    uint32_t *numbers = KF_NEW(arena, p->n, uint32_t);
     int64_t *next = KF_ZEROS(arena, MOST_BANDS + 2, int64_t);
     *bands = (banding){0, next, KF_NEW(arena, p->n, int64_t)};
     if (kf_failed(arena->run)) return false;
     double least = INFINITY, most = 0;
     kf_simd->extent(p->factor, p->n, &least, &most);
     const double scale = 1 / least;
+    uint32_t highest = 0;
     for (int64_t i = 0; i < p->n; i++) {
         double ratio = p->factor[i] * scale;
         if (p->dim == 3) ratio *= ratio;
         uint64_t raw;
         memcpy(&raw, &ratio, 8);
-        numbers[i] = (uint16_t)KF_MIN(KF_MAX(raw >> 52, 1023) - 1023, MOST_BANDS - 1);
-        bands->count = KF_MAX(bands->count, numbers[i] + 1);
+        numbers[i] = (uint32_t)KF_MIN(KF_MAX(raw >> 52, 1023) - 1023, MOST_BANDS - 1);
+        highest = KF_MAX(highest, numbers[i]);
     }
-    for (int64_t i = 0; i < p->n; i++) next[numbers[i] + 2]++;
+    bands->count = (int)highest + 1;
+    int64_t places[KF_BLOCK], rows[KF_BLOCK];
+    for (int64_t i = 0; i < p->n; i += KF_BLOCK)
+        kf_take_places(next + 2, numbers + i, KF_MIN(KF_BLOCK, p->n - i), places);
     for (int b = 0; b < bands->count; b++) next[b + 2] += next[b + 1];
-    for (int64_t i = 0; i < p->n; i++) bands->rows[next[numbers[i] + 1]++] = i;
+    for (int64_t i = 0; i < p->n; i += KF_BLOCK) {
+        const int64_t n = KF_MIN(KF_BLOCK, p->n - i);
+        for (int64_t j = 0; j < n; j++) rows[j] = i + j;
+        kf_take_places(next + 1, numbers + i, n, places);
+        kf_scatter(rows, places, n, bands->rows);
+    }
     return true;
 }
 
@@ -51,14 +60,14 @@ typedef struct {
 static bool take_band(kf_arena *arena, const kf_points *p, const double *bandwidth,
                       const banding *bands, int b, bool for_tails, band *one) {
     const int64_t n = bands->starts[b + 1] - bands->starts[b];
-    if (!kf_subset(arena, p, bands->rows + bands->starts[b], n, &one->sources)) return false;
+    kf_points needed = *p;
+    if (!for_tails) needed.inverse = NULL;
+    if (!kf_subset(arena, &needed, bands->rows + bands->starts[b], n, &one->sources)) return false;
     double least = INFINITY, most = 0;
     double *factor = (double *)one->sources.factor, *inverse = (double *)one->sources.inverse;
     kf_simd->extent(factor, n, &least, &most);
-    for (int64_t i = 0; i < n; i++) {
-        factor[i] /= least;
-        inverse[i] *= least;
-    }
+    for (int64_t i = 0; i < n; i++) factor[i] /= least;
+    for (int64_t i = 0; inverse && i < n; i++) inverse[i] *= least;
     for (int k = 0; k < p->dim; k++) one->bandwidth[k] = bandwidth[k] * least;
     one->stretch = most / least;
     if (for_tails) kf_weigh_by_factors(arena, &one->sources);
@@ -121,16 +130,10 @@ void kf_bands_sums(const kf_problem *p, double *out) {
     const kept_bands *kept = kf_once(p->run, &p->stages->bands, sizeof *kept, build_bands, p);
     const int64_t m = p->targets.n;
     kf_arena arena = {p->run, NULL};
-    double *values = KF_NEW(&arena, m, double), *leasts = KF_NEW(&arena, m, double);
     double *needed = KF_ZEROS(&arena, m, double);
-    memset(out, 0, m * 8);
-    for (int b = 0; !kf_failed(p->run) && b < kept->count; b++) {
-        kf_lattice_values(p, kept->lattices + b, NULL, values, leasts);
-        for (int64_t j = 0; j < m; j++) {
-            out[j] += KF_MAX(values[j], 0);
-            needed[j] += values[j] < 0 ? INFINITY : leasts[j];
-        }
-    }
+    const kf_totals totals = {memset(out, 0, m * 8), needed, KF_NEW(&arena, m, double)};
+    for (int b = 0; !kf_failed(p->run) && b < kept->count; b++)
+        kf_lattice_add(p, kept->lattices + b, &totals);
     if (!kf_failed(p->run)) {
         kf_problem rest = *p;
         rest.sources = kept->rest;

@@ -28,9 +28,11 @@ static const double FAR_WEIGHT[KF_GRID_DIM] = {27, 10, 10};
 static kf_layout layout_of(const kf_problem *p, bool far, double stretch) {
     const int dim = p->sources.dim;
     const double tol = p->model->tol;
+    /* Where samples have factors, the wide kernels of other bands usually fill the tails. */
+    const double far_weight = FAR_WEIGHT[stretch ? 1 : dim - 1];
     kf_layout_goal goal = {.tol = tol,
                            .cell_error = tol / (far ? FAR_LOOSENESS : LOOSENESS[dim - 1]),
-                           .reach = far ? FAR_REACH : sqrt(FAR_WEIGHT[dim - 1] - log(tol)),
+                           .reach = far ? FAR_REACH : sqrt(far_weight - log(tol)),
                            .stretch = stretch};
     for (int k = 0; dim > 1 && k < dim; k++)
         goal.magnitude[k] = fabs(kf_rough_median(kf_axis(&p->sources, k), p->sources.n));

@@ -49,10 +49,13 @@ static inline double kf_walk_cost(int dim) { return dim == 2 ? 2000 : 16000; }
 void kf_lattice_sums(const kf_problem *problem, const kf_lattice *lattice,
                      const kf_cells *own_cells, double *out);
 
-/* The same with own terms left in. With `leasts`, each target gets its value however small, and
- * there the least that could be trusted. */
-void kf_lattice_values(const kf_problem *problem, const kf_lattice *lattice,
-                       const kf_cells *own_cells, double *out, double *leasts);
+/* Per target: the sum over some lattices, the least sum that could be trusted, and room to work. */
+typedef struct {
+    double *sums, *needed, *scratch;
+} kf_totals;
+
+/* Adds a band's lattice, with own terms left in. */
+void kf_lattice_add(const kf_problem *problem, const kf_lattice *lattice, const kf_totals *totals);
 
 /* The least sum that keeps the tolerance with this error. The trapezoid rule and whitening need the
  * other half of it, and taking off a target's own term may halve its sum. */

@@ -21,7 +21,9 @@ static double remainder_factor(int order) {
 static double derivative_bound(int order, double u) {
     double g[KF_MOST_ORDER + 1];
     kf_gaussian_derivatives(u, order + 1, g);
-    return hypot(g[order], sqrt(order) * g[order - 1]);
+    if (u > 20)
+        return fabs(g[order]) + sqrt(order) * fabs(g[order - 1]); /* squares would underflow */
+    return sqrt(g[order] * g[order] + order * g[order - 1] * g[order - 1]);
 }
 
 static double widest_cell(int order, double error) {
@@ -156,7 +158,7 @@ double kf_pair_height(const kf_layout *layout, int axis, int64_t offset) {
 
 /* Where samples have factors, it is the worst of a few. */
 double kf_interpolation_error(const kf_layout *layout, int axis, int64_t offset) {
-    const int steps = layout->stretch > 1 ? 8 : 0;
+    const int steps = layout->stretch > 1 ? 4 : 0;
     double worst = 0;
     for (int step = 0; step <= steps; step++) {
         double factor = step ? 1 + (layout->stretch - 1) * step / steps : 1;

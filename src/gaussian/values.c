@@ -37,7 +37,8 @@ static void values_in_cell(void *context, const kf_piece *piece, int64_t cell,
     }
 }
 
-/* `cells` are those of the targets, or NULL if they are not sorted yet. */
+/* `cells` are those of the targets, or NULL if they are not sorted yet. With `leasts`, a target
+ * gets its value however small, and there the least that could be trusted. */
 static void sums_by_cell(const kf_problem *p, const kf_lattice *lattice, const kf_cells *cells,
                          double *out, double *leasts) {
     kf_arena arena = {p->run, NULL};
@@ -60,10 +61,24 @@ static void sums_by_cell(const kf_problem *p, const kf_lattice *lattice, const k
     kf_release(&arena);
 }
 
+/* Adds to the totals of these rows, or with NULL to all. */
+static void add_by_cell(const kf_problem *p, const kf_lattice *lattice, const int64_t *rows,
+                        const kf_totals *totals) {
+    kf_arena arena = {p->run, NULL};
+    double *leasts = KF_NEW(&arena, p->targets.n, double), *values = totals->scratch;
+    if (leasts) sums_by_cell(p, lattice, NULL, values, leasts);
+    for (int64_t j = 0, m = kf_failed(p->run) ? 0 : p->targets.n; j < m; j++) {
+        totals->sums[rows ? rows[j] : j] += KF_MAX(values[j], 0);
+        totals->needed[rows ? rows[j] : j] += values[j] < 0 ? INFINITY : leasts[j];
+    }
+    kf_release(&arena);
+}
+
 typedef struct {
     const kf_points *targets;
     kf_strip strip; /* with one more row, which trusts no value */
-    double *out, *leasts;
+    double *out;
+    const kf_totals *totals;
     _Atomic bool strayed;
 } strip_job;
 
@@ -73,7 +88,7 @@ static void store_row(void *context, const kf_piece *piece, int64_t cell,
     double *row = job->strip.rows + cell * ROW;
     (void)piece;
     memcpy(row, coefficients, KF_LINE_ORDER * 8);
-    row[KF_LINE_ORDER] = job->leasts ? -INFINITY : least;
+    row[KF_LINE_ORDER] = job->totals ? -INFINITY : least;
     row[KF_LINE_ORDER + 1] = least;
 }
 
@@ -92,13 +107,17 @@ static void interpolate_task(void *context, kf_task *task) {
             rows[strays[i]] = (uint64_t)job->strip.count << ROW_SHIFT;
         if (count) job->strayed = true;
         kf_simd->interpolate(job->strip.rows, rows, offsets, n, job->out + begin);
-        for (int64_t i = 0; job->leasts && i < n; i++)
-            job->leasts[begin + i] = job->strip.rows[rows[i] / 8 + KF_LINE_ORDER + 1];
+        if (!job->totals) continue;
+        double *restrict sums = job->totals->sums + begin, *restrict needed =
+                                                               job->totals->needed + begin;
+        const double *values = job->out + begin, *leasts = job->strip.rows + KF_LINE_ORDER + 1;
+        for (int64_t i = 0; i < n; i++) sums[i] += KF_MAX(values[i], 0);
+        for (int64_t i = 0; i < n; i++) needed[i] += leasts[rows[i] / 8];
     }
 }
 
 static void sums_by_strip(const kf_problem *p, const kf_lattice *lattice, double *out,
-                          double *leasts) {
+                          const kf_totals *totals) {
     kf_arena arena = {p->run, NULL};
     const int64_t m = p->targets.n;
     const kf_samples targets = kf_as_samples(&p->targets);
@@ -106,11 +125,13 @@ static void sums_by_strip(const kf_problem *p, const kf_lattice *lattice, double
         kf_find_bulk(&targets, &(kf_cell_request){.width = lattice->layout.width},
                      KF_MIN(m / TARGETS_PER_ROW, LONGEST_STRIP));
     const kf_cells cells = {.count = bulk.size[0], .keys = KF_NEW(&arena, bulk.size[0], double)};
-    strip_job job = {.targets = &p->targets,
-                     .strip = {bulk.inverse_width[0], bulk.first[0], cells.count, ROW_SHIFT,
-                               KF_ZEROS(&arena, (cells.count + 1) * ROW, double)},
-                     .out = out,
-                     .leasts = leasts};
+    strip_job job = {
+        .targets = &p->targets,
+        .strip = {bulk.inverse_width[0], bulk.first[0], cells.count, ROW_SHIFT,
+                  KF_ZEROS(&arena, (cells.count + 1) * ROW, double)},
+        .out = out,
+        .strayed = fabs(bulk.first[0]) > lattice->layout.largest_key / 4, /* out of range */
+        .totals = totals};
     if (!kf_failed(p->run)) {
         for (int64_t i = 0; i < cells.count; i++) cells.keys[i] = bulk.first[0] + (double)i;
         for (int64_t i = 0; i <= cells.count; i++)
@@ -122,25 +143,34 @@ static void sums_by_strip(const kf_problem *p, const kf_lattice *lattice, double
                 &job);
     kf_selection rest;
     if (job.strayed && kf_select_targets(&arena, p, out, 0, &rest)) {
-        double *rest_leasts = leasts ? KF_ZEROS(&arena, rest.problem.targets.n, double) : NULL;
-        sums_by_cell(&rest.problem, lattice, NULL, rest.values, rest_leasts);
-        kf_put_back(&rest, out);
-        if (rest_leasts) kf_scatter(rest_leasts, rest.rows, rest.problem.targets.n, leasts);
+        if (totals) {
+            add_by_cell(&rest.problem, lattice, rest.rows, totals);
+        } else {
+            sums_by_cell(&rest.problem, lattice, NULL, rest.values, NULL);
+            kf_put_back(&rest, out);
+        }
     }
     kf_release(&arena);
 }
 
-void kf_lattice_values(const kf_problem *p, const kf_lattice *lattice, const kf_cells *own_cells,
-                       double *out, double *leasts) {
-    if (p->sources.dim == 1 && p->targets.n >= LEAST_FOR_A_STRIP)
-        sums_by_strip(p, lattice, out, leasts);
-    else
-        sums_by_cell(p, lattice, own_cells, out, leasts);
-    p->run->paths |= KF_PATH_LATTICE;
+static bool suits_a_strip(const kf_problem *p) {
+    return p->sources.dim == 1 && p->targets.n >= LEAST_FOR_A_STRIP;
 }
 
 void kf_lattice_sums(const kf_problem *p, const kf_lattice *lattice, const kf_cells *own_cells,
                      double *out) {
-    kf_lattice_values(p, lattice, own_cells, out, NULL);
+    if (suits_a_strip(p))
+        sums_by_strip(p, lattice, out, NULL);
+    else
+        sums_by_cell(p, lattice, own_cells, out, NULL);
     kf_take_own_terms(p, out);
+    p->run->paths |= KF_PATH_LATTICE;
+}
+
+void kf_lattice_add(const kf_problem *p, const kf_lattice *lattice, const kf_totals *totals) {
+    if (suits_a_strip(p))
+        sums_by_strip(p, lattice, totals->scratch, totals);
+    else
+        add_by_cell(p, lattice, NULL, totals);
+    p->run->paths |= KF_PATH_LATTICE;
 }
