@@ -30,6 +30,7 @@ def density_along(
     kernel: str = "gaussian",
     radial: bool = False,
     weights: ArrayLike | None = None,
+    weighting: str = "relative",
     nan_policy: str = "raise",
     bounds: Any = None,
     boundary: str | Sequence[str] = "reflect",
@@ -53,7 +54,7 @@ def density_along(
         As for `density`.
     bandwidth, adjust, kernel, radial, weights, nan_policy, bounds, boundary, log, adaptive
         As for `KDE`.
-    tol, method, threads
+    weighting, tol, method, threads
         As for `KDE`.
         Weights and factors have the shape of the sample axes, or of the data.
 
@@ -75,6 +76,7 @@ def density_along(
         "kernel": kernel,
         "radial": radial,
         "weights": weights,
+        "weighting": weighting,
         "nan_policy": nan_policy,
         "bounds": bounds,
         "boundary": boundary,

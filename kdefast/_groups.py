@@ -49,6 +49,8 @@ def _bandwidths(groups: Groups, options: Options) -> tuple[Floats, Floats, NDArr
     """Per group: its statistics, its bandwidth, and whether it is regular."""
     name = options.bandwidth
     rule = RULES.index(name) if isinstance(name, str) and name in RULES else -1
+    if groups.data.counted:  # the core's loop takes weights as relative
+        rule = -1
     seen = groups.samples
     if isinstance(name, str):
         seen = groups_for_rules(seen, groups.n, groups.domain)
@@ -95,7 +97,7 @@ def _need_own_fits(groups: Groups, options: Options) -> bool:
     """Whether the options go beyond what the core's loop over groups does."""
     if options.adaptive is not False or options.boundary in ("linear", "truncate"):
         return True
-    return bool(options.log) or groups.domain.shift is not None
+    return bool(options.log) or groups.signs is not None or groups.domain.shift is not None
 
 
 def _fits(groups: Groups, options: Options, widths: Floats) -> dict[int, Fit]:
@@ -198,6 +200,7 @@ def density_by(
     kernel: str = "gaussian",
     radial: bool = False,
     weights: ArrayLike | None = None,
+    weighting: str = "relative",
     nan_policy: str = "raise",
     bounds: Any = None,
     boundary: str | Sequence[str] = "reflect",
@@ -220,7 +223,7 @@ def density_by(
         As for `density`.
     bandwidth, adjust, kernel, radial, weights, nan_policy, bounds, boundary, log, adaptive
         As for `KDE`.
-    tol, method, threads
+    weighting, tol, method, threads
         As for `KDE`.
 
     Returns
@@ -241,6 +244,7 @@ def density_by(
         "kernel": kernel,
         "radial": radial,
         "weights": weights,
+        "weighting": weighting,
         "nan_policy": nan_policy,
         "bounds": bounds,
         "boundary": boundary,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base._errors import Option, unsupported, value_error
+from ._base._errors import Option, setting, unsupported, value_error
 from ._base._once import made_once
 from ._base._pickles import check_format, pack
 from ._base._records import CDF, SF, Floats
@@ -50,6 +50,9 @@ class KDE:
         Apply the kernel to the scaled distance, not to each axis.
     weights : array_like, optional
         n numbers, none negative, of any scale.
+    weighting : {"relative", "counts", "signed"}
+        Under "counts", a row stands for as many samples as its weight says. Under "signed",
+        weights may be negative if their sum is positive, for `pdf` and `grid` only.
     nan_policy : {"raise", "omit"}
         "omit" drops the rows that hold NaN, ±inf, a null or a masked value.
     bounds : (low, high), or one pair per axis, optional
@@ -85,6 +88,7 @@ class KDE:
         kernel: str = "gaussian",
         radial: bool = False,
         weights: ArrayLike | None = None,
+        weighting: str = "relative",
         nan_policy: str = "raise",
         bounds: Any = None,
         boundary: str | Sequence[str] = "reflect",
@@ -100,6 +104,7 @@ class KDE:
             "kernel": kernel,
             "radial": radial,
             "weights": weights,
+            "weighting": weighting,
             "nan_policy": nan_policy,
             "bounds": bounds,
             "boundary": boundary,
@@ -127,7 +132,13 @@ class KDE:
     def _inverse(self) -> Inverse:
         return Inverse(self._finest)
 
+    def _need_distribution(self, member: str) -> None:
+        if self._fit.options.weighting == "signed":
+            way_out = "the estimate may be negative, so use pdf or grid"
+            raise unsupported(member, setting("weighting", "signed"), way_out)
+
     def _need_one_axis(self, member: str) -> None:
+        self._need_distribution(member)
         if self.dim > 1:
             way_out = "it is defined for 1-D data only"
             raise unsupported(member, f"data of dimension {self.dim}", way_out)
@@ -144,9 +155,9 @@ class KDE:
 
     @property
     def n_eff(self) -> float:
-        """The effective number of samples, (Σw)² / Σw²."""
+        """The effective number of samples, (Σw)² / Σw²; for counts, Σw."""
         data = self._fit.data
-        return 1 / data.stats[0].concentration if data.weighted else float(data.n)
+        return 1 / data.stats[0].concentration if data.weighted and not data.counted else data.size
 
     @property
     def dim(self) -> int:
@@ -172,6 +183,7 @@ class KDE:
 
     def logpdf(self, points: ArrayLike) -> Any:
         """Return the log density, which stays finite far past where `pdf` underflows."""
+        self._need_distribution("logpdf")
         x, shape = as_points(points, self._dim, "points", self._schema)
         return self._fit.at(x, True).reshape(shape)[()]
 
@@ -204,6 +216,7 @@ class KDE:
 
         Ends may be infinite, or None for that. Arrays of them give an array of probabilities.
         """
+        self._need_distribution("integrate")
         ends = [
             as_ends(low, "low", -np.inf, self._schema),
             as_ends(high, "high", np.inf, self._schema),
@@ -233,6 +246,7 @@ class KDE:
 
         `rng` is a seed or a generator, as for `numpy.random.default_rng`.
         """
+        self._need_distribution("sample")
         count, generator = as_count(size, "size", 0), np.random.default_rng(rng)
         drawn = self._fit.corrected.draw(generator, count)
         if drawn is not None:
@@ -269,6 +283,7 @@ class KDE:
                 "kernel": self.kernel,
                 "radial": options.radial,
                 "weights": self._samples.weights,
+                "weighting": options.weighting,
                 "bounds": bounds,
                 "boundary": options.boundary,
                 "log": options.log,
@@ -296,6 +311,7 @@ def density(
     kernel: str = "gaussian",
     radial: bool = False,
     weights: ArrayLike | None = None,
+    weighting: str = "relative",
     nan_policy: str = "raise",
     bounds: Any = None,
     boundary: str | Sequence[str] = "reflect",
@@ -319,7 +335,7 @@ def density(
         Without `limits`, how many bandwidths the grid runs past the data.
     bandwidth, adjust, kernel, radial, weights, nan_policy, bounds, boundary, log, adaptive
         As for `KDE`.
-    tol, method, threads
+    weighting, tol, method, threads
         As for `KDE`.
 
     Examples
@@ -336,6 +352,7 @@ def density(
         "kernel": kernel,
         "radial": radial,
         "weights": weights,
+        "weighting": weighting,
         "nan_policy": nan_policy,
         "bounds": bounds,
         "boundary": boundary,

@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._bandwidth._choice import checked_widths, choose_bandwidth, warn_if_degenerate
-from ._base._machine import thread_count
 from ._base._records import Stats
 from ._input._arrays import as_number, as_rows, schema_of
-from ._input._data import read_data
-from ._input._options import RULES, SELECTORS, check_options, one_of
+from ._input._door import read_rows
+from ._input._options import RULES, SELECTORS, Arguments, check_options, one_of
 
 
 def select_bandwidth(
@@ -22,6 +21,7 @@ def select_bandwidth(
     *,
     kernel: str = "gaussian",
     weights: ArrayLike | None = None,
+    weighting: str = "relative",
     nan_policy: str = "raise",
 ) -> Any:
     """Return the bandwidth that `KDE` would use.
@@ -30,7 +30,7 @@ def select_bandwidth(
     ----------
     data : array_like, (n,) or (n, d)
     method : {"silverman", "scott", "nrd", "sj", "sj-dpi", "isj", "lscv", "mlcv"}
-    kernel, weights, nan_policy
+    kernel, weights, weighting, nan_policy
         As for `KDE`.
 
     Returns
@@ -43,9 +43,15 @@ def select_bandwidth(
     0.9736
     """
     name = one_of(method, "method", RULES + SELECTORS)
-    options = check_options({"bandwidth": name, "kernel": kernel, "nan_policy": nan_policy})
-    checked = read_data(as_rows(data, lazy=True), weights, options.nan_policy, thread_count())
-    return choose_bandwidth(checked, options).public()
+    arguments: Arguments = {
+        "bandwidth": name,
+        "kernel": kernel,
+        "weights": weights,
+        "weighting": weighting,
+        "nan_policy": nan_policy,
+    }
+    options = check_options(arguments)
+    return choose_bandwidth(read_rows(as_rows(data, lazy=True), options), options).public()
 
 
 def bandwidth_from_stats(*, n: float, std: float, q1: float, q3: float, mean: float = 0.0) -> float:

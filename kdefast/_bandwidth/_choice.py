@@ -18,7 +18,10 @@ from ._quartiles import quartiles, rough_quartiles
 from ._ties import merged_repeats
 
 SWAYED = 2 / 3  # repeated draws defeat a selector if they narrow its bandwidth to this share
-FOR_REPEATS = "if rows are repeated draws, pass each distinct value once with its count as weight"
+FOR_REPEATS = (
+    "if rows are repeated draws, pass each distinct value once with its count as weight; "
+    "weighting='counts' is for separate samples of one value, and gives the same as the repeats"
+)
 
 
 class Bandwidth(NamedTuple):

@@ -39,16 +39,31 @@ class _LeaveOneOut:
         self.model = Model(self.scott, data.total, threads=data.threads)
         self.shares = None if weights is None else weights / data.total
         self.n = data.n
+        # Of a counted row one sample is left out, and this share of the weight stays on its spot.
+        self.copies = (
+            np.maximum(weights - 1, 0) / data.total
+            if weights is not None and data.counted
+            else None
+        )
 
     def at_samples(self, log_factor: float, quantity: int, leave_out: bool) -> Floats:
         model = self.model._replace(bandwidth=self.scott * 2**log_factor)
-        return _core.evaluate(model, self.samples, None if leave_out else self.samples.x, quantity)
+        values = _core.evaluate(
+            model, self.samples, None if leave_out else self.samples.x, quantity
+        )
+        if not leave_out or self.copies is None:
+            return values
+        with np.errstate(divide="ignore", over="ignore"):
+            own = np.log(self.copies) - np.log(model.bandwidth * math.sqrt(2 * math.pi)).sum()
+            return np.logaddexp(values, own) if quantity == LOGPDF else values + np.exp(own)
 
     def mean(self, values: Floats) -> float:
         return float(values.mean() if self.shares is None else (self.shares * values).sum())
 
     def least_squares(self, log_factor: float) -> float:
         others = 1 - (1 / self.n if self.shares is None else self.shares)
+        if self.copies is not None:
+            others = others + self.copies
         left_out = self.mean(self.at_samples(log_factor, PDF, True) / others)
         square = self.mean(self.at_samples(log_factor + 0.5, PDF, False))
         return (square - 2 * left_out) * float(np.prod(self.scott * math.sqrt(2 * math.pi)))
@@ -59,7 +74,7 @@ class _LeaveOneOut:
 
 
 def _least_squares_by_tables(data: CheckedData, scott: float) -> Score:
-    sums, own = PairSums(data, headroom=32), 1 / data.n
+    sums, own = PairSums(data, headroom=32), 1 / data.size
 
     def score(log_factor: float) -> float:
         square = sums(scott * 2 ** (log_factor + 0.5)) / math.sqrt(2)
@@ -83,7 +98,7 @@ def _scan(
     score: Score, data: CheckedData, ties: Callable[[], Ties], least_squares: bool
 ) -> list[tuple[float, float]]:
     """(score, place) from wide kernels to narrow ones."""
-    thorough = data.n <= THOROUGH
+    thorough = data.size <= THOROUGH
     step = 0.25 if thorough else 0.5 if least_squares else 1.0
     top = math.ceil(-math.log2(data.stats[0].concentration) / (data.dim + 4))  # h is about sigma
     points: list[tuple[float, float]] = []
@@ -107,12 +122,12 @@ def _scan(
 
 def cross_validate(data: CheckedData, scott: Floats, least_squares: bool) -> float | None:
     """The best factor on `scott`, or None if ties draw the score to a spike on each value."""
-    if least_squares and data.dim == 1 and not data.weighted:
+    if least_squares and data.dim == 1 and (data.counted or not data.weighted):
         score = _least_squares_by_tables(data, float(scott[0]))
     else:
         scores = _LeaveOneOut(data, scott)
         score = scores.least_squares if least_squares else scores.likelihood
-    ties, thorough = functools.cache(lambda: Ties(data, scott)), data.n <= THOROUGH
+    ties, thorough = functools.cache(lambda: Ties(data, scott)), data.size <= THOROUGH
     points = _scan(score, data, ties, least_squares)
     dips = [i for i in range(1, len(points) - 1) if points[i] == min(points[i - 1 : i + 2])]
     dips = [

@@ -20,6 +20,7 @@ from .._input._sources import Whole
 SMALL = 1 << 15  # rows that are simply copied
 DRAWS = 1 << 14  # values that a pass keeps to aim the next one
 LEAST_DRAWS = 64
+LEAST_WINDOW = 1e-13  # of the weight: rounding would hide one sample among more counts
 MARGIN = 3.5  # standard errors on each side of a rank's likely value
 
 
@@ -151,7 +152,10 @@ def _start(data: CheckedData) -> list[_Axis]:
     # Rows at a stride spare the first pass. If they mislead, the second finds out.
     rows = len(data.samples.x) if isinstance(data.source, Whole) else data.n
     x, weights = data.source.reduce(partial(_every, rows // draws | 1), join_rows)
-    worth = len(x) / (1.3 * data.n * data.stats[0].concentration if data.weighted else 1)
+    concentration = data.stats[0].concentration
+    if data.counted and weights is not None and len(x):  # that of the rows, not of their copies
+        concentration = float(((weights / weights.sum()) ** 2).sum()) * len(x) / data.n
+    worth = len(x) / (1.3 * data.n * concentration if data.weighted else 1)
     for axis in axes if worth >= LEAST_DRAWS else ():
         axis.seen[-math.inf, math.inf] = _in_order(x[:, axis.axis], weights, worth)
     return axes
@@ -175,7 +179,7 @@ def _values_at(data: CheckedData, axes: list[_Axis], ranks: list[float]) -> list
 
 def _by_passes(data: CheckedData, levels: Sequence[float]) -> list[list[float]]:
     mass = data.total
-    span = data.stats[0].concentration * mass if data.weighted else 1.0
+    span = max(data.stats[0].concentration, LEAST_WINDOW) * mass if data.weighted else 1.0
     starts = [level * (mass - span) for level in levels]
     if not data.weighted:
         ranks = [

@@ -1,6 +1,7 @@
 """Ties among the samples. To a wide kernel, a tight cluster looks the same."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .._input._sources import Whole
 
 NOISE = 16 * np.finfo(np.float64).eps
 PROBE = 32  # times the root of n: this many rows show hundreds of ties if most draws are repeated
+MOST_PROBED = 1 << 20  # samples, since counts may stand for any number
 FEW_TIES = 1e-4  # of the pairs within a bandwidth: too small a share to sway a selector
 FEW_VALUES = 5  # tied ones: too few to tell how they are spaced
 UNEVEN = 0.45  # a ratio of neighbouring gaps that 62% of continuous draws are below
@@ -35,8 +37,13 @@ class Ties:
         self.shares = (
             np.full(len(x), 1 / len(x)) if weights is None else weights[order] / data.total
         )
-        self.sizes = np.diff(starts, append=len(x))  # of the groups of tied samples
+        self.rows = np.diff(starts, append=len(x))  # in each group of tied samples
+        self.sizes: Any = self.rows  # the samples in it
         self.masses = np.add.reduceat(self.shares, starts)
+        self.own = self.shares  # the share of one sample of each row
+        if data.counted:
+            self.own = np.minimum(self.shares, 1 / data.total)
+            self.sizes = np.maximum(np.rint(self.masses * data.total), 1)
         self.threads, self.distinct = data.threads, x[starts]
         with np.errstate(over="ignore"):
             self.values = np.clip(x[starts] / units, -1e150, 1e150)
@@ -49,8 +56,8 @@ class Ties:
     @made_once
     def left_out_pairs(self) -> float:
         """The mean share of the other samples that are tied with one."""
-        others = np.repeat(self.masses, self.sizes) - self.shares
-        return float((self.shares * others / (1 - self.shares)).sum())
+        others = np.repeat(self.masses, self.rows) - self.own
+        return float((self.shares * others / (1 - self.own)).sum())
 
     @made_once
     def step(self) -> float:
@@ -62,9 +69,10 @@ class Ties:
         return float(gaps[order[np.searchsorted(np.cumsum(self.masses[order])[:-1], 0.5)]])
 
 
-def _look_drawn(x: Floats) -> bool:
+def _look_drawn(x: Floats, sizes: Any = None) -> bool:
     """Whether the tied values lie at uneven distances, as draws do and rounded values do not."""
-    values, counts = np.unique(x, return_counts=True)
+    values, places = np.unique(x, return_inverse=True)
+    counts = np.bincount(places, sizes)
     gaps, copies = np.diff(values), counts[1:-1] - 1
     uneven = np.minimum(gaps[1:], gaps[:-1]) < UNEVEN * np.maximum(gaps[1:], gaps[:-1])
     return bool(np.count_nonzero(copies) >= FEW_VALUES and 3 * copies[uneven].sum() > copies.sum())
@@ -72,12 +80,17 @@ def _look_drawn(x: Floats) -> bool:
 
 def _may_repeat(data: CheckedData, h: float) -> bool:
     """A look at some rows, which spares most 1-D data a sort."""
-    rows = len(data.samples.x)
+    rows = math.ceil(data.total) if data.counted else len(data.samples.x)
     # Each row is taken with the same chance, so the gaps between them are geometric.
-    count = min(PROBE * math.isqrt(rows), rows)
+    count = min(PROBE * math.isqrt(rows), rows, MOST_PROBED)
     chosen = np.cumsum(np.random.default_rng(0).geometric(count / rows, count)) - 1
-    chosen = chosen[chosen < rows]
-    x = np.sort(_core.gather(data.samples.rows(chosen))[0][:, 0])
+    chosen = chosen[(chosen >= 0) & (chosen < rows)]
+    if data.counted:  # the same look at the repeated rows
+        x, counts = _core.gather(data.samples)
+        assert counts is not None
+        x = np.sort(x[np.searchsorted(np.cumsum(counts[:-1]), chosen, "right"), 0])
+    else:
+        x = np.sort(_core.gather(data.samples.rows(chosen))[0][:, 0])
     with np.errstate(over="ignore"):
         tied, near = (
             (np.searchsorted(x, x + d, "right") - np.arange(1, len(x) + 1)).sum() for d in (0, h)
@@ -92,7 +105,7 @@ def merged_repeats(data: CheckedData, widths: Floats) -> CheckedData | None:
     ties = Ties(data, widths)
     if np.count_nonzero(ties.sizes > 1) < FEW_VALUES:
         return None
-    if not any(_look_drawn(np.repeat(x, ties.sizes)) for x in ties.distinct.T):
+    if not any(_look_drawn(x, ties.sizes) for x in ties.distinct.T):
         return None
     merged = Whole(Samples(ties.distinct, ties.masses, omit=True))
-    return data._replace(weighted=True).scanned(merged, True)
+    return data._replace(weighted=True, weighting="relative").scanned(merged, True)

@@ -11,6 +11,7 @@ from ._adaptive import adaptive_fit
 from ._domain import Domain, find_domain
 from ._fit import Fit
 from ._rule_data import data_for_rules
+from ._signed import SignedFit
 from ._sum import finer
 
 # The pilot's tolerance is this much finer: a factor's error grows by u² / 2 at u bandwidths.
@@ -21,6 +22,8 @@ def fit(data: CheckedData, domain: Domain, options: Options, kept: bool = False)
     """`data` is in working coordinates, and a plain copy if the estimate is adaptive."""
     by_rule = isinstance(options.bandwidth, str)
     bandwidth = choose_bandwidth(data_for_rules(data, domain) if by_rule else data, options)
+    if data.parts:
+        return SignedFit(data, domain, options, bandwidth, kept)
     if options.adaptive is not True:
         return Fit(data, domain, options, bandwidth, options.factors, kept)
     pilot_options = options._replace(tol=finer(options.tol, PILOT_MARGIN))
@@ -55,7 +58,7 @@ def fit_to_copy(data: CheckedData, options: Options) -> tuple[Fit, Samples]:
     if not as_stored:  # the statistics must round as they will when a pickle is read
         data = data.scanned(data.source, data.moments)
         data, domain = find_domain(data, options)
-    samples = data.samples
+    samples = data.with_signs()
     if options.log or domain.shift is not None:
         data = domain.working_data(data).copied()
     return fit(data, domain, options, kept=True), samples

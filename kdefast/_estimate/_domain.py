@@ -152,7 +152,7 @@ def _offsets(data: CheckedData, options: Options) -> list[float]:
     digits. So it stays if the kernel is wide enough to reach those."""
     h = options.bandwidth
     if isinstance(h, str):  # a rule's is below the data's range, unless it is a stand-in
-        widths = [0.1 * abs(s.min) * (s.min == s.max) if s.n > 1 else 1.0 for s in data.stats]
+        widths = [0.1 * abs(s.min) * (s.min == s.max) if data.size > 1 else 1.0 for s in data.stats]
     else:
         given = np.sqrt(np.abs(h.diagonal())) if h.ndim == 2 else h.ravel()
         widths = np.resize(given, data.dim).tolist()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base._records import Batch, Samples
-from .._input._data import CheckedData
+from .._input._data import CheckedData, rows_that_count, split_by_sign
 from .._input._options import Options
 from .._input._sources import Whole
 from ._domain import find_domain
@@ -21,6 +21,11 @@ class Groups:
         self.labels = labels
         self.threads = data.threads
         self.factors = options.factors
+        self.signs: Any = None  # of the weights, if any is negative
+        if data.parts:
+            self.signs = np.sign(np.asarray(data.parts[0].samples.weights, np.float64))
+            self.signs = self.signs[rows_that_count(data.samples)]
+            data = data._replace(parts=())
         data, self.domain = find_domain(data, options)
         self.data = self.domain.working_data(data).copied()
         self._sort(codes)
@@ -33,17 +38,26 @@ class Groups:
         for shift in range(16, len(self.labels).bit_length(), 16):
             order = order[np.argsort((codes[order] >> shift).astype(np.uint16), kind="stable")]
         x, weights, *_ = self.data.samples
-        if weights is not None:  # each group's weights have a scale of their own
-            weights, sizes = weights[order], self.n[self.n > 0]
+        if weights is not None:
+            weights = weights[order]
+        if weights is not None and not self.data.counted:  # each group gets a scale of its own
+            sizes = self.n[self.n > 0]
             largest = np.maximum.reduceat(weights, self.offsets[:-1][self.n > 0])
             weights = np.ldexp(weights, np.repeat(np.maximum(-np.frexp(largest)[1], 0), sizes))
         self.samples = Samples(x[:, 0][order][:, None], weights)
         self.batch = Batch.of_sorted(self.samples, self.offsets)
         if self.factors is not None:
             self.factors = self.factors[order]
+        if self.signs is not None:
+            self.signs = self.signs[order]
 
     def rows(self, group: int) -> slice:
         return slice(self.offsets[group], self.offsets[group + 1])
 
     def data_of(self, group: int) -> CheckedData:
-        return self.data.scanned(Whole(self.samples.rows(self.rows(group))), False)
+        samples = self.samples.rows(self.rows(group))
+        data = self.data.scanned(Whole(samples), False)
+        if self.signs is None:
+            return data
+        signed = samples._replace(weights=samples.weights * self.signs[self.rows(group)])
+        return split_by_sign(data, Whole(signed))

@@ -19,6 +19,8 @@ from ._sources import Source, Whole
 # with a kernel's tail underflow early; the second leaves room to add up 2^63 weights.
 LIGHTEST_POWER, HEAVIEST_POWER = -20, 960
 LARGEST_POWER = 1023  # of two in float64
+MOST_COUNTED = 2.0**63
+SUM_NOISE = 1e-15  # relative: what rounding may add to a sum of weights
 
 
 def scan_piece(moments: bool, threads: int, samples: Samples) -> list[Stats]:
@@ -46,6 +48,20 @@ class CheckedData(NamedTuple):
     threads: int
     remote: bool = False  # the rows must stay where they are
     schema: Schema = PLAIN
+    weighting: str = "relative"
+    # If some weights are negative, `source` has the magnitudes of all. These are then the rows
+    # with a positive weight, and those with a negative one.
+    parts: tuple["CheckedData", ...] = ()
+
+    @property
+    def counted(self) -> bool:
+        """Whether a row stands for as many samples as its weight says."""
+        return self.weighted and self.weighting == "counts"
+
+    @property
+    def size(self) -> float:
+        """The number of samples that the rows stand for."""
+        return self.total if self.counted else self.stats[0].n
 
     @property
     def dim(self) -> int:
@@ -78,13 +94,16 @@ class CheckedData(NamedTuple):
             stats = scan_piece(moments, self.threads, source.samples)
         else:
             stats = source.reduce(partial(scan_piece, moments, self.threads), merge_stats)
-        return CheckedData(
-            source, stats, self.weighted, moments, self.threads, self.remote, self.schema
-        )
+        if self.weighting == "counts":  # every rule takes its number of samples from this
+            stats = [axis._replace(concentration=1 / max(axis.mass, 1)) for axis in stats]
+        return CheckedData(source, stats, self.weighted, moments, *self[4:])
 
     def mapped(self, change: Callable[[Source], Source]) -> "CheckedData":
         """The same rows, read another way, as in other coordinates."""
-        return self.scanned(change(self.source), self.moments)
+        data = self.scanned(change(self.source), self.moments)
+        if self.parts:
+            data = data._replace(parts=tuple(part.mapped(change) for part in self.parts))
+        return data
 
     def with_moments(self) -> "CheckedData":
         return self if self.moments else self.scanned(self.source, True)
@@ -92,7 +111,17 @@ class CheckedData(NamedTuple):
     def copied(self) -> "CheckedData":
         """A float64 copy of the rows that count, with nothing left for the reader to do."""
         x, weights = self.source.reduce(partial(_core.gather, threads=self.threads), join_rows)
-        return CheckedData(Whole(Samples(x, weights)), *self[1:])
+        data = CheckedData(Whole(Samples(x, weights)), *self[1:])
+        if self.parts:
+            data = data._replace(parts=tuple(part.copied() for part in self.parts))
+        return data
+
+    def with_signs(self) -> Samples:
+        """The samples of a copy, with each weight's sign."""
+        if not self.parts:
+            return self.samples
+        positive, negative = (part.samples for part in self.parts)
+        return Samples(*join_rows(positive[:2], _reweighed(np.negative, negative)[:2]))
 
 
 def rows_that_count(samples: Samples) -> Any:
@@ -172,9 +201,10 @@ def _check_weights(data: CheckedData, nan_policy: str, schema: Schema) -> tuple[
         if nan_policy != "omit":
             raise _not_finite(weights, "weights", nan_policy)
         weights = weights.scanned(source.reading(omit=True), False)
-    if weights.stats[0].min < 0:
+    if weights.stats[0].min < 0 and data.weighting != "signed":
         found = describe_faults(weights, lambda w: w < 0, "negative")
-        raise value_error(Option("weights"), " has ", *found, "; weights must be 0 or more")
+        way_out = "; weights must be 0 or more, except under ", setting("weighting", "signed")
+        raise value_error(Option("weights"), " has ", *found, *way_out)
     return weights.stats[0], missing
 
 
@@ -189,10 +219,59 @@ def check_values(data: CheckedData, nan_policy: str, omit: bool = False) -> Chec
     return data.scanned(data.source.reading(omit=True), data.moments) if omit else data
 
 
+def _reweighed(change: Callable[[Floats], Floats], samples: Samples) -> Samples:
+    return samples._replace(weights=change(as_floats(samples.weights, "weights")))
+
+
+def _with_weights(change: Callable[[Floats], Floats], source: Source) -> Source:
+    if isinstance(source, Whole):
+        return Whole(_reweighed(change, source.samples))
+    return source.changed(partial(_reweighed, change))
+
+
+def split_by_sign(data: CheckedData, signed: Source) -> CheckedData:
+    """`data` has the magnitudes of the weights that `signed` reads. It gets its `parts`."""
+    sources = signed, _with_weights(np.negative, signed)
+    positive, negative = (data.scanned(one.reading(omit=True), False) for one in sources)
+    if not negative.n:
+        return data
+    if not positive.total - negative.total > SUM_NOISE * data.total:
+        raise value_error(
+            Option("weights"),
+            " must have a positive sum under ",
+            setting("weighting", "signed"),
+            ", and in each group if there are any, but the negative ones weigh as much as the "
+            "others or more; scale them down, or flip all signs",
+        )
+    return data._replace(parts=(positive, negative))
+
+
+def _check_signed(data: CheckedData, nan_policy: str, largest: float) -> CheckedData:
+    signed = data.source.reading(weight_scale=weight_scale(largest))
+    magnitudes = data._replace(source=_with_weights(np.abs, signed))
+    return split_by_sign(check_values(magnitudes, nan_policy, omit=True), signed)
+
+
+def _check_counts(data: CheckedData) -> CheckedData:
+    if data.n and not 1 - SUM_NOISE <= data.total <= MOST_COUNTED:
+        raise value_error(
+            Option("weights"),
+            f" add up to {data.total:g}, but under ",
+            setting("weighting", "counts"),
+            " that is the number of samples, from 1 to 2^63; for shares, use ",
+            setting("weighting", "relative"),
+        )
+    return data
+
+
 def _check_weighted(
     data: CheckedData, nan_policy: str, keep_scale: bool, weight_names: Any
 ) -> CheckedData:
     weights, missing = _check_weights(data, nan_policy, Schema(weight_names))
+    if weights.min < 0:
+        return _check_signed(data, nan_policy, max(-weights.min, weights.max))
+    if data.counted and weights.max > 0:  # their scale has a meaning
+        return _check_counts(check_values(data, nan_policy, missing or weights.min == 0))
     if weights.max <= 0 and not keep_scale:
         if weights.n:
             raise value_error(Option("weights"), " are all zero; at least one must be positive")
@@ -224,14 +303,14 @@ def check_samples(
     moments: bool,
     as_chunk: bool = False,
     schema: Schema = PLAIN,
+    weighting: str = "relative",
 ) -> CheckedData:
     """With `as_chunk` there may be no rows or no weight, and weights keep their meaning.
 
     A `nan_policy` of "refuse" is "raise" for callers that have no such option.
     """
-    data = CheckedData(
-        Whole(samples), [], samples.weights is not None, moments, threads, schema=schema
-    )
+    weighted = samples.weights is not None
+    data = CheckedData(Whole(samples), [], weighted, moments, threads, False, schema, weighting)
     return _check(data, nan_policy, as_chunk)
 
 
@@ -260,6 +339,7 @@ def read_data(
     threads: int,
     bandwidth: Any = "silverman",
     remote_threads: int = 1,
+    weighting: str = "relative",
 ) -> CheckedData:
     """Check a user's data. Dask's tasks each use `remote_threads`."""
     source: Source
@@ -270,5 +350,5 @@ def read_data(
     else:
         source = Whole(as_samples(rows, weights, bandwidth))
     weighted, moments = weights is not None, isinstance(bandwidth, str)
-    data = CheckedData(source, [], weighted, moments, threads, remote, rows.schema)
+    data = CheckedData(source, [], weighted, moments, threads, remote, rows.schema, weighting)
     return _check(data, nan_policy, False, names_of(weights) if weighted else None)

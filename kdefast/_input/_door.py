@@ -27,7 +27,13 @@ def read_rows(rows: Rows, options: Options) -> CheckedData:
     threads = thread_count(options.threads)
     remote_threads = options.threads or 1
     return read_data(
-        rows, options.weights, options.nan_policy, threads, options.bandwidth, remote_threads
+        rows,
+        options.weights,
+        options.nan_policy,
+        threads,
+        options.bandwidth,
+        remote_threads,
+        options.weighting,
     )
 
 
@@ -51,7 +57,9 @@ def read_labelled_rows(
             )
         samples = samples._replace(x=np.where((codes == MISSING)[:, None], np.nan, samples.x))
     threads = thread_count(options.threads)
-    data = check_samples(samples, options.nan_policy, threads, False, schema=rows.schema)
+    data = check_samples(
+        samples, options.nan_policy, threads, False, schema=rows.schema, weighting=options.weighting
+    )
     return data, codes[rows_that_count(data.samples)], labels
 
 

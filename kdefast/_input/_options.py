@@ -20,6 +20,7 @@ SELECTORS = ("sj", "sj-dpi", "isj", "lscv", "mlcv")
 BOUNDARIES = ("reflect", "linear", "truncate", "periodic", "none")
 FOLDS = ("reflect", "periodic")  # the boundaries that may differ between axes
 METHODS = ("auto", "direct")  # in the core's order
+WEIGHTINGS = ("relative", "counts", "signed")
 NAN_POLICIES = ("raise", "omit")
 FINEST_TOL, COARSEST_TOL = 1e-12, 1e-2
 NARROWEST, WIDEST = 1e-305, 1e305  # the lengths that float64 can scale by, with room to spare
@@ -36,6 +37,7 @@ class Arguments(TypedDict, total=False):
     kernel: str
     radial: bool
     weights: ArrayLike | None
+    weighting: str
     nan_policy: str
     bounds: Any
     boundary: str | Sequence[str]
@@ -55,6 +57,7 @@ class Options(NamedTuple):
     kernel: Kernel = find_kernel("gaussian")
     radial: bool = False
     weights: Any = None  # None once the data holds them
+    weighting: str = "relative"
     nan_policy: str = "raise"
     bounds: Any = None  # in the end a (d, 2) array, or None
     boundary: str | tuple[str, ...] = "reflect"  # in the end a tuple only for a mix of FOLDS
@@ -140,6 +143,7 @@ _CHECKS: dict[str, Any] = {
     "kernel": find_kernel,
     "radial": lambda value: as_flag(value, "radial"),
     "weights": lambda value: value,
+    "weighting": lambda value: one_of(value, "weighting", WEIGHTINGS),
     "nan_policy": lambda value: one_of(value, "nan_policy", NAN_POLICIES),
     "bounds": lambda value: value,
     "boundary": lambda value: _each(lambda one: one_of(one, "boundary", BOUNDARIES), value),
@@ -190,6 +194,8 @@ def _check_boundary(options: Options, name: str) -> None:
         raise value_error(boundary, " needs ", Option("bounds", "bounds=(low, high)"))
     if name == "periodic" and options.log is True:
         raise periodic_logarithms()
+    if name in ("linear", "truncate") and options.weighting == "signed":
+        raise unsupported(setting("weighting", "signed"), boundary, "use 'reflect' or 'none'")
     if name == "linear" and options.adaptive is not False:
         raise unsupported(boundary, Option("adaptive"), "use ", setting("boundary", "reflect"))
 
@@ -212,4 +218,6 @@ def check_options(arguments: Any, rows: Rows | None = None) -> Options:
     options = Options._make(checked.values())
     if options.boundary != "reflect":
         _each(functools.partial(_check_boundary, options), options.boundary)
+    if options.weighting == "signed" and options.adaptive is not False:
+        raise unsupported(setting("weighting", "signed"), Option("adaptive"), "use a fixed h")
     return options

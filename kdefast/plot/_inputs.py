@@ -40,8 +40,8 @@ class Sample(NamedTuple):
     x: Reals  # (rows, d)
     schema: Schema
     options: dict[str, Any]  # for `kdefast.density`
-    n: int  # the rows that count
-    counting: Any  # their index
+    n: int  # the samples that count
+    counting: Any  # the index of their rows
 
     def rows(self, which: Any = slice(None)) -> Any:
         """For the library's functions, with the names and units that options may refer to."""
@@ -95,9 +95,15 @@ def read_sample(data: Any, options: Mapping[str, Any], dim: int, y: Any = None) 
     check_dimension(rows.dim, dim)
     threads = thread_count(checked.threads)
     found = check_samples(
-        samples, checked.nan_policy, threads, False, as_chunk=True, schema=rows.schema
+        samples,
+        checked.nan_policy,
+        threads,
+        False,
+        as_chunk=True,
+        schema=rows.schema,
+        weighting=checked.weighting,
     )
-    return Sample(samples.x, rows.schema, options, found.n, rows_that_count(found.samples))
+    return Sample(samples.x, rows.schema, options, int(found.size), rows_that_count(found.samples))
 
 
 def check_dimension(found: int, dim: int) -> None:

@@ -2,6 +2,7 @@
 #include "base/sort.h"
 
 #define CHUNK (64 * KF_BLOCK)
+#define LEAST_WINDOW 1e-13 /* of the weight: rounding would hide one sample among more counts */
 
 /* Moves the values below the pivot (with `ties`, up to it) to the front, without branches. */
 static int64_t partition(double *x, int64_t n, double pivot, bool ties) {
@@ -38,7 +39,8 @@ static double plain_quantile(kf_run *run, double *x, int64_t n, double level) {
 
 static double weighted_quantile(const double *x, const double *w, const int64_t *order, int64_t n,
                                 const kf_stats *stats, double level) {
-    double span = stats->concentration * stats->mass, from = level * (stats->mass - span);
+    double window = KF_MAX(stats->concentration, LEAST_WINDOW);
+    double span = window * stats->mass, from = level * (stats->mass - span);
     double passed = 0, carry = 0, base = x[order[n - 1]], sum = 0, covered = 0;
     for (int64_t i = 0; i < n && passed < from + span; i++) {
         double before = passed;
@@ -46,7 +48,7 @@ static double weighted_quantile(const double *x, const double *w, const int64_t 
         double share = (KF_MIN(passed, from + span) - KF_MAX(before, from)) / span;
         /* A share within the rounding of the running weight is none, or a far outlier would show.
          */
-        if (share <= 8 * DBL_EPSILON / stats->concentration) continue;
+        if (share <= 8 * DBL_EPSILON / window) continue;
         if (!covered) base = x[order[i]];
         sum += share * (x[order[i]] - base), covered += share;
     }
