@@ -99,7 +99,8 @@ class Exported:
         result, columns = self._labelled(), self.to_dict()
         for k, (title, (_, labels)) in enumerate(zip(columns, result.label_axes, strict=False)):
             places = _spread(np.arange(len(labels)), k, result.values.shape)
-            columns[title] = pd.Index(labels, tupleize_cols=False)[places]  # with their time zone
+            if columns[title].dtype.kind == "M" and getattr(labels[0], "tzinfo", None):
+                columns[title] = pd.Index(labels)[places]  # with their time zone
         return pd.DataFrame(columns, copy=False)
 
     def to_xarray(self) -> Any:

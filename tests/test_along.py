@@ -171,3 +171,18 @@ def test_bad_input(data, options, words):
 def test_density_points_here(shape):
     with pytest.raises(ValueError, match="density_along"):
         density(RNG.normal(size=shape))
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_counts_are_repeated_rows(rule):
+    counts = WEIGHTS[:, 0].astype(int)
+    curves = density_along(TABLE, weights=counts, weighting="counts", bandwidth=rule)
+    repeated = density_along(np.repeat(TABLE, counts, axis=0), bandwidth=rule)
+    np.testing.assert_allclose(curves.bandwidth, repeated.bandwidth, 1e-12)
+    assert_grid(curves.values, repeated.values)
+
+
+def test_signed_weights():
+    assert_as_one_call_each(TABLE, 0, weights=WEIGHTS - 1, weighting="signed")
+    with pytest.raises(ValueError, match=r"curve 2.*positive sum"):
+        density_along(TABLE, weights=WEIGHTS * [1, 1, -1], weighting="signed")

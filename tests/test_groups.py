@@ -154,3 +154,35 @@ def test_more_groups_than_16_bits_count():
 
 def test_zero_is_one_label():
     assert density_by([1, 2, 3, 4], pa.array([0.0, -0.0, 1, 1])).n.tolist() == [2, 2]
+
+
+XY = np.column_stack([X, RNG.gamma(3, size=len(X))])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"bandwidth": "scott", "kernel": "epa", "radial": True},
+        {"bandwidth": "nrd", "weights": RNG.random(len(X))},
+        {"bandwidth": [[0.2, 0.1], [0.1, 0.3]], "adjust": 2},
+        {"bounds": [(1, 3), (0, None)], "boundary": ["periodic", "reflect"]},
+        {"log": [False, True]},
+    ],
+)
+def test_two_dimensions(options):
+    images = density_by(XY, LABELS, (12, 9), **options)
+    assert images.values.shape == (4, 12, 9)
+    limits = [axis[[0, -1]] for axis in images.axes]
+    for label, image in images.items():
+        rows = label == LABELS
+        own = {k: v[rows] if isinstance(v, np.ndarray) else v for k, v in options.items()}
+        alone = density(XY[rows], (12, 9), limits=limits, **own)
+        np.testing.assert_allclose(image.bandwidth, alone.bandwidth, 1e-12)
+        assert_grid(image.values, alone.values)
+
+
+@pytest.mark.parametrize("rule", ["nrd", "sj-dpi", "isj", "lscv", "mlcv"])
+def test_every_selector(rule):
+    x, labels = X[:600], np.arange(600) % 2
+    assert_as_one_call_each(density_by(x, labels, 50, bandwidth=rule), x, labels, bandwidth=rule)
