@@ -1,4 +1,4 @@
-"""One curve per group, on a shared grid."""
+"""One density per group, on a shared grid."""
 
 from __future__ import annotations
 
@@ -8,181 +8,133 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _core
-from ._bandwidth._choice import (
-    Bandwidth,
-    checked_widths,
-    given_bandwidth,
-    rule_bandwidth,
-)
-from ._base._records import EMPTY, REGULAR, Batch, Floats, Stats
+from ._bandwidth._choice import given_bandwidth
+from ._base._records import Floats, Stats
 from ._estimate._batches import (
     WIDEST_STAND_IN,
+    for_the_kernel,
     largest_default_size,
     warn_of_areas,
     warn_of_kinds,
     with_a_say,
 )
-from ._estimate._boundary._reflect import Folded, fold_grid
-from ._estimate._build import fit
 from ._estimate._fit import Fit
-from ._estimate._grid_area import (
-    area_under,
-    is_checked,
-    is_coarse,
-    is_off,
-    least_mass,
-)
-from ._estimate._grid_axes import make_axes, values_inside
-from ._estimate._rule_data import groups_for_rules
-from ._estimate._sorted_groups import Groups
-from ._estimate._sum import finer, make_model
+from ._estimate._grid_area import area_under, is_checked, is_coarse, is_off, least_mass
+from ._estimate._grid_axes import make_axes
+from ._estimate._remote_groups import RemoteGroups
+from ._estimate._sorted_groups import Groups, covariance_of, sort_groups
 from ._input._arrays import as_flag, as_rows
-from ._input._door import check_against, read_labelled_rows
+from ._input._containers import is_dask, names_of
+from ._input._door import check_against, read_labelled_partitions, read_labelled_rows
 from ._input._grid_request import GridRequest, check_cells, check_grid
-from ._input._options import RULES, Arguments, Options, check_options, names_its_options
-from ._input._sources import Whole
+from ._input._options import Arguments, Options, check_options, names_its_options
 from ._results import Densities  # released pickles look for it in this module
 
 
-def _bandwidths(groups: Groups, options: Options) -> tuple[Floats, Floats, NDArray[np.intc]]:
-    """Per group: its statistics, its bandwidth, and whether it is regular."""
-    name = options.bandwidth
-    rule = RULES.index(name) if isinstance(name, str) and name in RULES else -1
-    if groups.data.counted:  # the core's loop takes weights as relative
-        rule = -1
-    seen = groups.samples
-    if isinstance(name, str):
-        seen = groups_for_rules(seen, groups.n, groups.domain)
-    described = _core.describe_groups(Batch.of_sorted(seen, groups.offsets), rule, groups.threads)
-    stats, widths, kinds = described[0][:, 0], described[1][:, 0], described[2][:, 0]
-    if seen is not groups.samples:
-        stats = _core.describe_groups(groups.batch, -1, groups.threads)[0][:, 0]
-    if rule < 0:
-        widths[:], kinds[:] = np.nan, np.where(groups.n, REGULAR, EMPTY)
-    if not isinstance(name, str):
-        widths[groups.n > 0] = given_bandwidth(name, 1, options.adjust).widths[0]
-        return stats, widths, kinds
-    for group in np.flatnonzero(groups.n).tolist() if rule < 0 else ():
-        data = groups.data.scanned(Whole(seen.rows(groups.rows(group))), True)
-        (widths[group],), (kinds[group],) = rule_bandwidth(data, name)
-    with np.errstate(over="ignore"):
-        widths = widths / options.kernel.std * options.adjust
-    checked_widths([widths[groups.n > 0].min(), widths[groups.n > 0].max()])
-    return stats, widths, kinds
-
-
-def _in_the_core(
-    groups: Groups, options: Options, widths: Floats, totals: Floats, x: Floats
+def _bandwidths(
+    groups: Groups | RemoteGroups,
+    options: Options,
+    by_rule: Floats,
+    telling: NDArray[np.bool_],
+    same_bandwidth: bool,
 ) -> Floats:
-    widest = Bandwidth(np.nanmax(widths, keepdims=True))
-    model = make_model(options, widest, 1.0, groups.threads)
-    widest_sum = Fit(groups.data, groups.domain, options, widest).corrected
-    if isinstance(widest_sum, Folded):  # the images that suit the widest kernel suit all
-        model = model._replace(tol=finer(model.tol, 2 * widest_sum.shape[0]))
-        widths = np.minimum(widths, widest_sum.plain.model.bandwidth)
-
-    def curves(axes: list[Floats]) -> Floats:
-        return _core.grid_groups(model, groups.batch, widths, totals, axes)
-
-    def corrected(axes: list[Floats]) -> Floats:
-        if not isinstance(widest_sum, Folded):
-            return curves(axes)
-        return fold_grid(curves, widest_sum.image_nodes(axes), (len(widths), len(axes[0])))
-
-    return values_inside(groups.domain, [x], corrected, (len(widths),))
+    """(groups, d), and NaN for a group with no samples."""
+    filled = groups.n > 0
+    if not isinstance(options.bandwidth, str):
+        given = given_bandwidth(options.bandwidth, groups.data.dim, options.adjust)
+        return np.where(filled[:, None], given.widths, np.nan)
+    widths = for_the_kernel(by_rule, options)
+    if same_bandwidth:
+        widths[filled] = widths[telling].mean(axis=0)
+    if (bounds := groups.domain.working_bounds()) is not None:
+        lengths = [WIDEST_STAND_IN * (high - low) for low, high in bounds.tolist()]
+        widths[~telling] = np.minimum(widths[~telling], lengths)
+    return widths
 
 
-def _need_own_fits(groups: Groups, options: Options) -> bool:
-    """Whether the options go beyond what the core's loop over groups does."""
-    if options.adaptive is not False or options.boundary in ("linear", "truncate"):
-        return True
-    return bool(options.log) or groups.signs is not None or groups.domain.shift is not None
-
-
-def _fits(groups: Groups, options: Options, widths: Floats) -> dict[int, Fit]:
-    fits = {}
-    for group in np.flatnonzero(groups.n).tolist():
-        own = options._replace(bandwidth=widths[group : group + 1], adjust=1.0)
-        if groups.factors is not None:
-            own = own._replace(adaptive=groups.factors[groups.rows(group)])
-        fits[group] = fit(groups.data_of(group), groups.domain, own)
-    return fits
-
-
-def _shared_range(groups: Groups, ends: Floats, telling: NDArray[np.bool_]) -> tuple[float, float]:
-    """A stand-in bandwidth may add only as much on each side as the other groups span."""
-    stats = groups.data.stats[0]
-    span = float(ends[1, telling].max()) - float(ends[0, telling].min())
-    low, high = float(ends[0, groups.n > 0].min()), float(ends[1, groups.n > 0].max())
-    return max(low, stats.min - span), min(high, stats.max + span)
+def _shared_ranges(
+    groups: Groups | RemoteGroups, ends: Floats, telling: NDArray[np.bool_]
+) -> list[tuple[float, float]]:
+    """From the (groups, d, 2) ends of each group's own grid. A stand-in bandwidth may add only as
+    much on each side as the other groups span."""
+    ranges = []
+    for stats, (starts, stops) in zip(groups.data.stats, ends.transpose(1, 2, 0), strict=True):
+        span = float(stops[telling].max()) - float(starts[telling].min())
+        low, high = float(starts[groups.n > 0].min()), float(stops[groups.n > 0].max())
+        ranges.append((max(low, stats.min - span), min(high, stats.max + span)))
+    return ranges
 
 
 def _check_areas(
     curves: Densities,
-    chosen: NDArray[np.bool_],
-    groups: Groups,
+    stds: Floats,
+    reaches: Floats,
+    extremes: Floats,
+    groups: Groups | RemoteGroups,
     options: Options,
-    stats: Stats,
     fits: dict[int, Fit],
 ) -> None:
-    """Warn of the chosen groups whose peaks the grid is too coarse for."""
-    areas = area_under([curves.x], curves.values, options.log)
-    limits = groups.domain.limits_that_cut(curves.x[None, [0, -1]], options.boundary)[0]
+    """Warn of the groups whose peaks the grid is too coarse for. A NaN in `stds` skips one."""
+    axes, logs = curves.axes, np.broadcast_to(groups.domain.logs, len(curves.axes))
+    areas = area_under(axes, curves.values, logs)
+    corners = np.array([axis[[0, -1]] for axis in axes])
+    limits = groups.domain.limits_that_cut(corners, options.boundary).T
     missed = []
-    for group in np.flatnonzero(chosen & is_off(areas)).tolist():
-        h, fitted = curves.bandwidth[group], fits.get(group)
-        narrowest = fitted.plain.narrowest()[0] if fitted else h
-        if not is_coarse(curves.x, narrowest * options.kernel.std, options.log):
+    for group in np.flatnonzero(is_off(areas)).tolist():
+        if not any(map(is_coarse, axes, stds[group], logs)):
             continue
-        extremes = np.asarray(stats.min)[group], np.asarray(stats.max)[group]
-        mass = (
-            fitted.mass_on([curves.x])
-            if fitted
-            else [least_mass(options.kernel, h, extremes, limits)]
-        )
+        if group in fits:
+            mass = fits[group].mass_on(axes)
+        else:
+            inside = least_mass(options.kernel, reaches[group], extremes[:, group], limits)
+            mass = 1 - float((1 - inside).sum()), 1.0
         if is_off(areas[group], *mass):
             missed.append(group)
     warn_of_areas(missed, areas, curves.labels, "groups")
 
 
-def _curves(
-    groups: Groups, options: Options, request: GridRequest, same_bandwidth: bool
+def _densities(
+    groups: Groups | RemoteGroups,
+    label_axis: tuple[Any, list[Any]],
+    options: Options,
+    request: GridRequest,
+    same_bandwidth: bool,
 ) -> Densities:
-    table, widths, kinds = _bandwidths(groups, options)
-    stats = Stats._make(table.T)  # each member has a number per group
-    filled = groups.n > 0
+    table, by_rule, kinds = groups.describe(options)
+    stats: Any = Stats._make(np.moveaxis(table, -1, 0))  # each member is (groups, d)
+    kinds, dim, kernel = kinds.max(axis=1), groups.data.dim, options.kernel
     telling = with_a_say(kinds)
-    if same_bandwidth and isinstance(options.bandwidth, str):
-        widths[filled] = widths[telling].mean()
-    if (bounds := groups.domain.working_bounds()) is not None:
-        low, high = bounds[0].tolist()
-        widths[~telling] = np.minimum(widths[~telling], WIDEST_STAND_IN * (high - low))
+    widths = _bandwidths(groups, options, by_rule, telling, same_bandwidth)
 
-    fits = _fits(groups, options, widths) if _need_own_fits(groups, options) else {}
-    narrowest = widths.copy()
+    fits, covariance = groups.own_fits(options, widths), covariance_of(options)
+    stds = kernel.std * (
+        widths if covariance is None else np.tile(covariance.thinnest(), (len(widths), 1))
+    )
     with np.errstate(over="ignore"):
-        pads = min(request.cut, options.kernel.radius) * widths
-        ends = np.array([stats.min - pads, stats.max + pads])
+        pads = min(request.cut, kernel.radius) * widths
+        ends = np.stack([stats.min - pads, stats.max + pads], axis=-1)
     for group, fitted in fits.items():
-        ends[:, group] = fitted.default_range(request.cut)[0]
-        narrowest[group] = fitted.plain.narrowest()[0]
-    request.most = largest_default_size(len(widths), 1)
-    stds = [float(narrowest[telling].min()) * options.kernel.std]
-    (x,) = make_axes(request, groups.domain, [_shared_range(groups, ends, telling)], stds)
-    check_cells([len(widths), len(x)])
+        ends[group] = fitted.default_range(request.cut)
+        stds[group] *= fitted.plain.factor_range[0]
+    stds[~telling] = np.nan
+    request.most = largest_default_size(len(widths), dim)
+    ranges = _shared_ranges(groups, ends, telling)
+    axes = make_axes(request, groups.domain, ranges, np.nanmin(stds, axis=0).tolist())
+    check_cells([len(widths), *map(len, axes)])
 
-    if fits:
-        values = np.empty((len(widths), len(x)))
-        for group, fitted in fits.items():
-            values[group] = fitted.values_on([x])
-    else:
-        values = _in_the_core(groups, options, widths, np.asarray(stats.mass), x)
-    values[~filled] = np.nan
-    warn_of_kinds(kinds, groups.labels, "groups")
-    curves = Densities(groups.labels, x, values, widths, groups.n, groups.data.schema.names)
+    values = groups.values_on(axes, options, widths, stats.mass[:, 0], fits)
+    values[groups.n == 0] = np.nan
+    labels, names = label_axis[1], groups.data.schema.names
+    warn_of_kinds(kinds, labels, "groups")
+    h = widths[:, 0] if dim == 1 else widths
+    if covariance is not None:
+        h = np.where(groups.n[:, None, None] > 0, covariance.public(), np.nan)
+    curves = Densities(labels, axes[0], values, h, groups.n, names, tuple(axes[1:]), (label_axis,))
     if is_checked(request):  # a stand-in bandwidth has had its warning
-        _check_areas(curves, telling, groups, options, stats, fits)
+        # Seen along one axis, a radial exponential kernel is wider.
+        wide = options.radial and not (kernel.gaussian or kernel.compact)
+        reaches = widths * np.sqrt((dim + 1) / 2) if wide else widths
+        _check_areas(curves, stds, reaches, np.array([stats.min, stats.max]), groups, options, fits)
     return curves
 
 
@@ -190,7 +142,7 @@ def _curves(
 def density_by(
     data: ArrayLike,
     groups: Any,
-    size: int | None = None,
+    size: Any = None,
     *,
     same_bandwidth: bool = False,
     limits: Any = None,
@@ -210,11 +162,12 @@ def density_by(
     method: str = "auto",
     threads: int | None = None,
 ) -> Densities:
-    """Estimate one 1-D density per group, all on one grid.
+    """Estimate one density per group, all on one grid.
 
     Parameters
     ----------
-    data : array_like, (n,)
+    data : array_like, (n,) or (n, d)
+        Also a Dask array, Series or DataFrame, whose `groups` may then be one too.
     groups : array_like, (n,)
         A label per sample: numbers, text or categories, in any order.
     same_bandwidth : bool, default False
@@ -230,7 +183,7 @@ def density_by(
     -------
     Densities
         A mapping from each label to its `Density`. It also has
-        ``labels`` (sorted), ``x``, ``values`` (groups × size), ``bandwidth`` and ``n``.
+        ``labels`` (sorted), ``x``, ``axes``, ``values`` (groups × grid), ``bandwidth`` and ``n``.
 
     Examples
     --------
@@ -254,10 +207,18 @@ def density_by(
         "method": method,
         "threads": threads,
     }
-    rows = as_rows(data)
+    rows = as_rows(data, lazy=True)
     options = check_options(arguments, rows)
-    checked, codes, labels = read_labelled_rows(rows, groups, options)
-    options = check_against(checked, options)
-    request = check_grid(1, size, limits, cut, rows.schema)
+    request = check_grid(rows.dim, size, limits, cut, rows.schema)
     same_bandwidth = as_flag(same_bandwidth, "same_bandwidth")
-    return _curves(Groups(checked, codes, labels, options), options, request, same_bandwidth)
+    found: Groups | RemoteGroups
+    if is_dask(rows.x):
+        checked, labels = read_labelled_partitions(rows, groups, options)
+        options = check_against(checked, options)
+        found = RemoteGroups(checked, labels, options)
+    else:
+        checked, codes, labels = read_labelled_rows(rows, groups, options)
+        options = check_against(checked, options)
+        found = sort_groups(checked, codes, len(labels), options)
+    (name,) = names_of(groups) or (None,)
+    return _densities(found, (name, labels), options, request, same_bandwidth)

@@ -17,10 +17,12 @@ from ._estimate._distribution import Inverse, tails
 from ._estimate._fit import Fit
 from ._estimate._modes import find_modes
 from ._input._arrays import Rows, as_count, as_ends, as_floats, as_points, as_rows
+from ._input._containers import is_dask
 from ._input._door import check_against, read_rows
 from ._input._grid_request import GridRequest, check_grid
 from ._input._options import FINEST_TOL, Arguments, check_options, names_its_options
 from ._input._schema import Schema
+from ._lazy_points import at_lazy_points
 from ._results import Density
 
 
@@ -176,6 +178,8 @@ class KDE:
 
     def pdf(self, points: ArrayLike) -> Any:
         """Return the density: in 1-D with the shape of `points`, else (m,) for (m, d)."""
+        if hasattr(points, "__dask_graph__") and is_dask(points):
+            return at_lazy_points(self, "pdf", points)
         x, shape = as_points(points, self._dim, "points", self._schema)
         return self._fit.at(x, False).reshape(shape)[()]
 
@@ -184,6 +188,8 @@ class KDE:
     def logpdf(self, points: ArrayLike) -> Any:
         """Return the log density, which stays finite far past where `pdf` underflows."""
         self._need_distribution("logpdf")
+        if hasattr(points, "__dask_graph__") and is_dask(points):
+            return at_lazy_points(self, "logpdf", points)
         x, shape = as_points(points, self._dim, "points", self._schema)
         return self._fit.at(x, True).reshape(shape)[()]
 

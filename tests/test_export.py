@@ -56,7 +56,7 @@ def test_a_name_that_is_taken_loses_no_column():
     [
         [(1, "a"), (2, "b")],
         [0.5, 2**60 + 1],
-        [datetime.date(2020, 1, 1), datetime.date(2020, 1, 2)],
+        [datetime.datetime(2020, 1, 1), datetime.datetime(2020, 1, 2)],
         list(pd.date_range("2020", periods=2, tz="Asia/Tokyo")),
     ],
 )

@@ -128,7 +128,7 @@ def test_the_result_is_a_mapping_that_pickles():
     [
         (X, LABELS[1:], None, "one label per sample"),
         ([1, 2], [1, "a"], None, "int and str"),
-        (np.eye(2), [0, 1], None, "dimension"),
+        (np.eye(4), [0, 1, 0, 1], None, "dimension"),
         (X, LABELS, 2**27, r"2\^28"),
     ],
 )

@@ -1,55 +1,74 @@
-"""Checked samples, put in the order of their groups."""
+"""Checked samples in the order of their groups: each group's bandwidth, and its density."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base._records import Batch, Samples
+from .. import _core
+from .._bandwidth._choice import Bandwidth, given_bandwidth, rule_bandwidth
+from .._base._records import EMPTY, REGULAR, Batch, Floats, Samples
 from .._input._data import CheckedData, rows_that_count, split_by_sign
 from .._input._options import Options
 from .._input._sources import Whole
-from ._domain import find_domain
+from ._batches import NO_RULE, Kinds, rule_number
+from ._boundary._reflect import Folded, fold_grid
+from ._build import fit
+from ._domain import Domain, find_domain
+from ._fit import Fit
+from ._grid_axes import values_inside
+from ._rule_data import data_for_rules, groups_for_rules
+from ._sum import finer, make_model
+
+RADIX_BITS = 16  # NumPy sorts numbers this long by counting, so longer ones go a part at a time
+
+
+def order_of(codes: NDArray[np.intp], count: int) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
+    """The rows by group, and where each of the `count` groups starts among them."""
+    order = np.argsort(codes.astype(np.uint16), kind="stable")
+    for shift in range(RADIX_BITS, count.bit_length(), RADIX_BITS):
+        order = order[np.argsort((codes[order] >> shift).astype(np.uint16), kind="stable")]
+    return order, np.append(0, np.cumsum(np.bincount(codes, minlength=count)))
+
+
+def in_order(samples: Samples, order: NDArray[np.intp]) -> Samples:
+    """A copy with contiguous columns."""
+    x, weights = samples[:2]
+    return Samples(x.T.take(order, axis=1).T, None if weights is None else weights[order])
+
+
+def covariance_of(options: Options) -> Bandwidth | None:
+    h = options.bandwidth
+    if isinstance(h, str) or h.ndim < 2 or len(h) == 1:
+        return None
+    return given_bandwidth(h, len(h), options.adjust)
 
 
 class Groups:
     """The rows that count, in working coordinates and in the order of their groups."""
 
     def __init__(
-        self, data: CheckedData, codes: NDArray[np.intp], labels: list[Any], options: Options
+        self,
+        data: CheckedData,
+        domain: Domain,
+        codes: NDArray[np.intp],
+        count: int,
+        factors: Floats | None = None,
+        signs: Floats | None = None,  # of the weights, if any is negative
     ) -> None:
-        self.labels = labels
-        self.threads = data.threads
-        self.factors = options.factors
-        self.signs: Any = None  # of the weights, if any is negative
-        if data.parts:
-            self.signs = np.sign(np.asarray(data.parts[0].samples.weights, np.float64))
-            self.signs = self.signs[rows_that_count(data.samples)]
-            data = data._replace(parts=())
-        data, self.domain = find_domain(data, options)
-        self.data = self.domain.working_data(data).copied()
-        self._sort(codes)
-
-    def _sort(self, codes: NDArray[np.intp]) -> None:
-        self.n = np.bincount(codes, minlength=len(self.labels))
-        self.offsets = np.append(0, np.cumsum(self.n))
-        # NumPy sorts 16-bit numbers by counting, so longer ones go a part at a time.
-        order = np.argsort(codes.astype(np.uint16), kind="stable")
-        for shift in range(16, len(self.labels).bit_length(), 16):
-            order = order[np.argsort((codes[order] >> shift).astype(np.uint16), kind="stable")]
-        x, weights, *_ = self.data.samples
-        if weights is not None:
-            weights = weights[order]
-        if weights is not None and not self.data.counted:  # each group gets a scale of its own
+        """`data` is a plain copy in working coordinates."""
+        self.data, self.domain = data, domain
+        order, self.offsets = order_of(codes, count)
+        self.n = np.diff(self.offsets)
+        x, weights = in_order(data.samples, order)[:2]
+        if weights is not None and not data.counted:  # each group gets a scale of its own
             sizes = self.n[self.n > 0]
             largest = np.maximum.reduceat(weights, self.offsets[:-1][self.n > 0])
             weights = np.ldexp(weights, np.repeat(np.maximum(-np.frexp(largest)[1], 0), sizes))
-        self.samples = Samples(x[:, 0][order][:, None], weights)
+        self.samples = Samples(x, weights)
         self.batch = Batch.of_sorted(self.samples, self.offsets)
-        if self.factors is not None:
-            self.factors = self.factors[order]
-        if self.signs is not None:
-            self.signs = self.signs[order]
+        self.factors = None if factors is None else factors[order]
+        self.signs = None if signs is None else signs[order]
 
     def rows(self, group: int) -> slice:
         return slice(self.offsets[group], self.offsets[group + 1])
@@ -59,5 +78,92 @@ class Groups:
         data = self.data.scanned(Whole(samples), False)
         if self.signs is None:
             return data
+        assert samples.weights is not None
         signed = samples._replace(weights=samples.weights * self.signs[self.rows(group)])
         return split_by_sign(data, Whole(signed))
+
+    def describe(self, options: Options) -> tuple[Floats, Floats, Kinds]:
+        """Per group and axis: its statistics, a rule's bandwidth for the Gaussian, and what the
+        rule met."""
+        name, seen, threads = options.bandwidth, self.samples, self.data.threads
+        # The core's loop takes weights as relative, and several axes only as they are.
+        plain = self.data.dim == 1 or self.domain.is_everywhere
+        rule = rule_number(options) if plain and not self.data.counted else NO_RULE
+        if rule != NO_RULE:
+            seen = groups_for_rules(seen, self.n, self.domain)
+        stats, widths, kinds = _core.describe_groups(
+            Batch.of_sorted(seen, self.offsets), rule, threads
+        )
+        if seen is not self.samples:
+            stats = _core.describe_groups(self.batch, NO_RULE, threads)[0]
+        if rule == NO_RULE:
+            widths[:], kinds[:] = np.nan, np.where(self.n, REGULAR, EMPTY)[:, None]
+        if rule == NO_RULE and isinstance(name, str):
+            for group in np.flatnonzero(self.n).tolist():
+                data = self.data.scanned(Whole(self.samples.rows(self.rows(group))), True)
+                widths[group], kinds[group] = rule_bandwidth(
+                    data_for_rules(data, self.domain), name
+                )
+        return stats, widths, kinds
+
+    def _suit_the_loop(self, options: Options) -> bool:
+        """Whether the core's loop over groups does all that the options ask."""
+        if options.adaptive is not False or self.signs is not None:
+            return False
+        if self.domain.is_everywhere:
+            return True
+        moved = self.domain.origin is not None or self.domain.shift is not None
+        return self.data.dim == 1 and not moved and options.boundary not in ("linear", "truncate")
+
+    def own_fits(self, options: Options, widths: Floats) -> dict[int, Fit]:
+        """One for each group with samples, or none if the core's loop will do."""
+        if self._suit_the_loop(options):
+            return {}
+        fits, shared = {}, covariance_of(options) is not None
+        for group in np.flatnonzero(self.n).tolist():
+            own = options if shared else options._replace(bandwidth=widths[group], adjust=1.0)
+            if self.factors is not None:
+                own = own._replace(adaptive=self.factors[self.rows(group)])
+            fits[group] = fit(self.data_of(group), self.domain, own)
+        return fits
+
+    def values_on(
+        self,
+        axes: list[Floats],
+        options: Options,
+        widths: Floats,
+        totals: Any,
+        fits: dict[int, Fit],
+    ) -> Floats:
+        """`widths` is (groups, d), and `totals` are the weights that `describe` finds."""
+        shape = (len(widths), *map(len, axes))
+        if fits:
+            values = np.empty(shape)
+            for group, fitted in fits.items():
+                values[group] = fitted.values_on(axes)
+            return values
+        widest = covariance_of(options) or Bandwidth(np.nanmax(widths, axis=0))
+        model = make_model(options, widest, 1.0, self.data.threads)
+        widest_sum = Fit(self.data, self.domain, options, widest).corrected
+        if isinstance(widest_sum, Folded):  # the images that suit the widest kernel suit all
+            model = model._replace(tol=finer(model.tol, 2 * widest_sum.shape[0]))
+            widths = np.minimum(widths, widest_sum.plain.model.bandwidth)
+
+        def plain(nodes: list[Floats]) -> Floats:
+            return _core.grid_groups(model, self.batch, widths, totals, nodes)
+
+        def corrected(nodes: list[Floats]) -> Floats:
+            if not isinstance(widest_sum, Folded):
+                return plain(nodes)
+            return fold_grid(plain, widest_sum.image_nodes(nodes), (len(widths), len(nodes[0])))
+
+        return values_inside(self.domain, axes, corrected, shape[:1])
+
+
+def sort_groups(data: CheckedData, codes: NDArray[np.intp], count: int, options: Options) -> Groups:
+    signs = None
+    if data.parts:
+        signs = np.sign(np.asarray(data.parts[0].samples.weights, np.float64))
+        signs = signs[rows_that_count(data.samples)]
+    data, domain = find_domain(data._replace(parts=()), options)
+    return Groups(domain.working_data(data).copied(), domain, codes, count, options.factors, signs)

@@ -311,10 +311,10 @@ def check_samples(
     """
     weighted = samples.weights is not None
     data = CheckedData(Whole(samples), [], weighted, moments, threads, False, schema, weighting)
-    return _check(data, nan_policy, as_chunk)
+    return check_source(data, nan_policy, as_chunk)
 
 
-def _check(
+def check_source(
     data: CheckedData, nan_policy: str, as_chunk: bool, weight_names: Any = None
 ) -> CheckedData:
     if data.weighted:
@@ -351,4 +351,4 @@ def read_data(
         source = Whole(as_samples(rows, weights, bandwidth))
     weighted, moments = weights is not None, isinstance(bandwidth, str)
     data = CheckedData(source, [], weighted, moments, threads, remote, rows.schema, weighting)
-    return _check(data, nan_policy, False, names_of(weights) if weighted else None)
+    return check_source(data, nan_policy, False, names_of(weights) if weighted else None)

@@ -10,10 +10,12 @@ from .._base._kernels import Kernel
 from .._base._machine import thread_count
 from .._base._records import Floats, Samples
 from ._arrays import Rows, as_column, as_floats, as_pairs
+from ._dask import partitions
 from ._data import (
     CheckedData,
     as_samples,
     check_samples,
+    check_source,
     describe_faults,
     read_data,
     rows_that_count,
@@ -37,24 +39,39 @@ def read_rows(rows: Rows, options: Options) -> CheckedData:
     )
 
 
+def _unlabelled(count: int, first: int) -> ValueError:
+    return value_error(
+        Option("groups"),
+        f" has {count} missing label(s), the first ",
+        Row(first),
+        "; pass ",
+        setting("nan_policy", "omit"),
+        " to drop such rows",
+    )
+
+
+def read_labelled_partitions(
+    rows: Rows, groups: Any, options: Options
+) -> tuple[CheckedData, list[Any]]:
+    """Dask data, whose source knows each row's label, and the groups' labels."""
+    source = partitions(rows.x, options.weights, groups)
+    found = source.labels()
+    if found.missing and options.nan_policy == "raise":
+        raise _unlabelled(found.missing, found.first_missing)
+    weighted, threads = options.weights is not None, options.threads or 1
+    data = CheckedData(source, [], weighted, False, threads, True, rows.schema, options.weighting)
+    return check_source(data, options.nan_policy, False), found.in_order()
+
+
 def read_labelled_rows(
     rows: Rows, groups: Any, options: Options
 ) -> tuple[CheckedData, NDArray[np.intp], list[Any]]:
     """The data, the number of the group of each row that counts, and the groups' labels."""
     samples = as_samples(rows, options.weights, options.bandwidth)
-    if samples.x.shape[1] > 1:
-        raise unsupported("density_by", "more than one dimension", "call density on each group")
     codes, labels = encode_labels(groups, len(samples.x))
     if len(missing := np.flatnonzero(codes == MISSING)):
         if options.nan_policy == "raise":
-            raise value_error(
-                Option("groups"),
-                f" has {len(missing)} missing label(s), the first ",
-                Row(int(missing[0])),
-                "; pass ",
-                setting("nan_policy", "omit"),
-                " to drop such rows",
-            )
+            raise _unlabelled(len(missing), int(missing[0]))
         samples = samples._replace(x=np.where((codes == MISSING)[:, None], np.nan, samples.x))
     threads = thread_count(options.threads)
     data = check_samples(

@@ -1,6 +1,7 @@
 """From a column of group labels to small integers."""
 
 import datetime
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -193,7 +194,7 @@ def _factorise(groups: Any) -> CodedLabels:
     if isinstance(groups, CodedLabels):
         return groups
     if is_dask(groups):
-        raise TypeError("groups is a Dask collection, which density_by does not take; compute it")
+        raise TypeError("groups is a Dask collection, but the data is not; compute it")
     groups = as_arrow(unwrap(groups)[0])
     if len(shape := getattr(groups, "shape", ())) > 1:
         raise ValueError(f"groups must have one label per sample, but has the shape {shape}")
@@ -237,3 +238,57 @@ def encode_labels(groups: Any, rows: int) -> tuple[NDArray[np.intp], list[Any]]:
     places = np.full(len(found) + 1, MISSING)  # the last is where a code of MISSING leads
     places[present] = [place_of[found[number]] for number in present]
     return places[codes], labels
+
+
+class FoundLabels(NamedTuple):
+    """The labels of some rows, as partitions report them."""
+
+    used: frozenset[Any]
+    order: list[Any] | None  # of ordered categories
+    rows: int
+    missing: int
+    first_missing: int
+
+    @classmethod
+    def of(cls, groups: Any, rows: int) -> "FoundLabels":
+        coded = _factorise(groups)
+        codes, labels = encode_labels(coded, rows)
+        order = coded.labels if isinstance(coded, OrderedLabels) else None
+        missing = codes == MISSING
+        return cls(
+            frozenset(labels), order, rows, int(missing.sum()), int(missing.argmax()) if rows else 0
+        )
+
+    def merged(self, later: "FoundLabels") -> "FoundLabels":
+        # The fullest list of categories says most about their order.
+        orders = sorted((self.order or [], later.order or []), key=len, reverse=True)
+        return FoundLabels(
+            self.used | later.used,
+            list(dict.fromkeys(orders[0] + orders[1])) or None,
+            self.rows + later.rows,
+            self.missing + later.missing,
+            self.first_missing if self.missing else self.rows + later.first_missing,
+        )
+
+    def in_order(self) -> list[Any]:
+        if self.order is not None and self.used.issubset(self.order):
+            return [label for label in self.order if label in self.used]
+        count = len(self.used)
+        return encode_labels(CodedLabels(np.arange(count), list(self.used)), count)[1]
+
+
+def cut_labels(slices: list[slice], *parts: Any) -> CodedLabels:
+    """These slices of these columns, end to end."""
+    columns, labels = [np.empty(0, np.intp)], []
+    coded = list(map(_factorise, parts))
+    for (codes, own), rows in zip(coded, slices, strict=True):
+        columns.append(np.where(codes[rows] == MISSING, MISSING, codes[rows] + len(labels)))
+        labels += own
+    ordered = all(isinstance(part, OrderedLabels) for part in coded)
+    return (OrderedLabels if ordered else CodedLabels)(np.concatenate(columns), labels)
+
+
+def split_labels(groups: Any, ends: list[int]) -> list[CodedLabels]:
+    """A column in memory, cut at these rows."""
+    codes, labels = encode_labels(groups, ends[-1])
+    return [OrderedLabels(codes[a:b], labels) for a, b in itertools.pairwise(ends)]

@@ -228,8 +228,9 @@ def read_numbers(value: Any, name: str) -> Numbers:
         return found if quantity is None else Numbers(found.values, np.array(unit_of(quantity)))
     if is_dask(value):
         raise TypeError(
-            f"{name} is a Dask collection, which only density, select_bandwidth and summary take "
-            "as data; call .compute() on it if it fits in memory"
+            f"{name} is a Dask collection, which only density, density_by, select_bandwidth and "
+            "summary take as data, and pdf and logpdf as points; "
+            "call .compute() on it if it fits in memory"
         )
     if is_one_block(value):
         return Numbers(value.to_numpy())

@@ -140,7 +140,7 @@ def test_only_summaries_travel():
         (lambda x: density(x.reshape(2, -1)), "transposed"),
         (lambda x: density(X, weights=x), "Dask"),
         (lambda x: kdefast.KDE(x), "Dask"),
-        (lambda x: kdefast.density_by(x, X > 1), "Dask"),
+        (lambda x: kdefast.density_along(x), "Dask"),
         (lambda x: kdefast.Sketch(1).update(x), "Dask"),
     ],
 )

@@ -1,7 +1,7 @@
 """density_by on Dask data, and estimates at Dask points."""
 
+import asyncio
 import pickle
-import time
 
 import dask
 import dask.array as da
@@ -133,30 +133,30 @@ class CountedKDE(KDE):
         super().__setstate__(state)
 
 
-def slowly(part):
-    time.sleep(0.05)
-    return part
+class Loss(distributed.SchedulerPlugin):
+    """Drops the first worker that holds a partition's result."""
+
+    removal = None
+
+    async def start(self, scheduler):
+        self.scheduler = scheduler
+
+    def transition(self, key, start, finish, *_, worker=None, **__):
+        if finish == "memory" and "kdefast-partition" in str(key) and not self.removal:
+            removal = self.scheduler.remove_worker(worker, stimulus_id="loss")
+            self.removal = asyncio.ensure_future(removal)
 
 
 def test_parquet_files_on_a_cluster_that_loses_a_worker(tmp_path):
     for number in range(6):
         FRAME[number::6].to_parquet(tmp_path / f"{number}.parquet")
-    frame = dd.read_parquet(tmp_path).map_partitions(slowly)
+    frame = dd.read_parquet(tmp_path)
 
-    class Loss(distributed.SchedulerPlugin):
-        """Drops the first worker that holds a partition's result."""
-
-        async def transition(self, key, start, finish, *_, worker=None, **__):
-            done = finish == "memory" and "kdefast-partition" in str(key)
-            if done and worker and len(self.scheduler.workers) == 3:
-                await self.scheduler.remove_worker(worker, stimulus_id="loss")
-
-        async def start(self, scheduler):
-            self.scheduler = scheduler
-
-    settings = {"n_workers": 3, "threads_per_worker": 1, "dashboard_address": None}
+    settings = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with (
-        distributed.LocalCluster(processes=False, **settings) as cluster,
+        distributed.LocalCluster(
+            n_workers=3, threads_per_worker=1, processes=False, **settings
+        ) as cluster,
         distributed.Client(cluster) as client,
     ):
         client.register_plugin(Loss())

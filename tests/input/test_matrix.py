@@ -208,7 +208,7 @@ def test_a_text_column_is_named(make):
     [
         (lambda: density(np.ones((4, 1000))), r"ravel\(\)"),
         (lambda: KDE(np.ones((4, 1000, 2))), r"ravel\(\)"),
-        (lambda: density(pd.DataFrame(np.eye(13))), r"one column at a time.*ravel\(\)"),
+        (lambda: density(pd.DataFrame(np.eye(13))), r"density_along.*ravel\(\)"),
         (lambda: KDE(OTHER, bandwidth=FULL), "adaptive="),
         (lambda: density_by(OTHER, FULL, bandwidth=FULL), "adaptive="),
         (lambda: KDE(OTHER, weights=pd.Series(HOLED, name="w")), "weights .* column 'w'"),

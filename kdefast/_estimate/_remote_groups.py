@@ -1,0 +1,152 @@
+"""Groups whose rows lie in Dask's partitions. Each partition sends sums for the groups it has."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._bandwidth._group_quartiles import Places, group_quartiles
+from .._base._errors import setting, unsupported
+from .._base._records import EMPTY, REGULAR, Batch, Floats, Samples, Stats
+from .._input._dask import Partitions
+from .._input._data import CheckedData
+from .._input._options import RULES, Options
+from .._input._sources import Whole
+from ._batches import NO_RULE, Kinds, rule_number
+from ._domain import Domain, find_domain
+from ._fit import Fit
+from ._rule_data import data_for_rules
+from ._sorted_groups import Groups, in_order, order_of
+from ._sum import finer
+
+Some = tuple[Places, Floats]  # ascending groups, and a row for each
+NOTHING = Stats(0, 0, np.inf, -np.inf, 0, 0, 0, 0, 0)
+
+
+def _check_supported(data: CheckedData, options: Options) -> None:
+    """What is left are the estimates that add up over partitions."""
+    what = "density_by on Dask data"
+    if data.parts:
+        way_out = "compute the data first, or call density on each group"
+        raise unsupported(setting("weighting", "signed"), what, way_out)
+    if options.boundary in ("linear", "truncate"):
+        raise unsupported(setting("boundary", options.boundary), what, "use 'reflect' or 'none'")
+    if not isinstance(options.bandwidth, str):
+        return
+    rule = setting("bandwidth", options.bandwidth)
+    if options.bandwidth not in RULES:
+        raise unsupported(rule, "Dask data", f"use one of {', '.join(RULES)}")
+    if options.periodic:
+        raise unsupported(rule, f"boundary='periodic' in {what}", "give a number")
+
+
+def _combine(merge: Callable[[Floats, Floats], Floats], first: Some, second: Some) -> Some:
+    groups = np.union1d(first[0], second[0])
+    rows = np.empty((len(groups), *first[1].shape[1:]))
+    rows[np.searchsorted(groups, first[0])] = first[1]
+    places, shared = np.searchsorted(groups, second[0]), np.isin(second[0], first[0])
+    rows[places[~shared]] = second[1][~shared]
+    if shared.any():
+        rows[places[shared]] = merge(rows[places[shared]], second[1][shared])
+    return groups, rows
+
+
+def _merge_stats(first: Floats, second: Floats) -> Floats:
+    pairs = (table.reshape(-1, len(NOTHING)).tolist() for table in (first, second))
+    return np.reshape(list(map(_core.merge_stats, *pairs)), first.shape)
+
+
+def _present(codes: Places) -> tuple[Places, Places]:
+    """The groups that have rows, and each row's place among those."""
+    used = np.bincount(codes) > 0
+    return np.flatnonzero(used), (np.cumsum(used) - 1)[codes]
+
+
+def _describe(threads: int, samples: Samples, codes: Places) -> Some:
+    groups, places = _present(codes)
+    if not len(groups):
+        return groups, np.empty((0, samples.x.shape[1], len(NOTHING)))
+    order, offsets = order_of(places, len(groups))
+    batch = Batch.of_sorted(in_order(samples, order), offsets)
+    return groups, _core.describe_groups(batch, RULES.index("scott"), threads)[0]  # with moments
+
+
+def _shares_of_grids(
+    template: CheckedData,
+    domain: Domain,
+    options: Options,
+    axes: list[Floats],
+    widths: Floats,
+    totals: Floats,
+    samples: Samples,
+    codes: Places,
+) -> Some:
+    """Each group's density from these rows alone, times their share of the group's weight."""
+    present, places = _present(codes)
+    if not len(present):
+        return present, np.empty((0, *map(len, axes)))
+    groups = Groups(template.scanned(Whole(samples), False), domain, places, len(present))
+    own = Stats._make(_core.describe_groups(groups.batch, NO_RULE, template.threads)[0][:, 0].T)
+    widths = widths[present]
+    values = groups.values_on(axes, options, widths, own.mass, groups.own_fits(options, widths))
+    shares = np.bincount(places, samples.weights) / totals[present]
+    values *= shares.reshape(-1, *[1] * len(axes))
+    return present, values
+
+
+class RemoteGroups:
+    """It answers as `Groups` does. `n` is known once the groups are described."""
+
+    def __init__(self, data: CheckedData, labels: list[Any], options: Options) -> None:
+        _check_supported(data, options)
+        data, self.domain = find_domain(data, options)
+        self.data = self.domain.working_data(data)
+        assert isinstance(self.data.source, Partitions)
+        self._reduce = partial(self.data.source.reduce_by, labels)
+        self._template = self.data._replace(source=Whole(Samples(np.empty(0))))  # with no graph
+        self.n = np.zeros(len(labels), np.int64)
+
+    def describe(self, options: Options) -> tuple[Floats, Floats, Kinds]:
+        dim, rule = self.data.dim, rule_number(options)
+        table = np.tile(np.array(NOTHING), (len(self.n), dim, 1))
+        work = partial(_describe, self.data.threads)
+        groups, rows = self._reduce(work, partial(_combine, _merge_stats))
+        table[groups] = rows
+        stats: Any = Stats._make(np.moveaxis(table, -1, 0))
+        self.n = stats.n[:, 0].astype(np.int64)
+        if self.data.counted or not self.data.weighted:
+            stats.concentration[:] = 1 / np.maximum(stats.mass, 1)
+        widths = np.full((len(self.n), dim), np.nan)
+        kinds = np.where(stats.n, REGULAR, EMPTY).astype(np.intc)
+        if rule == NO_RULE:
+            return table, widths, kinds
+        boxes = np.zeros((len(self.n), dim, 2))
+        if RULES[rule] != "scott":
+            boxes = group_quartiles(self._reduce, stats, self.data.weighted)
+        for group in groups.tolist():
+            own = list(map(Stats._make, table[group].tolist()))
+            seen = data_for_rules(self._template._replace(stats=own, moments=True), self.domain)
+            for k, axis in enumerate(seen.stats):
+                widths[group, k], kinds[group, k] = _core.rule(rule, dim, axis, *boxes[group, k])
+        return table, widths, kinds
+
+    def own_fits(self, options: Options, widths: Floats) -> dict[int, Fit]:
+        """Each partition makes those that it needs."""
+        return {}
+
+    def values_on(
+        self,
+        axes: list[Floats],
+        options: Options,
+        widths: Floats,
+        totals: Any,
+        fits: dict[int, Fit],
+    ) -> Floats:
+        options = options._replace(tol=finer(options.tol, self.data.source.pieces))
+        work = partial(_shares_of_grids, self._template, self.domain, options, axes, widths, totals)
+        groups, rows = self._reduce(work, partial(_combine, np.add))
+        values = np.empty((len(widths), *map(len, axes)))
+        values[groups] = rows
+        return values
