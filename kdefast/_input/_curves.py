@@ -156,7 +156,7 @@ def _schema(data: Any, found: Numbers, is_table: bool) -> Schema:
     units = set() if found.units is None else set(found.units.flat)
     if len(units) > 1 and is_table:
         return Schema(names, pure=True)
-    first = None if found.units is None else next(filter(None, found.units.flat), None)
+    first: Any = None if found.units is None else next(filter(None, found.units.flat), None)
     return Schema(names, None if first is None else (first,))
 
 

@@ -279,7 +279,8 @@ class FoundLabels(NamedTuple):
 
 def cut_labels(slices: list[slice], *parts: Any) -> CodedLabels:
     """These slices of these columns, end to end."""
-    columns, labels = [np.empty(0, np.intp)], []
+    columns = [np.empty(0, np.intp)]
+    labels: list[Any] = []
     coded = list(map(_factorise, parts))
     for (codes, own), rows in zip(coded, slices, strict=True):
         columns.append(np.where(codes[rows] == MISSING, MISSING, codes[rows] + len(labels)))
