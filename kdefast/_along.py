@@ -36,6 +36,7 @@ def density_along(
     boundary: str | Sequence[str] = "reflect",
     log: bool | Sequence[bool] = False,
     adaptive: bool | ArrayLike = False,
+    time_unit: str = "s",
     tol: float = 1e-10,
     method: str = "auto",
     threads: int | None = None,
@@ -54,7 +55,7 @@ def density_along(
         As for `density`.
     bandwidth, adjust, kernel, radial, weights, nan_policy, bounds, boundary, log, adaptive
         As for `KDE`.
-    weighting, tol, method, threads
+    weighting, time_unit, tol, method, threads
         As for `KDE`.
         Weights and factors have the shape of the sample axes, or of the data.
 
@@ -82,6 +83,7 @@ def density_along(
         "boundary": boundary,
         "log": log,
         "adaptive": adaptive,
+        "time_unit": time_unit,
         "tol": tol,
         "method": method,
         "threads": threads,

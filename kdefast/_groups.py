@@ -23,11 +23,12 @@ from ._estimate._grid_area import area_under, is_checked, is_coarse, is_off, lea
 from ._estimate._grid_axes import make_axes
 from ._estimate._remote_groups import RemoteGroups
 from ._estimate._sorted_groups import Groups, covariance_of, sort_groups
-from ._input._arrays import as_flag, as_rows
+from ._input._arrays import as_flag
 from ._input._containers import is_dask, names_of
 from ._input._door import check_against, read_labelled_partitions, read_labelled_rows
 from ._input._grid_request import GridRequest, check_cells, check_grid
 from ._input._options import Arguments, Options, check_options, names_its_options
+from ._input._timed_rows import as_timed_rows
 from ._results import Densities  # released pickles look for it in this module
 
 
@@ -135,6 +136,8 @@ def _densities(
         wide = options.radial and not (kernel.gaussian or kernel.compact)
         reaches = widths * np.sqrt((dim + 1) / 2) if wide else widths
         _check_areas(curves, stds, reaches, np.array([stats.min, stats.max]), groups, options, fits)
+    curves.axes = tuple(map(groups.data.schema.public, axes))
+    curves.x = curves.axes[0]
     return curves
 
 
@@ -158,6 +161,7 @@ def density_by(
     boundary: str | Sequence[str] = "reflect",
     log: bool | Sequence[bool] = False,
     adaptive: bool | ArrayLike = False,
+    time_unit: str = "s",
     tol: float = 1e-10,
     method: str = "auto",
     threads: int | None = None,
@@ -176,7 +180,7 @@ def density_by(
         As for `density`.
     bandwidth, adjust, kernel, radial, weights, nan_policy, bounds, boundary, log, adaptive
         As for `KDE`.
-    weighting, tol, method, threads
+    weighting, time_unit, tol, method, threads
         As for `KDE`.
 
     Returns
@@ -203,11 +207,12 @@ def density_by(
         "boundary": boundary,
         "log": log,
         "adaptive": adaptive,
+        "time_unit": time_unit,
         "tol": tol,
         "method": method,
         "threads": threads,
     }
-    rows = as_rows(data, lazy=True)
+    rows = as_timed_rows(data, arguments, lazy=True)
     options = check_options(arguments, rows)
     request = check_grid(rows.dim, size, limits, cut, rows.schema)
     same_bandwidth = as_flag(same_bandwidth, "same_bandwidth")

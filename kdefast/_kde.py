@@ -16,12 +16,13 @@ from ._estimate._build import fit_in_place, fit_to_copy
 from ._estimate._distribution import Inverse, tails
 from ._estimate._fit import Fit
 from ._estimate._modes import find_modes
-from ._input._arrays import Rows, as_count, as_ends, as_floats, as_points, as_rows
+from ._input._arrays import Rows, as_count, as_ends, as_floats, as_points
 from ._input._containers import is_dask
 from ._input._door import check_against, read_rows
 from ._input._grid_request import GridRequest, check_grid
-from ._input._options import FINEST_TOL, Arguments, check_options, names_its_options
+from ._input._options import FINEST_TOL, Arguments, Options, check_options, names_its_options
 from ._input._schema import Schema
+from ._input._timed_rows import as_timed_rows
 from ._lazy_points import at_lazy_points
 from ._results import Density
 
@@ -29,7 +30,8 @@ from ._results import Density
 def _on_grid(fitted: Fit, request: GridRequest) -> Density:
     axes, values = fitted.grid(request)
     data = fitted.data
-    return Density(tuple(axes), values, fitted.bandwidth.public(), data.n, data.schema.names)
+    nodes = tuple(map(data.schema.public, axes))
+    return Density(nodes, values, fitted.bandwidth.public(), data.n, data.schema.names)
 
 
 class KDE:
@@ -65,6 +67,9 @@ class KDE:
         Estimate on ln x, and return the density of x. h is then in log units.
     adaptive : bool or array_like, default False
         True widens the kernel where the data is sparse (Abramson). Or n factors on h.
+    time_unit : {"s", "ns", "us", "ms", "m", "h", "D", "W"}
+        For one column of dates or durations: the density is per this unit, and a numeric bandwidth
+        is in it. Points, bounds and limits are then times, and so are the results' positions.
     tol : float, default 1e-10
         The largest relative error, from 1e-12 to 1e-2.
     method : {"auto", "direct"}
@@ -96,6 +101,7 @@ class KDE:
         boundary: str | Sequence[str] = "reflect",
         log: bool | Sequence[bool] = False,
         adaptive: bool | ArrayLike = False,
+        time_unit: str = "s",
         tol: float = 1e-10,
         method: str = "auto",
         threads: int | None = None,
@@ -112,14 +118,15 @@ class KDE:
             "boundary": boundary,
             "log": log,
             "adaptive": adaptive,
+            "time_unit": time_unit,
             "tol": tol,
             "method": method,
             "threads": threads,
         }
-        self._build(as_rows(data), arguments)
+        rows = as_timed_rows(data, arguments)
+        self._build(rows, check_options(arguments, rows))
 
-    def _build(self, rows: Rows, arguments: Arguments) -> None:
-        options = check_options(arguments, rows)
+    def _build(self, rows: Rows, options: Options) -> None:
         data = read_rows(rows, options)
         options = check_against(data, options)
         self._schema = rows.schema
@@ -215,7 +222,7 @@ class KDE:
         shares = as_floats(q, "q")
         if len(wrong := shares[(shares < 0) | (shares > 1)]):
             raise value_error(Option("q"), f" must be from 0 to 1, but holds {wrong[0]}")
-        return self._inverse.at(shares.ravel()).reshape(shares.shape)[()]
+        return self._schema.public(self._inverse.at(shares.ravel())).reshape(shares.shape)[()]
 
     def integrate(self, low: ArrayLike, high: ArrayLike) -> Any:
         """Return the probability of an interval, or of a box given by two corners.
@@ -257,11 +264,12 @@ class KDE:
         drawn = self._fit.corrected.draw(generator, count)
         if drawn is not None:
             drawn = self._fit.domain.from_working(drawn)
-            return drawn[:, 0] if self.dim == 1 else drawn
+            return self._schema.public(drawn[:, 0] if self.dim == 1 else drawn)
         if self.dim > 1:
             what = "a kernel that puts nearly all of its mass outside the bounds"
             raise unsupported("sample", what, "use a smaller bandwidth or boundary='reflect'")
-        return Inverse(self._fit).at((1 - generator.random(count)) * self.cdf(np.inf))
+        shares = (1 - generator.random(count)) * self.cdf(np.inf)
+        return self._schema.public(Inverse(self._fit).at(shares))
 
     def modes(self) -> Floats:
         """Return the positions of the local maxima, ascending (1-D).
@@ -270,7 +278,7 @@ class KDE:
         """
         self._need_one_axis("modes")
         with np.errstate(over="ignore"):  # of distances between bounds near the largest double
-            return find_modes(self._finest)
+            return self._schema.public(find_modes(self._finest))
 
     def __repr__(self) -> str:
         return (
@@ -302,7 +310,7 @@ class KDE:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "KDE")
-        self._build(Rows(state["data"], Schema.restored(state)), state["options"])
+        self._build(Rows(state["data"], Schema.restored(state)), check_options(state["options"]))
 
 
 @names_its_options
@@ -323,6 +331,7 @@ def density(
     boundary: str | Sequence[str] = "reflect",
     log: bool | Sequence[bool] = False,
     adaptive: bool | ArrayLike = False,
+    time_unit: str = "s",
     tol: float = 1e-10,
     method: str = "auto",
     threads: int | None = None,
@@ -341,7 +350,7 @@ def density(
         Without `limits`, how many bandwidths the grid runs past the data.
     bandwidth, adjust, kernel, radial, weights, nan_policy, bounds, boundary, log, adaptive
         As for `KDE`.
-    weighting, tol, method, threads
+    weighting, time_unit, tol, method, threads
         As for `KDE`.
 
     Examples
@@ -364,11 +373,12 @@ def density(
         "boundary": boundary,
         "log": log,
         "adaptive": adaptive,
+        "time_unit": time_unit,
         "tol": tol,
         "method": method,
         "threads": threads,
     }
-    rows = as_rows(data, lazy=True)
+    rows = as_timed_rows(data, arguments, lazy=True)
     options = check_options(arguments, rows)
     checked = read_rows(rows, options)
     request = check_grid(checked.dim, size, limits, cut, rows.schema)

@@ -62,7 +62,8 @@ class Density(Exported):
         masses = self.values / peak
         for k, axis in enumerate(self.axes):  # a geometric axis has cells of unequal width
             if axis[-1] > axis[0]:
-                widths = np.gradient(axis / 2)
+                spaced = (axis - axis[0]).astype(float) if axis.dtype.kind in "Mm" else axis
+                widths = np.gradient(spaced / 2)
                 masses *= (widths / widths.max()).reshape(-1, *[1] * (masses.ndim - 1 - k))
         order = np.argsort(self.values, axis=None)[::-1]
         held = np.cumsum(masses.ravel()[order])

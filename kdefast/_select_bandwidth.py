@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._bandwidth._choice import checked_widths, choose_bandwidth, warn_if_degenerate
 from ._base._records import Stats
-from ._input._arrays import as_number, as_rows, schema_of
+from ._input._arrays import as_number, schema_of
 from ._input._door import read_rows
 from ._input._options import RULES, SELECTORS, Arguments, check_options, one_of
+from ._input._timed_rows import as_timed_rows
 
 
 def select_bandwidth(
@@ -23,6 +24,7 @@ def select_bandwidth(
     weights: ArrayLike | None = None,
     weighting: str = "relative",
     nan_policy: str = "raise",
+    time_unit: str = "s",
 ) -> Any:
     """Return the bandwidth that `KDE` would use.
 
@@ -30,7 +32,7 @@ def select_bandwidth(
     ----------
     data : array_like, (n,) or (n, d)
     method : {"silverman", "scott", "nrd", "sj", "sj-dpi", "isj", "lscv", "mlcv"}
-    kernel, weights, weighting, nan_policy
+    kernel, weights, weighting, nan_policy, time_unit
         As for `KDE`.
 
     Returns
@@ -49,9 +51,11 @@ def select_bandwidth(
         "weights": weights,
         "weighting": weighting,
         "nan_policy": nan_policy,
+        "time_unit": time_unit,
     }
     options = check_options(arguments)
-    return choose_bandwidth(read_rows(as_rows(data, lazy=True), options), options).public()
+    rows = as_timed_rows(data, arguments, lazy=True)
+    return choose_bandwidth(read_rows(rows, options), options).public()
 
 
 def bandwidth_from_stats(*, n: float, std: float, q1: float, q3: float, mean: float = 0.0) -> float:

@@ -15,7 +15,7 @@ def test_every_option_is_a_keyword_with_the_same_default(function):
     signature = inspect.signature(function)
     defaults = {name: signature.parameters[name].default for name in Arguments.__annotations__}
     assert check_options(defaults) == Options()
-    assert "numpy" not in str(signature) and len(str(signature)) < 600
+    assert "numpy" not in str(signature) and len(str(signature)) < 700
 
 
 def test_an_unknown_option_lists_the_known_ones():

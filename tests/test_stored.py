@@ -21,6 +21,8 @@ from .promise import assert_grid
 
 X = np.array([[0.5, 2], [1, 1], [3, 2.5], [7, 0.25]])
 W = [1, 2, 3, 4]
+PER_AXIS = {"bounds": [(0, 8), (0, None)], "boundary": ["periodic", "reflect"]}
+DATES = pd.to_datetime(X[:, 0], unit="D", utc=True)
 
 
 def stored_objects():
@@ -40,6 +42,9 @@ def objects_since_format_2():
     table = QTable({"a": X[:, 0] * u.km, "b": X[:, 1]})
     return {
         "named": KDE(table),
+        "counts": KDE(X, weights=W, weighting="counts", log=[False, True]),
+        "signed": KDE(X, weights=[2, -1, 1, 1], weighting="signed", **PER_AXIS),
+        "dates": KDE(DATES, time_unit="D", bounds=(DATES[0], None)),
         "pint": KDE(pint.Quantity(X[:, 0], "km")),
         "named sketch": Sketch(0.7).update(table),
         "named density": kdefast.density(table, 5),
@@ -61,6 +66,9 @@ def test_format_2_keeps_names_and_units():
     new = objects_since_format_2()
     for old in (pickle.loads(sample_of(2).read_bytes()), pickle.loads(pickle.dumps(new))):
         assert old["named"].names == old["named density"].names == ("a", "b")
+        assert old["counts"].n_eff == 10
+        for name, points in (("counts", X), ("signed", X), ("dates", DATES)):
+            assert old[name].pdf(points) == pytest.approx(new[name].pdf(points))
         assert old["named groups"]["b"].names == ("a",)
         point = QTable({"b": [2.0], "a": [1000] * u.m})
         assert old["named"].pdf(point) == pytest.approx(KDE(X).pdf([[1, 2]]))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-FORMAT = 2  # version 1 has no names or units
+FORMAT = 2  # version 1 has no names, units, times or weighting, and no options per axis
 
 
 def pack(**members: Any) -> dict[str, Any]:

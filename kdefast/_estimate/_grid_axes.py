@@ -48,7 +48,9 @@ def make_axes(
         ends = domain.to_working(np.array(limits).T).T.tolist() if any(logs) else limits
         sizes = default_sizes([high - low for low, high in ends], stds, request)
     axes = zip(limits, sizes, logs, strict=True)
-    return [make_axis(low, high, size, log) for (low, high), size, log in axes]
+    nodes = [make_axis(low, high, size, log) for (low, high), size, log in axes]
+    clock = request.schema.clock
+    return nodes if clock is None else [clock.on_ticks(nodes[0])]
 
 
 def values_inside(

@@ -34,6 +34,8 @@ def to_float64(array: Reals) -> Floats:
 
 def as_reals(value: Any, name: str, schema: Schema = PURE) -> Reals:
     """An array of any real type, in the schema's order and units. Nulls and masks give NaN."""
+    if schema.clock is not None:
+        return schema.matched(value, name).values
     if type(value) is np.ndarray and value.dtype.kind in REAL_KINDS:
         return value
     if type(value) in (float, np.float64):
@@ -116,7 +118,8 @@ def as_points(
 ) -> tuple[Floats, tuple[int, ...]]:
     """An (m, d) array, and the shape that a result for these points has."""
     if dim == 1:
-        array = np.array(value) if type(value) is float else as_floats(value, name, schema)
+        plain = type(value) is float and schema.clock is None
+        array = np.array(value) if plain else as_floats(value, name, schema)
         return array.reshape(-1, 1), array.shape
     if type(value) is np.ndarray and value.dtype == np.float64 and value.shape[-1:] == (dim,):
         return value.reshape(-1, dim), value.shape[:-1]
@@ -175,7 +178,7 @@ def as_pairs(value: Any, dim: int, name: str, schema: Schema = PLAIN) -> Floats:
         ends = [(-np.inf if a is None else a, np.inf if b is None else b) for a, b in pairs]
     except (TypeError, ValueError):
         ends = []
-    if len(ends) != dim or (found := read_numbers(ends, name)).values.ndim != 2:
+    if len(ends) != dim or (found := schema.matched(ends, name)).values.ndim != 2:
         raise value_error(
             Option(name),
             f" must be (low, high), or one such pair for each of the data's {dim} axes, "

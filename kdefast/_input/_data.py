@@ -164,7 +164,8 @@ def describe_faults(data: CheckedData, test: Callable[[Floats], Any], fault: str
     faults = data.source.in_pieces().reduce(partial(_piece_faults, test), _merge_faults)
     what = "1 value that is" if faults.found == 1 else f"{faults.found} values that are"
     where: list[Part] = [" in ", data.schema.axis(faults.axis)] if data.schema.names else []
-    return [f"{what} {fault}, the first ", Row(faults.first), f" ({faults.value!r})", *where]
+    value = data.schema.public(np.array(faults.value))
+    return [f"{what} {fault}, the first ", Row(faults.first), f" ({value})", *where]
 
 
 def _not_finite(data: CheckedData, name: str, nan_policy: str) -> ValueError:

@@ -138,7 +138,7 @@ def _check_bounds(data: CheckedData, options: Options) -> Floats:
         return bounds
     low, high = walls.T
     found = describe_faults(data, lambda x: (x < low) | (x > high), "outside the bounds")
-    given = setting("bounds", options.bounds)
+    given = Option("bounds") if data.schema.clock else setting("bounds", options.bounds)
     raise value_error("data has ", *found, "; widen ", given, " or drop those rows")
 
 

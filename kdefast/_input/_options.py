@@ -13,7 +13,8 @@ from .._base._errors import Option, setting, type_error, unknown_name, unsupport
 from .._base._kernels import Kernel, find_kernel
 from .._base._records import Flags, Floats
 from ._arrays import Rows, as_count, as_flag, as_number, as_pairs, as_reals, to_float64
-from ._schema import PLAIN, Schema
+from ._clock import NANOSECONDS
+from ._schema import PLAIN, PURE, Schema
 
 RULES = ("silverman", "scott", "nrd")  # in the core's order
 SELECTORS = ("sj", "sj-dpi", "isj", "lscv", "mlcv")
@@ -43,6 +44,7 @@ class Arguments(TypedDict, total=False):
     boundary: str | Sequence[str]
     log: bool | Sequence[bool]
     adaptive: bool | ArrayLike
+    time_unit: str
     tol: float
     method: str
     threads: int | None
@@ -63,6 +65,7 @@ class Options(NamedTuple):
     boundary: str | tuple[str, ...] = "reflect"  # in the end a tuple only for a mix of FOLDS
     log: Flags = False
     adaptive: Any = False  # a bool, or factors; in the end one per row that counts
+    time_unit: str = "s"
     tol: float = 1e-10
     method: str = "auto"
     threads: int | None = None
@@ -119,6 +122,12 @@ def _check_adaptive(value: Any) -> Any:
     return as_flag(value, "adaptive", ", unless it gives one factor per sample,")
 
 
+def _check_time_unit(value: Any) -> str:
+    if not isinstance(value, str) or value not in NANOSECONDS:  # the case matters: "M" is a month
+        raise unknown_name("time_unit", value, NANOSECONDS)
+    return value
+
+
 def _each(check: Callable[[Any], Any], value: Any) -> Any:
     """One checked value, or a tuple of them."""
     if isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) == 1:
@@ -149,6 +158,7 @@ _CHECKS: dict[str, Any] = {
     "boundary": lambda value: _each(lambda one: one_of(one, "boundary", BOUNDARIES), value),
     "log": lambda value: _each(lambda one: as_flag(one, "log"), value),
     "adaptive": _check_adaptive,
+    "time_unit": _check_time_unit,
     "tol": _check_tol,
     "method": lambda value: one_of(value, "method", METHODS),
     "threads": lambda value: None if value is None else as_count(value, "threads"),
@@ -177,11 +187,13 @@ def names_its_options(function: Callable[_Parameters, _Result]) -> Callable[_Par
 def _in_terms_of(rows: Rows, arguments: Any) -> dict[str, Any]:
     """The arguments, with the bandwidth and the bounds as plain numbers on the data's axes."""
     plain, schema = dict(arguments), rows.schema
-    if schema.units is not None and plain.get("bounds") is not None:
+    if (schema.units or schema.clock) and plain.get("bounds") is not None:
         plain["bounds"] = as_pairs(plain["bounds"], rows.dim, "bounds", schema).tolist()
     if "bandwidth" in plain:
         logs = per_axis(_CHECKS["log"](plain.get("log", False)), rows.dim, "log")
-        if any(logs) and schema.units is not None:  # a width in logarithms has no unit
+        if any(logs) and schema.clock is not None:  # a width in logarithms has no unit
+            schema = PURE
+        elif any(logs) and schema.units is not None:
             units = tuple(None if log else u for u, log in zip(schema.units, logs, strict=True))
             schema = Schema(schema.names, units if any(units) else None, pure=True)
         plain["bandwidth"] = check_bandwidth(plain["bandwidth"], schema)

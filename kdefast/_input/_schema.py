@@ -6,7 +6,8 @@ import numpy as np
 
 from .._base._errors import Axis, Part
 from .._base._records import Reals
-from ._containers import column_names, is_a
+from ._clock import Clock
+from ._containers import column_at, column_names, is_a
 from ._numbers import Numbers, read_columns, read_numbers
 from ._units import Unit, Units, convert, product, restore_unit
 
@@ -15,6 +16,7 @@ class Schema(NamedTuple):
     names: tuple[Any, ...] | None = None
     units: tuple[Unit | None, ...] | None = None  # None if no axis has one
     pure: bool = False  # these are factors or shares, which can have no unit, and no coordinates
+    clock: Clock | None = None  # if the one axis holds dates or durations
 
     def _places(self, titles: list[Any], name: str) -> list[int] | None:
         """Where the data's names are among these, or None to go by position."""
@@ -30,6 +32,11 @@ class Schema(NamedTuple):
 
     def matched(self, value: Any, name: str) -> Numbers:
         """The numbers. A table, or a row of one, that has the data's names gives those columns."""
+        if self.clock is not None:
+            if (titles := column_names(value)) and (places := self._places(titles, name)):
+                value = column_at(value, places[0], titles[places[0]])
+                return Numbers(self.clock.numbers(value, name)[..., None])
+            return Numbers(self.clock.numbers(value, name))
         if self.names is None or (type(value) is np.ndarray and not value.dtype.names):
             return read_numbers(value, name)
         if (titles := column_names(value)) and (places := self._places(titles, name)):
@@ -59,6 +66,8 @@ class Schema(NamedTuple):
 
     def bandwidth(self, value: Any) -> Reals:
         """Widths in the data's units, or a covariance in their products."""
+        if self.clock is not None:
+            return PURE.bandwidth(self.clock.length(value, "bandwidth"))
         if is_a(value, "pandas.DataFrame") and (
             rows := self._places(list(value.index), "bandwidth")
         ):
@@ -70,6 +79,10 @@ class Schema(NamedTuple):
             return self.positions(numbers, "bandwidth", lengths=True)
         products = np.array([[product(a, b) for a in self.units] for b in self.units])
         return convert(numbers.values, numbers.units, products, "bandwidth", lengths=True)
+
+    def public(self, positions: Any) -> Any:
+        """Coordinates as the user gets them: as times, if the data is."""
+        return positions if self.clock is None else self.clock.times(positions)
 
     def axis(self, place: int) -> Axis:
         """What a message calls it."""
@@ -85,13 +98,14 @@ class Schema(NamedTuple):
     def stored(self) -> dict[str, Any]:
         """For a pickle, which then names no class of ours and opens without the units' library."""
         units = self.units and [unit and unit.stored() for unit in self.units]
-        return {"names": self.names, "units": units}
+        return {"names": self.names, "units": units, "clock": self.clock and tuple(self.clock)}
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> "Schema":
-        """Format 1 has neither field."""
-        units = state.get("units")
-        return cls(state.get("names"), units and tuple(u and restore_unit(u) for u in units))
+        """Format 1 has none of the fields."""
+        units, clock = state.get("units"), state.get("clock")
+        units = units and tuple(unit and restore_unit(unit) for unit in units)
+        return cls(state.get("names"), units, clock=clock and Clock(*clock))
 
 
 PLAIN = Schema()

@@ -23,6 +23,10 @@ def name_of(column: Any) -> Any:
 
 
 def refuse_options(options: Mapping[str, Any], result: object) -> None:
+    if (isinstance(result, KDE) and result._schema.clock) or (
+        isinstance(result, Density) and result.x.dtype.kind in "Mm"
+    ):
+        raise TypeError("the plots take no dates or durations; draw a grid's x and values yourself")
     if options:
         raise TypeError(
             f"{', '.join(options)} cannot change a {type(result).__name__} that is already "
