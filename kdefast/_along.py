@@ -88,7 +88,7 @@ def density_along(
         "method": method,
         "threads": threads,
     }
-    curves = read_curves(data, axis)
+    curves = read_curves(data, axis, arguments)
     options = check_options(arguments, Rows(np.empty((0, 1)), curves.schema))
     if weights is not None:
         options = options._replace(weights=curves.per_sample(weights, "weights"))
@@ -100,7 +100,8 @@ def density_along(
     missed = np.flatnonzero(with_a_say(drawn.kinds) & ~np.isnan(drawn.wrong_areas)).tolist()
     warn_of_areas(missed, drawn.wrong_areas, curves.labels, "curves")
     shape = (*curves.shape, drawn.values.shape[1])
-    x = drawn.x.reshape(shape) if limits is None else np.broadcast_to(drawn.x[0], shape)
+    nodes = curves.schema.public(drawn.x)
+    x = nodes.reshape(shape) if limits is None else np.broadcast_to(nodes[0], shape)
     return Densities(
         curves.labels,
         x,

@@ -186,3 +186,12 @@ def test_signed_weights():
     assert_as_one_call_each(TABLE, 0, weights=WEIGHTS - 1, weighting="signed")
     with pytest.raises(ValueError, match=r"curve 2.*positive sum"):
         density_along(TABLE, weights=WEIGHTS * [1, 1, -1], weighting="signed")
+
+
+def test_dates():
+    dates = np.datetime64("2024-01-01") + (TABLE * 3600).astype("m8[s]")
+    curves = density_along(dates, size=9, time_unit="h")
+    alone = density(dates[:, 2], 9, time_unit="h")
+    assert np.abs(curves[2].x - alone.x).max() < np.timedelta64(1, "us")
+    assert_grid(curves[2].values, alone.values)
+    assert curves.to_dict()["x"].dtype.kind == "M"

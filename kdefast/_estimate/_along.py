@@ -240,7 +240,7 @@ def _suits_the_loop(options: Options) -> bool:
 
 def draw_curves(curves: Curves, options: Options, request: GridRequest) -> Drawn:
     """The options' weights and factors are as `Curves.per_sample` gives them."""
-    suits = _suits_the_loop(options)
+    suits = _suits_the_loop(options) and curves.schema.clock is None  # its nodes move to ticks
     found = _survey(curves, options, rule_number(options) if suits else NO_RULE)
     drawn = _in_the_core(found, options, request) if suits and found.regular else None
     return drawn or _by_own_fits(curves, found.stats.n > 0, options, request)

@@ -12,9 +12,12 @@ from numpy.typing import NDArray
 from .._base._errors import Option, setting, type_error, unsupported, value_error, warn
 from .._base._records import Batch, Reals, Samples
 from ._arrays import Rows, as_magnitudes
+from ._clock import Clock
 from ._containers import XARRAYS, column_at, column_names, is_a, is_dask, names_of
 from ._numbers import Numbers, is_one_block, read_columns, read_numbers
 from ._schema import Schema
+from ._timed_rows import as_timed_rows
+from ._times import read_times
 
 
 def _starts(shape: Sequence[int], strides: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -160,14 +163,26 @@ def _schema(data: Any, found: Numbers, is_table: bool) -> Schema:
     return Schema(names, None if first is None else (first,))
 
 
-def read_curves(data: Any, axis: Any) -> Curves:
+def _read_array(data: Any, arguments: Any) -> tuple[Numbers, Clock | None]:
+    """Times are counted on one clock for all curves."""
+    try:
+        return read_numbers(data, "data"), None
+    except TypeError:
+        if (times := read_times(data, "data")) is None:
+            raise
+    rows = as_timed_rows(data if times.ticks.ndim == 1 else times.ticks.ravel(), arguments)
+    return Numbers(rows.x.reshape(times.ticks.shape)), rows.schema.clock
+
+
+def read_curves(data: Any, axis: Any, arguments: Any) -> Curves:
     if is_dask(data):
         raise unsupported("density_along", "Dask data", "compute it, or map it over the blocks")
+    clock = None
     if (titles := column_names(data)) is None:
-        found = read_numbers(data, "data")
+        found, clock = _read_array(data, arguments)
     else:
         found, titles = _read_table(data, titles)
-    schema = _schema(data, found, titles is not None)
+    schema = _schema(data, found, titles is not None)._replace(clock=clock)
     x = found.values if schema.pure else schema.positions(found, "data")
     if not x.ndim or not x.size:
         raise ValueError(f"data is empty or has no axis, with the shape {x.shape}; pass samples")
