@@ -13,6 +13,7 @@
 #define LINES 512               /* of the array, to a task */
 #define MOST_PLANE_CELLS 6000   /* in 2-D, moments without a sort must stay in cache */
 #define PLANE_CROWD 20          /* and have this many samples to a cell */
+#define OVERHANG 200            /* bandwidths past the grid, within which all cells and nodes lie */
 #define STORED_REACH 9.5        /* bandwidths: 2e-20 of the weight lies beyond */
 #define SORT_COST 7.0           /* nanoseconds, per sample and axis */
 #define NODE_COST 20.0          /* nanoseconds of the second half, per node of a 1-D grid */
@@ -62,6 +63,7 @@ double kf_gaussian_grid_cost(const kf_grid_pass *pass, const kf_layout *layout) 
     for (int k = 0; k < dim; k++) {
         const double *nodes = pass->axes->nodes[k], width = layout->width[k];
         if (!(magnitude(pass->axes, k) / width < layout->largest_key / 2)) return INFINITY;
+        if (isinf(magnitude(pass->axes, k) + OVERHANG * layout->h[k])) return INFINITY;
         cells *= (nodes[pass->axes->size[k] - 1] - nodes[0]) / width + 1;
     }
     double sample = dim == 1 ? KF_UNSORTED_COST : SORT_COST * dim + kf_sample_cost(layout);
