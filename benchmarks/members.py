@@ -87,3 +87,9 @@ def narrow_intervals() -> Race:
 def median_of_a_folded_kernel() -> Race:
     x = np.abs(normal(N, 1)[:, 0])
     return race(x, lambda: KDE(x, kernel="exponential", bandwidth=10, bounds=(0, 6)).quantile(0.5))
+
+
+@target("M2 adaptive", "the modes of an adaptive Epanechnikov estimate, n = 1e5", "100 T", 1)
+def modes_of_an_adaptive_parabola() -> Race:
+    x = normal(N, 1)[:, 0]
+    return race(x, lambda: KDE(x[: N // 2], adaptive=True, kernel="epa").modes())

@@ -4,15 +4,17 @@
 #include "plan/estimator.h"
 
 #define SLACK_SHARE 1e-3 /* of the tolerance, that a tail may be off by on top of its own error */
-#define SLACK_RATIO 1e-4 /* ends with less than this share of the largest slack are summed apart \
-                          */
-#define ROUNDING 1e-14   /* of a tail, if the kernel is not the Gaussian */
-#define MOST_DOUBT 0.1   /* a difference with this share of its minuend is always good enough */
-#define FEW_PANELS 16    /* cost less than a walk over proxies */
+#define SLACK_RATIO                                                                            \
+    1e-4               /* ends with less than this share of the largest slack are summed apart \
+                        */
+#define ROUNDING 1e-14 /* of a tail, if the kernel is not the Gaussian */
+#define MOST_DOUBT 0.1 /* a difference with this share of its minuend is always good enough */
+#define FEW_PANELS 16  /* cost less than a walk over proxies */
 #define SOURCES_PER_PANEL 100 /* that a walk without proxies sums in a panel's time */
 #define PANEL_BATCH 65536
-#define EXACT_OFFSET 1e15 /* times tol: the bandwidths from 0 up to which nodes round too little \
-                           */
+#define EXACT_OFFSET                                                            \
+    1e15 /* times tol: the bandwidths from 0 up to which nodes round too little \
+          */
 
 typedef struct {
     kf_run *run;

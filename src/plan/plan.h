@@ -7,7 +7,7 @@
 #include "direct/sums.h"
 
 /* The methods, in the order in which they are tried. */
-enum { KF_BY_RIM, KF_BY_BANDS, KF_BY_LATTICE, KF_BY_FAR_LATTICE, KF_BY_SAMPLES };
+enum { KF_BY_RIM, KF_BY_SPANS, KF_BY_BANDS, KF_BY_LATTICE, KF_BY_FAR_LATTICE, KF_BY_SAMPLES };
 
 /* The first method from `first` on that pays, with its stages built. May set problem->cells. */
 int kf_plan_points(kf_problem *problem, int first);

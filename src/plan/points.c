@@ -2,6 +2,7 @@
  * could not vouch for, and logarithms for the sums that are too small for a double. */
 #include "compact/descent.h"
 #include "compact/line.h"
+#include "compact/spans.h"
 #include "gaussian/bands.h"
 #include "gaussian/lattice.h"
 #include "plan/estimator.h"
@@ -23,6 +24,8 @@ static void find_sums(kf_problem *p, int method, double *out) {
     }
     if (method == KF_BY_RIM)
         (p->sources.dim == 1 ? kf_line_sums : kf_descent_sums)(p, out);
+    else if (method == KF_BY_SPANS)
+        kf_spans_sums(p, out);
     else if (method == KF_BY_BANDS)
         kf_bands_sums(p, out);
     else
