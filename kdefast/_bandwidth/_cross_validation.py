@@ -16,12 +16,17 @@ from .. import _core
 from .._base._records import LOGPDF, PDF, Floats, Model, Samples
 from .._base._solvers import find_minimum
 from .._input._data import CheckedData
+from .._input._sources import Whole
 from ._pair_sums import PairSums
 from ._ties import Ties
 
 Score: TypeAlias = Callable[[float], float]
 
-THOROUGH = 20_000  # up to this many rows, the scan is finer and goes down to single samples
+THOROUGH = 2_000  # up to this many rows, the scan is finer and goes down to single samples
+ROUGH_TOL = {1: 1e-8, 2: 1e-6}  # for more rows, by dimension. Scores get flatter as it falls
+ROUGHEST_TOL = 1e-5
+HEAVY = 0.25  # a sample with this share of the weight is left out, not subtracted from its sum
+HEADROOM = 32  # the first table serves bandwidths this many times narrower
 DEEPEST = -60.0  # past the resolution of float64
 SENSIBLE = -3.5  # no ties-only score above this factor may beat a minimum that is returned
 
@@ -37,17 +42,26 @@ class _LeaveOneOut:
             x = np.clip(np.ldexp(x, -exponents, out=x), -1e300, 1e300, out=x)
         self.samples, self.scott = Samples(x, weights), np.ldexp(scott, -exponents)
         self.model = Model(self.scott, data.total, threads=data.threads)
+        if data.size > THOROUGH:
+            self.model = self.model._replace(tol=ROUGH_TOL.get(data.dim, ROUGHEST_TOL))
         self.shares = None if weights is None else weights / data.total
-        self.n = data.n
         # Of a counted row one sample is left out, and this share of the weight stays on its spot.
         self.copies = (
             np.maximum(weights - 1, 0) / data.total
             if weights is not None and data.counted
             else None
         )
+        self.own = 1 / data.n if self.shares is None else self.shares
+        if weights is not None and data.counted:
+            self.own = np.minimum(weights, 1) / data.total
+        self.subtracts = data.size > THOROUGH and np.max(self.own) < HEAVY
+        self.concentration = data.stats[0].concentration
+        self.means: dict[float, tuple[float, float]] = {}
 
-    def at_samples(self, log_factor: float, quantity: int, leave_out: bool) -> Floats:
-        model = self.model._replace(bandwidth=self.scott * 2**log_factor)
+    def at_samples(
+        self, log_factor: float, quantity: int, leave_out: bool, slack: float = 0.0
+    ) -> Floats:
+        model = self.model._replace(bandwidth=self.scott * 2**log_factor, slack=slack)
         values = _core.evaluate(
             model, self.samples, None if leave_out else self.samples.x, quantity
         )
@@ -60,12 +74,22 @@ class _LeaveOneOut:
     def mean(self, values: Floats) -> float:
         return float(values.mean() if self.shares is None else (self.shares * values).sum())
 
+    def mean_densities(self, log_factor: float) -> tuple[float, float]:
+        """At the samples: with each one's own term, and without. One sum gives both."""
+        if log_factor not in self.means:
+            with np.errstate(over="ignore", divide="ignore"):
+                own = self.own / np.prod(self.scott * 2**log_factor * math.sqrt(2 * math.pi))
+            # The own terms alone give a mean of `concentration` peaks.
+            slack = self.model.tol * self.concentration if self.subtracts else 0.0
+            values = self.at_samples(log_factor, PDF, not self.subtracts, slack)
+            with np.errstate(invalid="ignore"):
+                whole, others = (values, values - own) if self.subtracts else (values + own, values)
+                self.means[log_factor] = self.mean(whole), self.mean(others / (1 - self.own))
+        return self.means[log_factor]
+
     def least_squares(self, log_factor: float) -> float:
-        others = 1 - (1 / self.n if self.shares is None else self.shares)
-        if self.copies is not None:
-            others = others + self.copies
-        left_out = self.mean(self.at_samples(log_factor, PDF, True) / others)
-        square = self.mean(self.at_samples(log_factor + 0.5, PDF, False))
+        square = self.mean_densities(log_factor + 0.5)[0]
+        left_out = self.mean_densities(log_factor)[1]
         return (square - 2 * left_out) * float(np.prod(self.scott * math.sqrt(2 * math.pi)))
 
     def likelihood(self, log_factor: float) -> float:
@@ -73,12 +97,35 @@ class _LeaveOneOut:
         return -self.mean(self.at_samples(log_factor, LOGPDF, True))
 
 
-def _least_squares_by_tables(data: CheckedData, scott: float) -> Score:
-    sums, own = PairSums(data, headroom=32), 1 / data.size
+def _left_out_pairs(data: CheckedData, sums: PairSums) -> Score | None:
+    """From h to the mean over the samples of the others' mean kernel. None if one is heavy."""
+    if data.counted or not data.weighted:
+        return lambda h: (sums(h) - 1 / data.size) / (1 - 1 / data.size)
+    x, weights = _core.gather(data.samples)
+    assert weights is not None
+    if (shares := weights / data.total).max() >= HEAVY:
+        return None
+    # With the shares p and q = p / (1 - p), q'Kp is r'Kr - e'Ke for e = (q - p) / 2 and r = p + e.
+    excess = shares * shares / (1 - shares) / 2
+    own = 2 * float(excess.sum())
+
+    def quadratic_form(vector: Floats) -> Score:
+        reweighted = data.scanned(Whole(Samples(x, vector, omit=not vector.all())), False)
+        means = PairSums(reweighted, HEADROOM)
+        return lambda h: means(h) * reweighted.total**2
+
+    larger, smaller = quadratic_form(shares + excess), quadratic_form(excess)
+    return lambda h: larger(h) - smaller(h) - own
+
+
+def _least_squares_by_tables(data: CheckedData, scott: float) -> Score | None:
+    sums = PairSums(data, HEADROOM)
+    if (left_out_pairs := _left_out_pairs(data, sums)) is None:
+        return None
 
     def score(log_factor: float) -> float:
         square = sums(scott * 2 ** (log_factor + 0.5)) / math.sqrt(2)
-        left_out = (sums(scott * 2**log_factor) - own) / (1 - own)
+        left_out = left_out_pairs(scott * 2**log_factor)
         return (square - 2 * left_out) / 2**log_factor
 
     return score
@@ -122,9 +169,9 @@ def _scan(
 
 def cross_validate(data: CheckedData, scott: Floats, least_squares: bool) -> float | None:
     """The best factor on `scott`, or None if ties draw the score to a spike on each value."""
-    if least_squares and data.dim == 1 and (data.counted or not data.weighted):
-        score = _least_squares_by_tables(data, float(scott[0]))
-    else:
+    by_tables = least_squares and data.dim == 1
+    score = _least_squares_by_tables(data, float(scott[0])) if by_tables else None
+    if score is None:
         scores = _LeaveOneOut(data, scott)
         score = scores.least_squares if least_squares else scores.likelihood
     ties, thorough = functools.cache(lambda: Ties(data, scott)), data.size <= THOROUGH

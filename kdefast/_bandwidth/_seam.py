@@ -12,14 +12,17 @@ from .. import _core
 from .._base._records import Floats, Samples
 from .._input._data import CheckedData
 
-NO_DIRECTION = 1e-9  # a mean resultant length that rounding may account for
+NO_DIRECTION = 1e-6  # a mean resultant length that single precision may account for
 HARMONICS = 8
 
 
 def _phasors(x: Floats, weights: Floats | None, low: float, high: float, harmonic: int) -> Any:
-    angles = (x - low) / (high - low) * (2 * np.pi * harmonic)
-    phasors = np.exp(1j * angles)
-    return phasors if weights is None else phasors * weights
+    """Cosines and sines in single precision, which is many times quicker and places a cut well."""
+    turns = (x - low) / (high - low)
+    turns *= harmonic
+    turns -= np.rint(turns)
+    angles = np.multiply(turns, 2 * np.pi, out=np.empty(len(x), np.float32))
+    return [f(angles) if weights is None else f(angles) * weights for f in (np.cos, np.sin)]
 
 
 def _cut_turns(resultant: Callable[[int], Any]) -> Floats:
@@ -42,13 +45,16 @@ def _opened(x: Floats, turns: Floats, low: float, high: float) -> Floats:
     period = high - low
     cut = np.minimum(low + turns * period, high)
     with np.errstate(over="ignore"):
-        up, down = (turns < 0.5) & (x <= cut), (turns >= 0.5) & (x >= cut)
-        return np.where(up, x + period, np.where(down, x - period, x))
+        moves = (x <= np.where(turns < 0.5, cut, -np.inf)) | (
+            x >= np.where(turns < 0.5, np.inf, cut)
+        )
+        return x + moves * np.where(turns < 0.5, period, -period)
 
 
 def _sum_of_piece(axis: int, low: float, high: float, harmonic: int, samples: Samples) -> Any:
     x, weights = _core.gather(samples)
-    return _phasors(x[:, axis], weights, low, high, harmonic).sum()
+    parts = _phasors(x[:, axis], weights, low, high, harmonic)
+    return np.complex128(complex(*(part.sum(dtype=np.float64) for part in parts)))
 
 
 def _resultant(data: CheckedData, axis: int, low: float, high: float, harmonic: int) -> Any:
@@ -83,7 +89,9 @@ def cut_groups_open(samples: Samples, sizes: Any, low: float, high: float) -> Sa
     totals = sizes if weights is None else np.add.reduceat(weights, starts)
 
     def resultant(harmonic: int) -> Any:
-        return np.add.reduceat(_phasors(x, weights, low, high, harmonic), starts) / totals
+        parts = _phasors(x, weights, low, high, harmonic)
+        cosines, sines = (np.add.reduceat(part, starts, dtype=np.float64) for part in parts)
+        return (cosines + 1j * sines) / totals
 
     turns = np.repeat(_cut_turns(resultant), sizes)
     return samples._replace(x=_opened(x, turns, low, high)[:, None])

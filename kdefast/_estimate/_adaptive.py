@@ -7,7 +7,8 @@ import numpy as np
 from .._base._errors import warn
 from .._base._records import Floats
 from .._input._options import WIDEST, Options
-from ._boundary._reflect import FLAT, Folded, TooManyImagesError
+from ._boundary._images import TooManyImagesError
+from ._boundary._reflect import FLAT, Folded
 from ._fit import FACTOR_DIGITS, Fit
 
 CAPPED_IMAGES = 2_000  # about how many a point has once the factors are capped for them

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -18,9 +19,9 @@ from ._boundary._truncate import Truncated
 from ._domain import LARGEST, Domain
 from ._grid_area import area_under, is_checked, is_coarse, is_off, least_mass, warn_of_area
 from ._grid_axes import make_axes, values_inside
-from ._grids import pointwise_grid
+from ._log_grid import MARGIN, divided_grid, tilted_grid
 from ._masses import interval_masses
-from ._sum import KernelSum, make_model
+from ._sum import KernelSum, finer, make_model
 
 FACTOR_DIGITS = 200  # factor^d may be this many powers of ten from 1
 TERM_DIGITS = 305  # and the total weight over factor^d at most ten to this power
@@ -166,8 +167,19 @@ class Fit:
             axes = [x.clip(-LARGEST, LARGEST) for x in moved]
         if self.domain.origin is None:
             return self.corrected.grid(axes)
-        # Dividing by x would magnify the errors of a plain grid, which follow its largest value.
-        return pointwise_grid(lambda x: self._inside(x, False), axes)
+        return self._log_grid(axes, self.domain.origin)
+
+    def _log_grid(self, axes: Sequence[Floats], origin: Floats) -> Floats:
+        # Each axis as a column of points, so that the domain can take them to its coordinates
+        rows = np.arange(max(map(len, axes)))
+        columns = self.domain.to_working(np.array([x.take(rows, mode="clip") for x in axes]).T).T
+        working = [y[: len(x)] for x, y in zip(axes, columns, strict=True)]
+        uncorrected = type(self.corrected) is CorrectedSum
+        if uncorrected and (values := tilted_grid(self.plain, working, origin)) is not None:
+            return values
+        fine = self.with_tol(finer(self.options.tol, MARGIN))
+        gain, pdf = self.options.tol / fine.options.tol, partial(self._inside, logs=False)
+        return divided_grid(fine.corrected.grid(working), gain, axes, origin, pdf)
 
     def grid(self, request: GridRequest) -> tuple[list[Floats], Floats]:
         """A grid's axes, and the density on it."""

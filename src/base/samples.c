@@ -98,6 +98,24 @@ static double log_ratio(double x, double origin) {
     return isnormal(ratio) ? log(ratio) : log(x) - log(origin);
 }
 
+static bool is_moderate(double x) { return x >= 1e-150 && x <= 1e150; }
+
+/* A value gets the same bits whatever its block holds, so a sample on a bound stays on it. */
+static void take_logs(double *x, int64_t n, double origin) {
+    double least = INFINITY, most = 0;
+    const bool usual = is_moderate(origin);
+    if (usual && kf_simd->extent(x, n, &least, &most) && is_moderate(least) && is_moderate(most)) {
+        kf_simd->log_ratios(x, n, origin);
+        return;
+    }
+    for (int64_t i = 0; i < n; i++) {
+        if (usual && is_moderate(x[i]))
+            kf_simd->log_ratios(x + i, 1, origin);
+        else
+            x[i] = log_ratio(x[i], origin);
+    }
+}
+
 /* Moves the rows that count to the front, and returns their number. */
 static int64_t drop_rows(double *x, int dim, double *w, int64_t n) {
     bool keep[KF_BLOCK];
@@ -131,8 +149,7 @@ kf_points kf_read(const kf_samples *s, int64_t begin, int64_t end, double *space
     if (w && s->weight_scale != 1)
         for (int64_t i = 0; i < p.n; i++) w[i] = KF_MAX(w[i] * s->weight_scale, 0x1p-1074);
     for (int k = 0; s->log_origin && k < s->dim; k++)
-        for (int64_t i = 0; s->log_origin[k] && i < p.n; i++)
-            space[k * KF_BLOCK + i] = log_ratio(space[k * KF_BLOCK + i], s->log_origin[k]);
+        if (s->log_origin[k]) take_logs(space + k * KF_BLOCK, p.n, s->log_origin[k]);
     if (s->factors) p.factor = s->factors + begin;
     p.readable = p.n;
     return p;

@@ -2,20 +2,26 @@
  * against the one that it found: a grid that misses the data's peak gets a stricter pass, and at
  * last the treatment of scattered targets. */
 #include "gaussian/grid.h"
+#include "base/sort.h"
 #include "compact/pieces.h"
 #include "compact/rims.h"
 #include "gaussian/bands.h"
 
 #define MESH_POINTS (1 << 18) /* nodes, and as many sources, at a time as scattered points */
+#define SLACK_SHARE 0.2       /* of the tolerance, that spares far nodes their exact sums */
 #define FINEST_COMPRESSION 1e-14
 #define CLEAR_GAIN 1.2 /* that a method which may prove too rough must promise */
 /* A grid of fewer nanoseconds is summed directly, which gives its small values their digits too. */
 #define TRIFLE 1.5e4
 
-static void sum_as_points(const kf_grid_pass *pass, const kf_model *model, double *out) {
+/* Each node may be off by `slack`, as a share of all the kernels on one spot. */
+static void sum_with_slack(const kf_grid_pass *pass, double slack, double *out) {
     kf_arena arena = {pass->run, NULL};
     int dim = pass->sources->dim;
-    int64_t stride = KF_MIN(pass->cells, MESH_POINTS), chunk = 2 * MESH_POINTS / (dim + 1);
+    int64_t stride = KF_MIN(pass->cells, MESH_POINTS), chunk = MESH_POINTS;
+    kf_model model = *pass->model;
+    model.slack = slack / (double)kf_ceil_div(pass->sources->n, chunk);
+    model.tol *= 1 - SLACK_SHARE;
     double *x = KF_NEW(&arena, (dim + 2) * stride, double);
     for (int64_t first = 0; first < pass->cells && !kf_failed(pass->run); first += stride) {
         kf_points mesh = {
@@ -29,7 +35,7 @@ static void sum_as_points(const kf_grid_pass *pass, const kf_model *model, doubl
         kf_samples targets = kf_as_samples(&mesh);
         for (int64_t begin = 0; begin < pass->sources->n && !kf_failed(pass->run); begin += chunk) {
             kf_samples sources = kf_slice(pass->sources, begin, begin + chunk);
-            kf_evaluate_once(pass->run, model, &sources, &targets, KF_PDF, values);
+            kf_evaluate_once(pass->run, &model, &sources, &targets, KF_PDF, values);
             for (int64_t j = 0; j < mesh.n; j++)
                 if (isfinite(out[first + j])) kf_add(out + first + j, carries + j, values[j]);
         }
@@ -75,6 +81,57 @@ static double likely_share(const kf_grid_pass *pass) {
         share *= span > 3.0 * (double)pass->axes->size[k] ? 0 : 1 / (1 + span);
     }
     return KF_MAX(share, 1e-3 / (double)pass->sources->n);
+}
+
+static double log_peak(const kf_model *model, int dim) {
+    return kf_log_scale(kf_normalisation(model, dim)) + log(model->total);
+}
+
+/* A guess at the largest value's share of the peak: from some of the sources, at the nodes next to
+ * a few of them. Those sources' own terms are taken off. */
+static double probed_share(const kf_grid_pass *pass) {
+    enum { PROBES = 16, PROBED_SOURCES = KF_BLOCK };
+    kf_arena arena = {pass->run, NULL};
+    kf_samples some = *pass->sources;
+    const int64_t step = kf_ceil_div(some.n, PROBED_SOURCES);
+    some.n /= step, some.x.row_stride *= step, some.weights.row_stride *= step;
+    some.factors = NULL;
+    double x[KF_GRID_DIM * PROBES], logs[PROBES], share = 0;
+    kf_points points;
+    if (kf_load(&arena, &some, &points) && points.n) {
+        for (int k = 0; k < some.dim; k++)
+            for (int i = 0; i < PROBES; i++) {
+                const double *nodes = pass->axes->nodes[k];
+                const double place = kf_axis(&points, k)[i * points.n / PROBES];
+                x[k * PROBES + i] = nodes[kf_count_below(nodes, pass->axes->size[k] - 1, place)];
+            }
+        const kf_samples targets =
+            kf_as_samples(&(kf_points){.n = PROBES, .stride = PROBES, .dim = some.dim, .x = x});
+        kf_model model = *pass->model;
+        model.total = points.mass;
+        kf_evaluate_once(pass->run, &model, &some, &targets, KF_LOGPDF, logs);
+        for (int i = 0; i < PROBES && !kf_failed(pass->run); i++)
+            share =
+                KF_MAX(share, exp(logs[i] - log_peak(&model, some.dim)) - 2.0 / (double)points.n);
+    }
+    kf_release(&arena);
+    return share;
+}
+
+/* The slack follows the largest value: first a guess at it, and then what that pass found. */
+static void sum_as_points(const kf_grid_pass *pass, double *out) {
+    const kf_model *model = pass->model;
+    const double allowed = SLACK_SHARE * model->tol;
+    const bool exact = model->method == KF_DIRECT || direct_cost(pass) < 100 * TRIFLE ||
+                       kf_kernels[model->kernel].profile == KF_POLYNOMIAL;
+    const double probed = exact || pass->sources->factors ? 0 : probed_share(pass);
+    const double slack = exact ? 0 : allowed * KF_MAX(likely_share(pass) / 8, probed / 3);
+    sum_with_slack(pass, slack, out);
+    if (!(slack > 0) || kf_failed(pass->run)) return;
+    const double most = kf_clip_at_zero(out, pass->cells);
+    const double share =
+        isfinite(most) ? exp(log(most) - log_peak(model, pass->sources->dim)) - slack : 0;
+    if (slack > allowed * share) sum_with_slack(pass, allowed * KF_MAX(share, 0), out);
 }
 
 /* Returns whether `out` holds sums within the tolerance. */
@@ -138,6 +195,6 @@ void kf_grid(kf_run *run, const kf_model *model, const kf_samples *sources, cons
         sum_in_reach(&pass, out)) {
         if (!kf_failed(run)) kf_apply_scale(kf_normalisation(model, sources->dim), out, pass.cells);
     } else {
-        sum_as_points(&pass, model, out);
+        sum_as_points(&pass, out);
     }
 }

@@ -107,16 +107,33 @@ static int64_t sift(const double *x, const double *w, int64_t n, double low, dou
              : sift_as(x, NULL, n, low, high, inside, below, rows);
 }
 
-/* x = 2^e m with m near 1, and ln m = 2 atanh z, z = (m - 1) / (m + 1), |z| < 0.172. */
+/* The e, plus the exponent's bias, for which x = 2^e m with m within a factor of sqrt(2) of 1. */
+INLINE bits nearest_exponent(vec x) {
+    return ((bits)x + ((bits)splat(1) - (bits)splat(0.70710678118654752))) >> 52;
+}
+
+/* ln(x / origin) + shift, where x / origin = 2^e m. With z = (m - 1) / (m + 1), ln m = 2 atanh z
+ * and |z| < 0.172. Scaling x by 2^-e is exact, and so is taking the origin from that. */
+INLINE vec log_over(vec x, double origin, bits field, double shift) {
+    vec m = (vec)((bits)x - ((field - 1023) << 52));
+    vec e = (vec)(field + (bits)splat(ROUNDER)) - (ROUNDER + 1023);
+    vec z = (m - origin) / (m + origin), square = z * z, p = splat(2.0 / 19);
+    EACH(k, 9) p = p * square + 2.0 / (17 - 2 * k);
+    return (e * KF_LN2 + shift) + z * p;
+}
+
+static void log_ratios(double *x, int64_t n, double origin) {
+    const double inverse = 1 / origin;
+    for (int64_t i = 0; i < n; i += LANES) {
+        vec v = load_some(x + i, n - i, origin);
+        store_some(x + i, n - i, log_over(v, origin, nearest_exponent(v * inverse), 0));
+    }
+}
+
 static void logarithm(double *x, int64_t n, double shift) {
     for (int64_t i = 0; i < n; i += LANES) {
-        bits raw = (bits)load_some(x + i, n - i, 1);
-        bits field = (raw + ((bits)splat(1) - (bits)splat(0.70710678118654752))) >> 52;
-        vec m = (vec)(raw - ((field - 1023) << 52));
-        vec e = (vec)(field + (bits)splat(ROUNDER)) - (ROUNDER + 1023);
-        vec z = (m - 1) / (m + 1), square = z * z, p = splat(2.0 / 19);
-        EACH(k, 9) p = p * square + 2.0 / (17 - 2 * k);
-        store_some(x + i, n - i, (e * KF_LN2 + shift) + z * p);
+        vec v = load_some(x + i, n - i, 1);
+        store_some(x + i, n - i, log_over(v, 1, nearest_exponent(v), shift));
     }
 }
 
@@ -146,6 +163,7 @@ void KF_LOOPS(scans, SET)(kf_simd_table *table) {
     table->central_sums = central_sums;
     table->sift = sift;
     table->logarithm = logarithm;
+    table->log_ratios = log_ratios;
     table->decay = decay;
     table->tail = tail;
 }

@@ -156,6 +156,8 @@ typedef struct {
                     bool inside, double *below, int32_t *rows);
     /* x = ln x + shift, for positive normal x. */
     void (*logarithm)(double *x, int64_t n, double shift);
+    /* x = ln(x / origin) with a small relative error, if both lie within 1e150 of 1. */
+    void (*log_ratios)(double *x, int64_t n, double origin);
     /* x = exp(-x), for x >= 0. */
     void (*decay)(double *x, int64_t n);
     /* x = the standard normal's upper tail at |x|. */

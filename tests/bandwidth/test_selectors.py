@@ -102,7 +102,7 @@ def test_a_local_minimum_does_not_trap_the_search(method):
 @pytest.mark.parametrize("method", ["lscv", "mlcv"])
 @pytest.mark.parametrize("shape", ["normal", "lognormal"])
 def test_large_data_gives_what_the_weighted_route_does(method, shape):
-    """Weights that are all but equal take sums at every sample, not tables."""
+    """Weights that are all but equal take the sums of weighted data."""
     x = sample(shape, 60_000)
     weights = np.append(1 + 1e-12, np.ones(len(x) - 1))
     expected = select_bandwidth(x, method, weights=weights)
@@ -181,3 +181,14 @@ def test_mlcv_with_an_outlier_in_large_data():
     """The outlier's term is -d^2 / (2 h^2 n), and the others' about -ln h."""
     x = np.append(sample("normal", 40_000), 1e4)
     assert select_bandwidth(x, "mlcv") == pytest.approx(1e4 / 200, rel=0.01)
+
+
+@pytest.mark.parametrize("method", ["lscv", "mlcv"])
+@pytest.mark.parametrize(("dim", "heavy"), [(1, False), (1, True), (2, False), (3, False)])
+def test_the_rough_scan_finds_the_true_minimum(method, dim, heavy):
+    x, p = sample("gaps", 2100, dim), shares(2100, True)
+    if heavy:
+        p = np.append(0.5, p[1:]) / (1.5 - p[0])
+    h = np.atleast_1d(select_bandwidth(x, method, weights=p))
+    below, here, above = (cv_score(method, x, p, h * factor) for factor in (0.995, 1, 1.005))
+    assert here < min(below, above)

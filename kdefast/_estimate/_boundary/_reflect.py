@@ -1,24 +1,29 @@
 """Reflecting and periodic bounds: the density at a point is the plain sum at all of its images.
 
-Moving the targets, not the samples, copies no data, and conserves mass for any kernel.
+Moving the targets copies no data, and serves any kernel at any point. Where the samples' images
+near the bounds are few, one sum over a padded copy is quicker, and gives all but the far tails.
 """
 
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..._base._kernels import Kernel
+from ..._base._once import made_once
 from ..._base._records import LOGPDF, PDF, Flags, Floats
+from ..._input._data import scan_piece
+from ..._input._sources import Whole
 from .._grids import pointwise_grid
 from .._sum import KernelSum
 from ._corrected import CorrectedSum
+from ._images import MOST_IMAGES, TooManyImagesError, find_images
+from ._padding import Padded, pad
 
-MOST_IMAGES = 100_000
 BATCH = 1 << 19  # numbers of images to one sum
 GRID_BATCH = 1 << 21  # cells of images to one sum
+MOST_TO_PAD = 1 << 20  # numbers that a grid may copy
 FLAT = 3.0  # a Gaussian this many times wider than the bounds folds to a constant, within 1e-19
 TILTED_BOX_ERROR = 1e-16  # absolute, of a box's mass under a covariance, wherever the box lies
 UNDERFLOW = -1500.0  # ln of a share of the peak that no double can show
@@ -26,6 +31,9 @@ UNDERFLOW = -1500.0  # ln of a share of the peak that no double can show
 
 def wrap(x: Floats, bounds: Floats) -> Floats:
     """Move the finite coordinates that lie outside bounded axes inside, by whole periods."""
+    columns = zip(x.T, bounds.tolist(), strict=True)
+    if all(low <= c.min(initial=low) and c.max(initial=high) <= high for c, (low, high) in columns):
+        return x
     outside = ((x < bounds[:, 0]) | (x > bounds[:, 1])) & np.isfinite(x)
     if not outside.any():
         return x
@@ -35,48 +43,6 @@ def wrap(x: Floats, bounds: Floats) -> Floats:
     x = x.copy()
     x[outside] = np.clip(rest - np.floor((rest - low) / period) * period, low, high)
     return x
-
-
-class Images(NamedTuple):
-    """The images of x on one axis are pivot + (sign (x - pivot) + shift). The first is x."""
-
-    signs: Floats
-    pivots: Floats
-    shifts: Floats
-
-    def of(self, x: Floats, which: Any) -> Floats:
-        """(len(which), len(x))"""
-        signs, pivots, shifts = (member[which, None] for member in self)
-        with np.errstate(over="ignore"):
-            return pivots + (signs * (x - pivots) + shifts)
-
-
-class TooManyImagesError(ValueError):
-    """The kernel is too wide for its bounds, or too many axes are bounded."""
-
-
-def find_images(
-    kernel: Kernel, h: float, low: float, high: float, periodic: bool, tol: float
-) -> Images:
-    """All images that can matter to a product kernel, or to any compact one."""
-    rows = [(1.0, 0.0, 0.0)]
-    if not periodic:
-        rows += [(-1.0, bound, 0.0) for bound in (low, high) if math.isfinite(bound)]
-    if (length := high - low) < math.inf:
-        # A point is at most one length from each sample, and the images of shell j at least j - 1.
-        reach = kernel.reach(math.log(tol / 64) - math.log(max(h / length, 1))) * h / length
-        shells = math.hypot(reach, 1) if kernel.gaussian else reach + (not kernel.compact)
-        if not shells < MOST_IMAGES / 2:
-            raise TooManyImagesError(
-                f"a bandwidth of {h:g} is so much wider than the bounds that the kernel would fold "
-                f"over them more than {MOST_IMAGES} times; use a smaller one"
-            )
-        for shell in range(1, math.floor(shells) + 2):
-            if periodic or shell % 2 == 0:
-                rows += [(1.0, 0.0, shell * length), (1.0, 0.0, -shell * length)]
-            elif shell > 1:
-                rows += [(-1.0, low, (1 - shell) * length), (-1.0, high, (shell - 1) * length)]
-    return Images(*np.array(rows).T)
 
 
 def fold_grid(
@@ -156,11 +122,29 @@ class Folded(CorrectedSum):
                 (np.logaddexp if quantity == LOGPDF else np.add).at(values, point, more)
         return values
 
+    @made_once
+    def _padded(self) -> Padded | None:
+        mirrors = np.isfinite(self.box[~self.periodic]).any()
+        mirrors_a_tilt = mirrors and self.plain.model.whitening is not None
+        if mirrors_a_tilt or not isinstance(self.plain.data.source, Whole):
+            return None
+        return pad(self.plain, self.box, self.periodic.tolist())
+
+    def _values(self, points: Floats, quantity: int) -> Floats:
+        if (padded := self._padded) is None:
+            return self._at(points, quantity)
+        values = padded.plain.at(points, quantity)
+        with np.errstate(over="ignore"):
+            floor = padded.log_floor if quantity == LOGPDF else np.exp(padded.log_floor)
+        if len(low := np.flatnonzero(values < floor)):
+            values[low] = self._at(points[low], quantity)
+        return values
+
     def pdf(self, points: Floats) -> Floats:
-        return self._at(points, PDF)
+        return self._values(points, PDF)
 
     def logpdf(self, points: Floats) -> Floats:
-        return self._at(points, LOGPDF)
+        return self._values(points, LOGPDF)
 
     def image_nodes(self, axes: Sequence[Floats]) -> list[Floats]:
         nodes = [images.of(x, slice(None)) for images, x in zip(self.images, axes, strict=True)]
@@ -170,7 +154,21 @@ class Folded(CorrectedSum):
             )
         return nodes
 
+    def _padded_grid(self, axes: Sequence[Floats]) -> Floats | None:
+        data = self.plain.data
+        if data.n * data.dim > MOST_TO_PAD or (padded := self._padded) is None:
+            return None
+        mass = scan_piece(False, data.threads, padded.plain.data.samples)[0].mass
+        values = padded.plain.replace(total=mass).grid(axes)  # a grid's total is its own weight
+        with np.errstate(divide="ignore", over="ignore"):
+            values *= mass / self.plain.model.total
+            return values if np.log(values.max()) >= padded.log_floor else None
+
     def grid(self, axes: Sequence[Floats]) -> Floats:
+        # A line has few images, and folding its nodes copies nothing.
+        is_plain_line = len(axes) == 1 and self.plain.factor_range == (1, 1)
+        if not is_plain_line and (values := self._padded_grid(axes)) is not None:
+            return values
         by_patches = self.plain.separable or self.plain.kernel.compact
         if not by_patches or self.plain.factor_range != (1, 1):
             return pointwise_grid(self.pdf, axes)  # the core would sum node by node anyway
