@@ -1,21 +1,27 @@
 /* Sources go down a tree of the targets. At each node, those that reach no point of its box are
  * dropped, and those that reach all of it become one polynomial there. Only the rest, which lie on
  * the rim of some target's support, go on to the children, and at a leaf they are summed pair by
- * pair. A target with N samples in reach thus meets about sqrt(N) of them in 2-D.
+ * pair. A target with N samples in reach thus meets about sqrt(N) of them in 2-D. For a product
+ * kernel, every few levels also take the rim's straight edges away (edges.c), and leave its
+ * corners.
  *
  * Nothing is ever subtracted from a sum, and each polynomial is centred on its own box, so the
  * rounding is a fixed share of the weight that a target meets. */
 #include "compact/descent.h"
 
 #include "base/sort.h"
-#include "compact/shape.h"
+#include "compact/edges.h"
 #include "direct/tree.h"
 
-#define MOST_LEVELS 16    /* below a tile; a node that deep is treated as a leaf */
-#define LARGEST_TILE 4096 /* targets in one task */
+#define MOST_LEVELS 16               /* below a tile; a node that deep is treated as a leaf */
+#define LARGEST_TILE KF_EDGE_TARGETS /* targets in one task */
 #define LEAST_TILES 64
 #define PLAIN_ADDITIONS 64 /* in a row, within one batch */
 #define SAFE_MARGIN 20     /* between an expansion's rounding and `tol`, or none is made */
+
+#define SWEEP_SPACING 3    /* the targets of a node that sweeps its edges, over those of the next */
+#define LEAST_TO_SWEEP 160 /* targets */
+#define LEAST_EDGE_SHARE 1.0 /* sources on the edges, per target */
 
 /* Nanoseconds; those of vector work are for four lanes. */
 #define ENTRY_COST 0.09  /* per entry of an expansion's tensor, and per source or target */
@@ -29,11 +35,13 @@
 typedef struct {
     double *lists; /* the rim at each level, and then the sources inside */
     double *tensor, *space;
+    kf_edge_space *edges;
 } scratch;
 
 typedef struct {
     const kf_problem *problem;
     kf_shape shape;
+    kf_shape endless[KF_GRID_DIM];    /* for sifting: with no end to the reach on one axis */
     double term_sizes[KF_MOST_TERMS]; /* bounds on the coefficients of Taylor's series */
     double rounding;                  /* of an expansion, as a share of its sources' weight */
     const kf_tree *sources, *targets;
@@ -94,6 +102,7 @@ static void add_to_tie(const descent_job *job, const kf_node *node, const kf_lis
 
 /* The terms of Taylor's series that show within `radius` reaches of its centre. */
 static int terms_needed(const descent_job *job, double radius) {
+    if (job->shape.form == KF_SERIES) return 2; /* the cosine and the sine */
     int terms = 1;
     double power = 1;
     for (int j = 1; j <= job->shape.degree; j++) {
@@ -140,7 +149,45 @@ static void add_inside(const descent_job *job, const kf_node *node, const kf_lis
     add_error(job, node, inside, job->rounding);
 }
 
-static void descend(const tile *t, const kf_node *node, const kf_list *list, int level) {
+static bool may_sweep(const descent_job *job, const kf_node *node, const kf_list *rim,
+                      double most) {
+    const double *box = kf_node_box(job->targets, node), count = (double)(node->end - node->begin);
+    if (job->shape.radial || count < LEAST_TO_SWEEP || count > most) return false;
+    for (int k = 0; k < job->shape.dim; k++)
+        if (box[2 * k + 1] - box[2 * k] > job->shape.reach[k]) return false;
+    return (double)rim->n >= LEAST_EDGE_SHARE * count;
+}
+
+/* Takes from the rim the sources that are on it along one axis only. They are those that would be
+ * inside if that axis had no ends and no kink. */
+static void sweep_edges(const tile *t, const kf_node *node, const kf_expansion *e, kf_list *rim) {
+    const descent_job *job = t->job;
+    const int dim = job->shape.dim;
+    const kf_edge_box own = {.shape = &job->shape,
+                             .box = kf_node_box(job->targets, node),
+                             .targets = targets_of(job, node),
+                             .expansion = *e,
+                             .tolerance = job->problem->model->tol / SAFE_MARGIN,
+                             .sums = job->sums + node->begin,
+                             .errors = job->errors + node->begin,
+                             .space = t->scratch->edges};
+    for (int axis = 0; axis < dim; axis++) {
+        double flat[2 * KF_GRID_DIM];
+        memcpy(flat, own.box, 2 * dim * sizeof *flat);
+        flat[2 * axis + 1] = flat[2 * axis];
+        kf_list edges = list_at(t, MOST_LEVELS + 1);
+        kf_simd->sift_by_box(job->endless + axis, flat, rim, &edges, rim);
+        const bool enough = (double)edges.n >= LEAST_EDGE_SHARE * (double)own.targets.n;
+        if (enough && kf_add_edges(&own, axis, &edges)) continue;
+        for (int k = 0; k <= dim; k++)
+            memcpy(kf_column(rim, k) + rim->n, kf_column(&edges, k), edges.n * 8);
+        rim->n += edges.n;
+    }
+}
+
+/* A node sweeps its edges only if it has at most `most_to_sweep` targets. */
+static void descend(const tile *t, const kf_node *node, const kf_list *list, int level,
+                    double most_to_sweep) {
     const descent_job *job = t->job;
     const double *box = kf_node_box(job->targets, node);
     if (node->tied) {
@@ -157,17 +204,22 @@ static void descend(const tile *t, const kf_node *node, const kf_list *list, int
         add_inside(job, node, &inside, &expansion);
     else if (inside.n)
         add_pairs(job, node, &inside);
+    if (expanding < INFINITY && may_sweep(job, node, &rim, most_to_sweep)) {
+        sweep_edges(t, node, &expansion, &rim);
+        most_to_sweep = count / SWEEP_SPACING;
+    }
     if (!rim.n) return;
     if (!node->children || level == MOST_LEVELS) {
         add_pairs(job, node, &rim);
         return;
     }
     for (int i = 0; i < 2; i++)
-        descend(t, job->targets->nodes + node->children + i, &rim, level + 1);
+        descend(t, job->targets->nodes + node->children + i, &rim, level + 1, most_to_sweep);
 }
 
 static void send_batch(tile *t) {
-    if (t->batch.n && !kf_stopped(t->job->problem->run)) descend(t, t->node, &t->batch, 1);
+    if (t->batch.n && !kf_stopped(t->job->problem->run))
+        descend(t, t->node, &t->batch, 1, KF_EDGE_TARGETS);
     t->batch.n = 0;
     t->batches++;
 }
@@ -255,6 +307,10 @@ void kf_descent_sums(const kf_problem *p, double *out) {
     descent_job job = {.problem = p, .out = out};
     kf_shape_of(&p->terms, dim, &job.shape);
     bound_terms(&job);
+    for (int k = 0; k < dim; k++) {
+        job.endless[k] = job.shape;
+        job.endless[k].reach[k] = INFINITY;
+    }
     kf_tree own_tree;
     job.sources = kf_source_tree(p, true);
     job.targets = p->at_sources ? job.sources : &own_tree;
@@ -276,7 +332,8 @@ void kf_descent_sums(const kf_problem *p, double *out) {
         job.scratches[i] =
             (scratch){KF_NEW(&arena, (MOST_LEVELS + 2LL) * (dim + 1) * KF_LIST_STRIDE, double),
                       KF_NEW(&arena, KF_MOST_TERMS * KF_MOST_TERMS * KF_MOST_TERMS, double),
-                      KF_ZEROS(&arena, KF_FEATURE_SPACE, double)};
+                      KF_ZEROS(&arena, KF_FEATURE_SPACE, double),
+                      job.shape.radial ? NULL : kf_new_edge_space(&arena)};
     kf_parallel(p->run, workers, job.tile_count, tile_task, &job);
     p->run->paths |= KF_PATH_DESCENT;
     kf_release(&arena);

@@ -63,6 +63,16 @@ static bool is_power(const kf_kernel *kernel, int step, int power) {
     return true;
 }
 
+static bool is_cosine(const kf_kernel *kernel) {
+    for (int i = 0; i <= KF_MOST_TERMS; i++) {
+        const double v = (double)i / KF_MOST_TERMS;
+        double value = 0;
+        for (int k = kernel->degree; k >= 0; k--) value = value * v + kernel->coefficients[k];
+        if (fabs(value - sin(KF_PI / 2 * v)) > NEGLIGIBLE) return false;
+    }
+    return true;
+}
+
 kf_form kf_form_of(const kf_terms *terms, int dim) {
     const kf_kernel *kernel = &terms->kernel;
     const bool product = terms->metric == KF_PRODUCT;
@@ -73,8 +83,8 @@ kf_form kf_form_of(const kf_terms *terms, int dim) {
             is_power(kernel, forms[form].step, forms[form].power))
             return form;
     long double series[KF_MOST_TERMS];
-    const bool vanishes = kernel->coefficients[0] == 0;
-    return product && vanishes && divide_into_series(kernel, series) > 0 ? KF_SERIES : KF_NO_FORM;
+    const bool cosine = product && is_cosine(kernel);
+    return cosine && divide_into_series(kernel, series) > 0 ? KF_SERIES : KF_NO_FORM;
 }
 
 double kf_form_cost(kf_form form, int dim) {

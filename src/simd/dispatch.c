@@ -18,6 +18,7 @@ const kf_simd_table *const kf_simd = &loops;
         ENTER(windows, set);             \
         ENTER(rims, set);                \
         ENTER(supports, set);            \
+        ENTER(expansions, set);          \
         ENTER(products, set);            \
         ENTER(moments, set);             \
         ENTER(strips, narrow);           \

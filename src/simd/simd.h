@@ -209,7 +209,7 @@ typedef struct {
     void (*add_to_rim)(const kf_ball *ball, const kf_stripe *stripe);
     void (*add_inside)(const kf_stripe_polynomial *polynomial, const kf_stripe *stripe);
 
-    /* supports.c */
+    /* supports.c and expansions.c */
     /* Adds each target's sum over the list to out[j], or NaN if the target is too far out. */
     void (*add_pairs)(const kf_shape *shape, const kf_list *list, const kf_points *targets,
                       double *out);

@@ -1,8 +1,7 @@
 /* Kernels other than the Gaussian, for targets that lie close together: the sources on the rim of
  * their supports are summed pair by pair, and those inside become one polynomial. */
-#include "simd/vector.h"
+#include "simd/totals.h"
 
-#define U MOST_CHAINS
 #define PAIR_ROWS 512 /* sources that stay in the first cache while all targets pass */
 
 /* ---- Pairs ------------------------------------------------------------------------------- */
@@ -79,7 +78,7 @@ INLINE void pairs_as(kf_form form, int dim, bool radial, const kf_shape *s, cons
                 else
                     product_terms(s, form, dim, x, t, w, sums);
             }
-            EACH(u, U) if (j + u < targets->n) out[j + u] += add_lanes(sums[u]) * s->height;
+            add_totals(sums, s->height, 0, targets->n - j, out + j);
         }
     }
 }
@@ -214,141 +213,6 @@ static void sift_by_box(const kf_shape *s, const double *box, const kf_list *lis
         sift_in(3, s, box, list, inside, rim);
 }
 
-/* ---- Expansions --------------------------------------------------------------------------
- *
- * A source lies at s and a target at t from the box's centre, in reaches. On a ball each of the b
- * factors is 1 - |s - t|^2 = (1 - |s|^2, s, 1) . (1, 2 t, -|t|^2). A product has a factor for each
- * axis, which is Taylor's series of K(|s - t|) in -t. */
-
-#define STEP (U * LANES)
-
-INLINE double *feature_row(const kf_expansion *e, int factor, int feature) {
-    return e->space + (factor * KF_MOST_TERMS + feature) * KF_FEATURE_ROWS;
-}
-
-/* The features of STEP sources, of which `n` count, go to place `at` of their rows. */
-INLINE void ball_features(const kf_shape *s, const kf_expansion *e, const kf_list *list, int64_t i,
-                          int64_t n, int64_t at) {
-    for (int u = 0; u < STEP; u += LANES) {
-        vec room = splat(1);
-        for (int k = 0; k < s->dim; k++) {
-            vec x = load_some(kf_column(list, k) + i + u, n - u, e->centre[k]);
-            vec offset = (x - e->centre[k]) * s->inverse[k];
-            room -= offset * offset;
-            store(feature_row(e, 2, 1 + k) + at + u, offset);
-        }
-        store(feature_row(e, 2, 0) + at + u, room);
-        store(feature_row(e, 2, 1 + s->dim) + at + u, splat(1));
-    }
-}
-
-INLINE void axis_features(const kf_shape *s, const kf_expansion *e, int axis, const double *x,
-                          int64_t n, int64_t at) {
-    const int factor = KF_GRID_DIM - s->dim + axis, step = s->step;
-    vec side[U], distance[U], stride[U];
-    EACH(u, U) {
-        vec place = load_some(x + u * LANES, n - u * LANES, e->centre[axis]);
-        side[u] = choose((mask)(place > e->low[axis]), splat(1), splat(-1));
-        stride[u] = distance[u] = (place - e->centre[axis]) * s->inverse[axis] * side[u];
-    }
-    for (int k = 1; k < step; k++) EACH(u, U) stride[u] *= distance[u];
-    for (int j = 0; j < e->features[factor]; j++) {
-        int k = s->degree;
-        vec p[U];
-        EACH(u, U) p[u] = splat(s->taylor[j][k]);
-        for (; k - step >= j; k -= step)
-            EACH(u, U) p[u] = p[u] * stride[u] + s->taylor[j][k - step];
-        for (; k > j; k--) EACH(u, U) p[u] *= distance[u];
-        if (j % 2) EACH(u, U) p[u] *= side[u];
-        EACH(u, U) store(feature_row(e, factor, j) + at + u * LANES, p[u]);
-    }
-}
-
-/* out[k] += the dot product of `head` with the last factor's k-th feature. */
-INLINE void add_dots(const kf_expansion *e, const double *head, int first, int64_t rows,
-                     double *out) {
-    for (int k = first; k < e->features[2]; k += U) {
-        const double *row = feature_row(e, 2, k);
-        vec sums[2][U] = {{{0}}};
-        for (int64_t i = 0; i < rows; i += 2 * LANES) EACH(half, 2) {
-                vec h = load(head + i + half * LANES);
-                EACH(u, U) sums[half][u] += h * load(row + u * KF_FEATURE_ROWS + i + half * LANES);
-            }
-        EACH(u, U) if (k + u < e->features[2]) out[k + u] += add_lanes(sums[0][u] + sums[1][u]);
-    }
-}
-
-/* A ball's factors are alike, so they share their features and the tensor is symmetric: only the
- * entries whose indices ascend are made. */
-static void expand_rows(const kf_shape *s, const kf_expansion *e, const kf_list *list,
-                        int64_t begin, int64_t n) {
-    const int64_t rows = kf_ceil_div(n, STEP) * STEP;
-    const double *w = kf_column(list, s->dim) + begin;
-    double *head = feature_row(e, KF_GRID_DIM, 0);
-    for (int64_t i = 0; i < rows; i += STEP) {
-        if (s->radial) ball_features(s, e, list, begin + i, n - i, i);
-        for (int k = 0; k < s->dim && !s->radial; k++)
-            axis_features(s, e, k, kf_column(list, k) + begin + i, n - i, i);
-    }
-    for (int a = 0; a < e->features[0]; a++)
-        for (int b = s->radial ? a : 0; b < e->features[1]; b++) {
-            const double *first = feature_row(e, s->radial ? 2 : 0, a);
-            const double *second = feature_row(e, s->radial ? 2 : 1, b);
-            for (int64_t i = 0; i < rows; i += LANES) {
-                vec product = load_some(w + i, n - i, 0);
-                if (e->factors > 2) product *= load(first + i);
-                if (e->factors > 1) product *= load(second + i);
-                store(head + i, product);
-            }
-            add_dots(e, head, s->radial ? b : 0, rows,
-                     e->tensor + (a * e->features[1] + b) * e->features[2]);
-        }
-}
-
-static void expand(const kf_shape *s, const kf_expansion *e, const kf_list *list) {
-    const int *count = e->features;
-    memset(e->tensor, 0, sizeof(double) * count[0] * count[1] * count[2]);
-    for (int64_t begin = 0; begin < list->n; begin += KF_FEATURE_ROWS)
-        expand_rows(s, e, list, begin, KF_MIN(KF_FEATURE_ROWS, list->n - begin));
-    /* Each entry that was made stands for all the orders of its indices. */
-    for (int a = 0; s->radial && e->factors > 1 && a < count[0]; a++)
-        for (int b = a; b < count[1]; b++)
-            for (int c = b; c < count[2]; c++) {
-                static const int orders_of_three[] = {1, 3, 6};
-                e->tensor[(a * count[1] + b) * count[2] + c] *=
-                    e->factors == 2 ? 1 + (b < c) : orders_of_three[(a < b) + (b < c)];
-            }
-}
-
-static void add_expansion(const kf_shape *s, const kf_expansion *e, const kf_points *targets,
-                          double *out) {
-    for (int64_t j = 0; j < targets->n; j += LANES) {
-        vec features[KF_GRID_DIM][KF_MOST_TERMS], squares = {0}, sum = {0};
-        EACH(f, KF_GRID_DIM) features[f][0] = splat(1);
-        for (int k = 0; k < s->dim; k++) {
-            const int f = KF_GRID_DIM - s->dim + k;
-            vec x = load_some(kf_axis(targets, k) + j, targets->n - j, e->centre[k]);
-            vec t = (x - e->centre[k]) * s->inverse[k];
-            squares += t * t;
-            if (s->radial) EACH(each, KF_GRID_DIM) features[each][1 + k] = 2 * t;
-            for (int i = 1; !s->radial && i < e->features[f]; i++)
-                features[f][i] = features[f][i - 1] * -t;
-        }
-        if (s->radial) EACH(f, KF_GRID_DIM) features[f][1 + s->dim] = -squares;
-        const double *entry = e->tensor;
-        for (int a = 0; a < e->features[0]; a++) {
-            vec plane = {0};
-            for (int b = 0; b < e->features[1]; b++) {
-                vec row = {0};
-                for (int c = 0; c < e->features[2]; c++) row += features[2][c] * *entry++;
-                plane += features[1][b] * row;
-            }
-            sum += features[0][a] * plane;
-        }
-        store_some(out + j, targets->n - j, load_some(out + j, targets->n - j, 0) + sum);
-    }
-}
-
 /* ---- The line ---------------------------------------------------------------------------- */
 
 static void run_moments(const double *x, const double *w, int64_t n, double origin, double scale,
@@ -400,8 +264,6 @@ static void add_polynomial(const double *c, int order, double origin, double sca
 void KF_LOOPS(supports, SET)(kf_simd_table *table) {
     table->add_pairs = add_pairs;
     table->sift_by_box = sift_by_box;
-    table->expand = expand;
-    table->add_expansion = add_expansion;
     table->run_moments = run_moments;
     table->correlate = correlate;
     table->add_polynomial = add_polynomial;

@@ -1,11 +1,11 @@
-/* What the inner loops of supports.c work on. */
+/* What the inner loops of supports.c and expansions.c work on. */
 #ifndef KF_SUPPORTS_H
 #define KF_SUPPORTS_H
 
 #include "base/kernels.h"
 
 #define KF_RUN 32           /* samples in a run of the line */
-#define KF_FEATURE_ROWS 256 /* sources whose features are held at a time */
+#define KF_FEATURE_ROWS 256 /* numbers set aside for each feature of an expansion */
 
 #define KF_LIST_ROWS 8192
 #define KF_LIST_STRIDE                                                        \
@@ -21,7 +21,7 @@ typedef enum {
     KF_PARABOLA_SQUARED,
     KF_PARABOLA_CUBED,
     KF_CUBIC_CUBED,
-    KF_SERIES, /* any polynomial in 1 - u^2 */
+    KF_SERIES, /* the cosine, as a polynomial in 1 - u^2 */
     KF_DECAY   /* the exponential, in 1-D */
 } kf_form;
 

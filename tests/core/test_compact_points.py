@@ -76,6 +76,26 @@ def test_ties_on_the_edge_of_the_support(dim, kernel, radial, step, simd):
     assert_pdf(values[:10], exact_few, peak=exact.max())
 
 
+@pytest.mark.parametrize("kernel", COMPACT)
+@pytest.mark.parametrize(("step", "offset"), [(0, 0), (0.01, 0), (2**-6, 2**40)])
+def test_crowded_points_on_the_edges_of_many_supports(kernel, step, offset, simd):
+    """The points are dense enough for sweeps, and those on the right have nothing in reach."""
+    rng = np.random.default_rng(0)
+    x, w = rng.uniform(-1.3, 1, (6000, 2)), rng.random(6000) ** 4
+    points = np.vstack([rng.random((3000, 2)) * 0.4 + [left, -0.2] for left in (-0.2, 1.8)])
+    if step:
+        x, points = (np.round(each / step) * step + offset for each in (x, points))
+    h = np.array([1, 0.75]) / oracle.KERNELS[kernel][1]
+    kde = kdefast.KDE(x, bandwidth=h, kernel=kernel, weights=w)
+    with taking("descent"):
+        values = forced(kde, "compressed").pdf(points)
+    exact = forced(kde, "direct").pdf(points[::5])
+    assert_pdf(values[::5], exact, peak=exact.max())
+    assert (exact == 0).any()
+    assert not values[::5][exact == 0].any()
+    assert_pdf(values[::500], oracle.pdf(x, points[::500], h, kernel, w), peak=exact.max())
+
+
 @few_cases
 @pytest.mark.parametrize("shape", ["gaps", "outliers", "spike"])
 def test_leaving_each_sample_out(dim, kernel, radial, shape, simd):
