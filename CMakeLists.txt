@@ -57,9 +57,10 @@ endif()
 
 if(SKBUILD)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
+  file(GLOB binding CONFIGURE_DEPENDS src/binding/*)
   add_custom_command(
     OUTPUT _core.c
-    DEPENDS src/binding/_core.pyx src/binding/kdefast_h.pxd src/binding/distribution.pxi
+    DEPENDS ${binding}
     COMMAND Python::Interpreter -m cython -3 --module-name kdefast._core
             -I ${CMAKE_CURRENT_SOURCE_DIR}/src/binding
             ${CMAKE_CURRENT_SOURCE_DIR}/src/binding/_core.pyx -o _core.c

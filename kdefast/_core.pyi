@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._base._records import Batch, Floats, MassGoal, Model, Reals, Samples, Stats, TailTable
 
+class ScanNeededError(Exception): ...
+
 def select_simd(cap: int) -> str: ...
 def environment(name: bytes) -> str:
     """A variable's value or "", ten times sooner than os.environ gives it."""
@@ -52,8 +54,9 @@ def evaluate_unchecked(
     None means that the sources must be checked, and `evaluate` be asked.
     """
 
-def grid(model: Model, sources: Samples, axes: Sequence[Floats], /) -> Floats:
-    """On finite, ascending axes. `model.total` must be the sources' own weight."""
+def grid(model: Model, sources: Samples, axes: Sequence[Floats], checked: bool = True, /) -> Floats:
+    """On finite, ascending axes. `model.total` must be the sources' own weight. Sources that are not
+    `checked` are checked on the way, or raise ScanNeededError."""
 
 def neighbours(sources: Samples, points: Reals, k: int, threads: int, /) -> Floats: ...
 def normal_box(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,15 @@ from ._base._errors import Option, setting, unsupported, value_error
 from ._base._once import made_once
 from ._base._pickles import check_format, pack
 from ._base._records import CDF, SF, Floats
+from ._core import ScanNeededError
 from ._estimate._build import fit_in_place, fit_to_copy
 from ._estimate._distribution import Inverse, tails
 from ._estimate._fit import Fit
 from ._estimate._modes import find_modes
 from ._input._arrays import Rows, as_count, as_ends, as_floats, as_points
 from ._input._containers import is_dask
-from ._input._door import check_against, read_rows
+from ._input._data import CheckedData
+from ._input._door import check_against, count_rows, needs_no_statistics, read_rows
 from ._input._grid_request import GridRequest, check_grid
 from ._input._options import FINEST_TOL, Arguments, Options, check_options, names_its_options
 from ._input._schema import Schema
@@ -380,7 +383,12 @@ def density(
     }
     rows = as_timed_rows(data, arguments, lazy=True)
     options = check_options(arguments, rows)
-    checked = read_rows(rows, options)
-    request = check_grid(checked.dim, size, limits, cut, rows.schema)
-    options = check_against(checked, options)
-    return _on_grid(fit_in_place(checked, options), request)
+
+    def on_grid(checked: CheckedData) -> Density:
+        request = check_grid(checked.dim, size, limits, cut, rows.schema)
+        return _on_grid(fit_in_place(checked, check_against(checked, options)), request)
+
+    if size is not None and limits is not None and needs_no_statistics(rows, options):
+        with suppress(ScanNeededError):
+            return on_grid(count_rows(rows, options))
+    return on_grid(read_rows(rows, options))

@@ -169,6 +169,11 @@ typedef struct {
 void kf_grid(kf_run *run, const kf_model *model, const kf_samples *sources, const kf_axes *axes,
              double *out);
 
+/* kf_grid for sources that have not been checked, where its one pass can check them too. Returns
+ * false if it cannot, or if a source is not finite. */
+bool kf_grid_unchecked(kf_run *run, const kf_model *model, const kf_samples *sources,
+                       const kf_axes *axes, double *out);
+
 /* The Euclidean distance from each target to its k-th nearest source. */
 void kf_neighbours(kf_run *run, const kf_samples *sources, const kf_samples *targets, int64_t k,
                    double *out);

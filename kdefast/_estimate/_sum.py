@@ -152,7 +152,7 @@ class KernelSum:
     def grid(self, axes: Sequence[Floats]) -> Floats:
         source = self.data.source
         if isinstance(source, Whole):
-            return _core.grid(self.model, source.samples, axes)
+            return _core.grid(self.model, source.samples, axes, self.data.is_scanned)
         model = self.model._replace(tol=finer(self.model.tol, source.pieces))
         return source.reduce(partial(_grid_of_piece, model, axes), operator.add)
 

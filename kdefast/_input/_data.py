@@ -76,6 +76,11 @@ class CheckedData(NamedTuple):
         return self.stats[0].mass
 
     @property
+    def is_scanned(self) -> bool:
+        """False if only the rows were counted, and the values are left to the sum to check."""
+        return self.stats[0].min > -math.inf
+
+    @property
     def samples(self) -> Samples:
         assert isinstance(self.source, Whole)
         return self.source.samples

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from .._base._errors import Option, Row, setting, unsupported, value_error
 from .._base._kernels import Kernel
 from .._base._machine import thread_count
-from .._base._records import Floats, Samples
+from .._base._records import Floats, Samples, Stats
 from ._arrays import Rows, as_column, as_floats, as_pairs
+from ._containers import is_dask
 from ._dask import partitions
 from ._data import (
     CheckedData,
@@ -22,6 +23,9 @@ from ._data import (
 )
 from ._labels import MISSING, encode_labels
 from ._options import FOLDS, NARROWEST, Options, per_axis, periodic_logarithms
+from ._sources import Whole
+
+LEAST_UNSCANNED = 1 << 16  # rows: for fewer, a scan costs less than an attempt to spare it
 
 
 def read_rows(rows: Rows, options: Options) -> CheckedData:
@@ -37,6 +41,23 @@ def read_rows(rows: Rows, options: Options) -> CheckedData:
         remote_threads,
         options.weighting,
     )
+
+
+def needs_no_statistics(rows: Rows, options: Options) -> bool:
+    """Whether a grid with a given size and limits needs nothing of large data but its sum."""
+    if is_dask(rows.x) or len(rows.x) < LEAST_UNSCANNED or isinstance(options.bandwidth, str):
+        return False
+    plain = options.log is False and options.adaptive is False and options.weighting == "relative"
+    return plain and options.weights is None and options.bounds is None and options.kernel.gaussian
+
+
+def count_rows(rows: Rows, options: Options) -> CheckedData:
+    """`read_rows` without a pass over the values, for a sum that checks them as it goes."""
+    samples = as_samples(rows, None, options.bandwidth)
+    n, dim = samples.x.shape
+    stats = Stats(n, 0, -np.inf, np.inf, n, 1 / n, 0, 0, 0)
+    threads = thread_count(options.threads)
+    return CheckedData(Whole(samples), [stats] * dim, False, False, threads, schema=rows.schema)
 
 
 def _unlabelled(count: int, first: int) -> ValueError:

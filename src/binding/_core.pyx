@@ -40,112 +40,11 @@ cdef int interrupted() noexcept nogil:
         return PyErr_CheckSignals()
 
 
-cdef class View:
-    cdef Py_buffer buffer
-
-    def __dealloc__(self):
-        if self.buffer.buf:
-            PyBuffer_Release(&self.buffer)
+class ScanNeededError(Exception):
+    """A sum could not vouch for samples that nothing has checked."""
 
 
-cdef class Call:
-    """One run of the core, and the buffers that it borrows."""
-
-    cdef kf_run run
-    cdef list views
-
-    def __cinit__(self, int threads):
-        self.views = []
-        if PyThread_get_thread_ident() == signalled:
-            kf_run_start(&self.run, threads, interrupted)
-        else:
-            kf_run_start(&self.run, threads, NULL)
-
-    cdef int finish(self) except -1:
-        global paths_taken
-        paths_taken |= self.run.paths
-        if self.run.status == KF_NO_MEMORY:
-            raise MemoryError("kdefast could not allocate its working memory")
-        return -1 if self.run.status == KF_INTERRUPTED else 0  # the handler's exception is set
-
-    cdef Py_buffer *borrow(self, array, int flags) except NULL:
-        cdef View view = View.__new__(View)
-        PyObject_GetBuffer(array, &view.buffer, flags)
-        self.views.append(view)
-        return &view.buffer
-
-    cdef double *doubles(self, array, int64_t count) except? NULL:
-        if array is None:
-            return NULL
-        cdef Py_buffer *buffer = self.borrow(ascontiguousarray(array, float64), PyBUF_C_CONTIGUOUS)
-        if buffer.len != 8 * count:
-            raise ValueError(f"expected {count} numbers, found {buffer.len // 8}")
-        if <size_t>buffer.buf % 8:
-            return self.doubles(ascontiguousarray(array, float64).copy(), count)
-        return <double *>buffer.buf
-
-    cdef void *output(self, array) except? NULL:
-        return self.borrow(array, PyBUF_C_CONTIGUOUS).buf
-
-    cdef Py_buffer *column(self, array, kf_array *out) except NULL:
-        cdef Py_buffer *buffer = self.borrow(array, PyBUF_STRIDES)
-        dtype = array.dtype
-        kind = dtype.kind
-        if kind not in "fiub" or not 1 <= buffer.ndim <= 2:
-            raise TypeError("expected real numbers in one or two axes")
-        out.data, out.size, out.swapped = <const char *>buffer.buf, buffer.itemsize, not dtype.isnative
-        out.kind = ord("u" if kind == "b" else kind)
-        out.row_stride = buffer.strides[0]
-        out.axis_stride = buffer.strides[1] if buffer.ndim == 2 and buffer.shape[1] > 1 else 0
-        return buffer
-
-    cdef int samples(self, record, kf_samples *out) except -1:
-        memset(out, 0, sizeof(kf_samples))
-        x, weights, out.weight_scale, out.omit, log_origin, factors = record
-        cdef Py_buffer *buffer = self.column(x, &out.x)
-        out.n, out.dim = buffer.shape[0], buffer.shape[1] if buffer.ndim == 2 else 1
-        if out.dim < 1 or weights is not None and self.column(weights, &out.weights).shape[0] != out.n:
-            raise ValueError("the samples need an axis, and one weight each")
-        out.log_origin = self.doubles(log_origin, out.dim)
-        out.factors = self.doubles(factors, out.n)
-        return 0
-
-    cdef int targets(self, points, int dim, kf_samples *out) except -1:
-        self.samples((points, None, 1.0, False, None, None), out)
-        if out.dim != dim:
-            raise ValueError("the targets and the sources differ in dimension")
-        return 0
-
-    cdef int model(self, record, int dim, kf_model *out) except -1:
-        bandwidth, out.total, out.kernel, out.metric, out.method, whitening = record[:6]
-        out.tol, out.slack = record.tol, record.slack
-        out.bandwidth = self.doubles(bandwidth, dim)
-        out.whitening = self.doubles(whitening, <int64_t>dim * dim)
-        return 0
-
-    cdef list axes(self, axes, int dim, kf_axes *out):
-        shape = [len(axis) for axis in axes]
-        if len(shape) != dim or dim > <int>KF_GRID_DIM or 0 in shape:
-            raise ValueError("a grid needs one axis with nodes per dimension, and at most three")
-        for k in range(dim):
-            out.size[k], out.nodes[k] = shape[k], self.doubles(axes[k], shape[k])
-        return shape
-
-    cdef int groups(self, record, kf_groups *out) except -1:
-        self.samples(record.first, &out.first)
-        out.count, out.runs = len(record.rows), len(record.run_starts)
-        if record.starts.shape != (out.count, 2) or record.run_starts.shape != (out.runs, 2):
-            raise ValueError("each group and each run needs a start of two offsets")
-        out.rows = <int64_t *>self.output(ascontiguousarray(record.rows, int64))
-        out.starts = <int64_t *>self.output(ascontiguousarray(record.starts, int64))
-        out.run_starts = <int64_t *>self.output(ascontiguousarray(record.run_starts, int64))
-        return 0
-
-
-cdef int read_stats(record, kf_stats *out) except -1:
-    for i in range(<int>STATS):
-        (<double *>out)[i] = record[i]
-    return 0
+include "call.pxi"
 
 
 def select_simd(int cap):
@@ -192,74 +91,7 @@ def gather(record, int threads=1):
     return x.T[:kept], None if record[1] is None else weights[:kept]
 
 
-def scan(record, bint moments, int threads):
-    cdef Call call = Call(threads)
-    cdef kf_samples samples
-    call.samples(record, &samples)
-    out = empty((samples.dim, <int>STATS))
-    cdef kf_stats *stats = <kf_stats *>call.output(out)
-    with nogil:
-        kf_scan(&call.run, &samples, moments, stats)
-    call.finish()
-    return out.tolist()
-
-
-def merge_stats(first, second):
-    cdef kf_stats into, other
-    read_stats(first, &into)
-    read_stats(second, &other)
-    kf_stats_merge(&into, &other)
-    return [(<double *>&into)[i] for i in range(<int>STATS)]
-
-
-def bracket(record, int axis, double low, double high, double step, int64_t capacity, int threads):
-    cdef Call call = Call(threads)
-    cdef kf_samples samples
-    cdef kf_bracket b
-    call.samples(record, &samples)
-    cdef bint weighed = samples.weights.data != NULL or step > 0
-    kept = empty((1 + weighed, capacity))
-    cdef double *values = <double *>call.output(kept)
-    with nogil:
-        kf_scan_bracket(&call.run, &samples, axis, low, high, step, capacity, values,
-                        values + capacity if weighed else NULL, &b)
-    call.finish()
-    return (b.below, b.to_low, b.below_high, b.to_high, b.count, b.mass, b.min, b.max, b.excess,
-            kept[:, :b.kept].copy())
-
-
-def quartiles(record, int axis, stats_record, bint median):
-    cdef Call call = Call(1)
-    cdef kf_samples samples
-    cdef kf_stats stats
-    cdef double[3] levels = [0.25, 0.75, 0.5]
-    cdef double[3] out
-    call.samples(record, &samples)
-    read_stats(stats_record, &stats)
-    with nogil:
-        kf_quantiles(&call.run, &samples, axis, &stats, 2 + median, levels, out)
-    call.finish()
-    return [out[0], out[2], out[1]] if median else [out[0], out[1]]
-
-
-def std(record):
-    cdef kf_stats stats
-    read_stats(record, &stats)
-    return kf_std(&stats)
-
-
-def robust_spread(record, double q1, double q3, double divisor):
-    cdef kf_stats stats
-    read_stats(record, &stats)
-    return kf_robust_spread(&stats, q1, q3, divisor)
-
-
-def rule(int rule, int dim, record, double q1, double q3):
-    cdef kf_stats stats
-    cdef int kind
-    read_stats(record, &stats)
-    cdef double h = kf_rule(rule, dim, &stats, q1, q3, &kind)
-    return h, kind
+include "statistics.pxi"
 
 
 def evaluate(model_record, record, points, int quantity):
@@ -341,8 +173,9 @@ def evaluate_unchecked(model_record, record, points, int quantity):
     return out if done else None
 
 
-def grid(model_record, record, nodes):
+def grid(model_record, record, nodes, bint checked=True):
     cdef Call call = Call(model_record.threads)
+    cdef bint done = True
     cdef kf_model model
     cdef kf_samples sources
     cdef kf_axes axes
@@ -351,8 +184,13 @@ def grid(model_record, record, nodes):
     out = empty(call.axes(nodes, sources.dim, &axes))
     cdef double *values = <double *>call.output(out)
     with nogil:
-        kf_grid(&call.run, &model, &sources, &axes, values)
+        if checked:
+            kf_grid(&call.run, &model, &sources, &axes, values)
+        else:
+            done = kf_grid_unchecked(&call.run, &model, &sources, &axes, values)
     call.finish()
+    if not done:
+        raise ScanNeededError
     return out
 
 
@@ -419,81 +257,4 @@ def grid_groups(model_record, record, bandwidths, totals, nodes):
     return out
 
 
-cdef class Table:
-    """Moments per occupied cell. One thread at a time may use it."""
-
-    cdef kf_table table
-
-    def __cinit__(self, int order, width):
-        cdef Call call = Call(1)
-        if (len(width), order) not in ((1, 8), (2, 16)):
-            raise ValueError("a table is 1-D of order 8, or 2-D of order 16")
-        kf_table_start(&self.table, len(width), order, call.doubles(width, len(width)))
-
-    def __dealloc__(self):
-        kf_table_free(&self.table)
-
-    def __len__(self):
-        return self.table.count
-
-    def cells(self):
-        cdef Call call = Call(1)
-        cdef int64_t count = self.table.count
-        keys, rows = empty((count, self.table.dim)), empty((count, self.table.row_size))
-        if count:
-            memcpy(call.output(keys), self.table.keys, 8 * count * self.table.dim)
-            memcpy(call.output(rows), self.table.rows, 8 * count * self.table.row_size)
-        return keys, rows
-
-    def add(self, keys, rows, double scale):
-        cdef Call call = Call(1)
-        cdef int64_t count = len(keys)
-        cdef double *from_keys = call.doubles(keys, count * self.table.dim)
-        cdef double *from_rows = call.doubles(rows, count * self.table.row_size)
-        with nogil:
-            kf_table_add(&call.run, &self.table, count, from_keys, from_rows, scale)
-        call.finish()
-
-    def compress(self, record, int threads):
-        cdef Call call = Call(threads)
-        cdef kf_samples samples
-        call.samples(record, &samples)
-        if samples.dim != self.table.dim:
-            raise ValueError("the samples and the table differ in dimension")
-        with nogil:
-            kf_table_compress(&call.run, &self.table, &samples)
-        call.finish()
-
-    def coarsened(self, double width):
-        cdef Call call = Call(1)
-        cdef Table coarse = Table(self.table.order, [width])
-        with nogil:
-            kf_table_coarsen(&call.run, &self.table, width, &coarse.table)
-        call.finish()
-        return coarse
-
-    def grid(self, model_record, nodes):
-        cdef Call call = Call(model_record.threads)
-        cdef kf_model model
-        cdef kf_axes axes
-        call.model(model_record, self.table.dim, &model)
-        out = empty(call.axes(nodes, self.table.dim, &axes))
-        cdef double *values = <double *>call.output(out)
-        with nogil:
-            kf_table_grid(&call.run, &model, &self.table, &axes, values)
-        call.finish()
-        return out
-
-    def lags(self, int threads):
-        cdef Call call = Call(threads)
-        out = empty(<int>KF_LAGS * <int>KF_LAG_TERMS)
-        cdef double *values = <double *>call.output(out)
-        with nogil:
-            kf_table_lags(&call.run, &self.table, values)
-        call.finish()
-        return out
-
-
-def pair_sum(lags, double ratio, int derivative):
-    cdef Call call = Call(1)
-    return kf_pair_sum(call.doubles(lags, <int>KF_LAGS * <int>KF_LAG_TERMS), ratio, derivative)
+include "tables.pxi"

@@ -77,6 +77,8 @@ cdef extern from "kdefast.h" nogil:
     bint kf_evaluate_unchecked(kf_run *, const kf_model *, const kf_samples *, const kf_samples *,
                                int, double *)
     void kf_grid(kf_run *, const kf_model *, const kf_samples *, const kf_axes *, double *)
+    bint kf_grid_unchecked(kf_run *, const kf_model *, const kf_samples *, const kf_axes *,
+                           double *)
     void kf_neighbours(kf_run *, const kf_samples *, const kf_samples *, int64_t, double *)
     double kf_normal_box(kf_run *, const kf_samples *, const double *, double, const double *,
                          const double *)

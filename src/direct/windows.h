@@ -13,6 +13,7 @@ typedef struct {
     double reach;               /* in bandwidths */
     double counts[KF_GRID_DIM]; /* about how many nodes of each axis a source reaches */
     bool comb;
+    bool unchecked; /* only a method that would notice a source that is not finite may run */
 } kf_grid_pass;
 
 static inline int64_t kf_node_count(const kf_axes *axes, int dim) {

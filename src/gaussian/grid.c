@@ -251,10 +251,12 @@ bool kf_gaussian_grid(const kf_grid_pass *pass, const kf_layout *layout, double 
     const bool crowded = (double)pass->sources->n > PLANE_CROWD * KF_MIN(cells, MOST_PLANE_CELLS);
     const bool unsorted =
         !layout->stretch && layout->order == KF_LINE_ORDER && (dim == 1 || (dim == 2 && crowded));
+    if (pass->unchecked && !unsorted) return false;
     canvas c = {.layout = layout, .grid = pass->axes};
     bool done = start_canvas(&arena, &c, pass->reach, pass->model->tol, out);
     if (done && !(unsorted && spread_unsorted(pass, &c, request, error)))
-        done = !(unsorted && dim == 1) && spread_sorted(pass, &c, request, error);
+        done =
+            !(unsorted && dim == 1) && !pass->unchecked && spread_sorted(pass, &c, request, error);
     if (done) read_canvas(&arena, &c, out);
     kf_release(&arena);
     return done && !kf_failed(pass->run);

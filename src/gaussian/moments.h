@@ -9,7 +9,8 @@
 #define KF_UNSORTED_COST 3.5 /* nanoseconds for a 1-D sample in kf_unsorted_moments */
 
 /* Moments of KF_LINE_ORDER, in 1-D or 2-D, are so few that samples go straight to them with no
- * sort. Returns false if it fails or gives up, which it also does on a key that is not finite. */
+ * sort. Returns false if it fails or gives up, which it also does on a sample or a key that is not
+ * finite. */
 bool kf_unsorted_moments(kf_arena *arena, const kf_samples *samples, const kf_cell_request *request,
                          double tol, kf_cells *cells);
 /* Their rounding error, as a share of the cell's weight. */

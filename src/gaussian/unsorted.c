@@ -41,6 +41,7 @@ static int64_t find_stray(const moments_job *job, kf_table *table, const kf_poin
     bool kept = true, finite = true;
     for (int k = 0; k < block->dim; k++) {
         const double x = kf_axis(block, k)[i], inverse = job->bulk.inverse_width[k];
+        if (!isfinite(x)) return -1;
         key[k] = kf_key(x * inverse);
         offsets[k * stride] = (x - key[k] * job->bulk.width[k]) * inverse;
         kept &= key[k] >= job->low[k] && key[k] <= job->high[k];

@@ -161,6 +161,7 @@ static bool sum_in_reach(kf_grid_pass *pass, double *out) {
         const double direct = direct_cost(pass);
         double error = 0;
         const bool compressed = sum_compressed(pass, aim, KF_MIN(windows, direct), out, &error);
+        if (!compressed && pass->unchecked) return false;
         if (!compressed && !kf_failed(pass->run)) {
             bool pays = windows < direct && (pass->comb || direct > TRIFLE);
             if ((model->method == KF_AUTO && !pays) || pass->sources->factors) return false;
@@ -197,4 +198,19 @@ void kf_grid(kf_run *run, const kf_model *model, const kf_samples *sources, cons
     } else {
         sum_as_points(&pass, out);
     }
+}
+
+bool kf_grid_unchecked(kf_run *run, const kf_model *model, const kf_samples *sources,
+                       const kf_axes *axes, double *out) {
+    kf_grid_pass pass = {.run = run,
+                         .model = model,
+                         .sources = sources,
+                         .axes = axes,
+                         .cells = kf_node_count(axes, sources->dim),
+                         .unchecked = true};
+    if (kf_kernels[model->kernel].profile != KF_GAUSSIAN || model->method != KF_AUTO ||
+        model->whitening || sources->factors || !sum_in_reach(&pass, out) || kf_failed(run))
+        return false;
+    kf_apply_scale(kf_normalisation(model, sources->dim), out, pass.cells);
+    return true;
 }

@@ -1,0 +1,70 @@
+# The scan, the quartiles and the rules of thumb.
+
+def scan(record, bint moments, int threads):
+    cdef Call call = Call(threads)
+    cdef kf_samples samples
+    call.samples(record, &samples)
+    out = empty((samples.dim, <int>STATS))
+    cdef kf_stats *stats = <kf_stats *>call.output(out)
+    with nogil:
+        kf_scan(&call.run, &samples, moments, stats)
+    call.finish()
+    return out.tolist()
+
+
+def merge_stats(first, second):
+    cdef kf_stats into, other
+    read_stats(first, &into)
+    read_stats(second, &other)
+    kf_stats_merge(&into, &other)
+    return [(<double *>&into)[i] for i in range(<int>STATS)]
+
+
+def bracket(record, int axis, double low, double high, double step, int64_t capacity, int threads):
+    cdef Call call = Call(threads)
+    cdef kf_samples samples
+    cdef kf_bracket b
+    call.samples(record, &samples)
+    cdef bint weighed = samples.weights.data != NULL or step > 0
+    kept = empty((1 + weighed, capacity))
+    cdef double *values = <double *>call.output(kept)
+    with nogil:
+        kf_scan_bracket(&call.run, &samples, axis, low, high, step, capacity, values,
+                        values + capacity if weighed else NULL, &b)
+    call.finish()
+    return (b.below, b.to_low, b.below_high, b.to_high, b.count, b.mass, b.min, b.max, b.excess,
+            kept[:, :b.kept].copy())
+
+
+def quartiles(record, int axis, stats_record, bint median):
+    cdef Call call = Call(1)
+    cdef kf_samples samples
+    cdef kf_stats stats
+    cdef double[3] levels = [0.25, 0.75, 0.5]
+    cdef double[3] out
+    call.samples(record, &samples)
+    read_stats(stats_record, &stats)
+    with nogil:
+        kf_quantiles(&call.run, &samples, axis, &stats, 2 + median, levels, out)
+    call.finish()
+    return [out[0], out[2], out[1]] if median else [out[0], out[1]]
+
+
+def std(record):
+    cdef kf_stats stats
+    read_stats(record, &stats)
+    return kf_std(&stats)
+
+
+def robust_spread(record, double q1, double q3, double divisor):
+    cdef kf_stats stats
+    read_stats(record, &stats)
+    return kf_robust_spread(&stats, q1, q3, divisor)
+
+
+def rule(int rule, int dim, record, double q1, double q3):
+    cdef kf_stats stats
+    cdef int kind
+    read_stats(record, &stats)
+    cdef double h = kf_rule(rule, dim, &stats, q1, q3, &kind)
+    return h, kind
