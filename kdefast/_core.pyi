@@ -55,8 +55,8 @@ def evaluate_unchecked(
     """
 
 def grid(model: Model, sources: Samples, axes: Sequence[Floats], checked: bool = True, /) -> Floats:
-    """On finite, ascending axes. `model.total` must be the sources' own weight. Sources that are not
-    `checked` are checked on the way, or raise ScanNeededError."""
+    """On finite, ascending axes. `model.total` must be the sources' own weight. Sources that are
+    not `checked` are checked on the way, or raise ScanNeededError."""
 
 def neighbours(sources: Samples, points: Reals, k: int, threads: int, /) -> Floats: ...
 def normal_box(

@@ -177,11 +177,12 @@ def test_slots_with_samples_on_their_edges(kernel, h, simd):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_evenly_spaced_nodes_with_factors(seed, simd):
+def test_factors_that_are_far_apart(seed, simd):
     rng = np.random.default_rng(seed)
     x, w, factors = rng.standard_t(3, 300), rng.random(300), 10 ** rng.uniform(-1.5, 1.5, 300)
-    with taking("even"):
-        curve = kdefast.density(x, 701, limits=(-3, 5), bandwidth=0.3, weights=w, adaptive=factors)
+    kde = kdefast.KDE(x, bandwidth=0.3, weights=w, adaptive=factors)
+    with taking("moments"):
+        curve = forced(kde, "compressed").grid(701, limits=(-3, 5))
     assert_grid(curve.values, oracle.pdf(x, curve.x, 0.3, weights=w, factors=factors))
 
 
