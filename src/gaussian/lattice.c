@@ -313,27 +313,33 @@ const kf_lattice *kf_source_lattice(const kf_problem *p, bool far) {
     return lattice && lattice->usable ? lattice : NULL;
 }
 
-/* Nanoseconds, per dimension, from benchmarks/cliffs.py. The dearer order is assumed, so that these
- * need no layout: a kept estimator asks them at every call. */
+/* Nanoseconds, per dimension, from benchmarks/cliffs.py. They need no layout, because a kept
+ * estimator asks them at every call. From LOOSE_TOL on, the products have the lower order. */
+#define LOOSE_TOL 5e-5
+static const double LOOSE_SHARE[KF_GRID_DIM] = {1, 0.45, 0.15};
 static const double SORTING[KF_GRID_DIM] = {9, 14, 20};
 static const double BUILDING[KF_GRID_DIM] = {5e4, 6e4, 3e5};
 static const double PER_SAMPLE[KF_GRID_DIM] = {3, 24, 310};
 static const double PER_CELL[KF_GRID_DIM] = {150, 1400, 3e4};
 static const double PER_CALL[KF_GRID_DIM] = {1500, 4000, 6e4};
 
+static double products_cost(const kf_problem *p, double points, double cells) {
+    const int d = p->sources.dim - 1;
+    const double share = p->model->tol >= LOOSE_TOL ? LOOSE_SHARE[d] : 1;
+    return share * kf_vector_cost(PER_SAMPLE[d] * points + PER_CELL[d] * cells);
+}
+
 double kf_sorting_cost(const kf_problem *p) {
     return BUILDING[0] + SORTING[p->sources.dim - 1] * (double)p->sources.n;
 }
 
 double kf_spreading_cost(const kf_problem *p, int64_t cells) {
-    const int d = p->sources.dim - 1;
-    return BUILDING[d] +
-           kf_vector_cost(PER_SAMPLE[d] * (double)p->sources.n + PER_CELL[d] * (double)cells);
+    return BUILDING[p->sources.dim - 1] + products_cost(p, (double)p->sources.n, (double)cells);
 }
 
 double kf_reading_cost(const kf_problem *p, int64_t cells) {
     const int d = p->sources.dim - 1;
     const double m = (double)p->targets.n;
     return PER_CALL[d] + (d ? SORTING[d] : 0) * m +
-           kf_vector_cost(PER_SAMPLE[d] * m + PER_CELL[d] * KF_MIN(2 * m, (double)cells));
+           products_cost(p, m, KF_MIN(2 * m, (double)cells));
 }

@@ -136,7 +136,9 @@ def test_a_failed_allocation_is_a_memory_error():
         print(sketch.n == 6000)
     """
     environment = {"MALLOC_MMAP_THRESHOLD_": "4096", "MALLOC_ARENA_MAX": "1"}
-    code = "np.linalg.norm(np.ones((300, 300)) @ np.ones((300, 300)))\n" + textwrap.dedent(code)
+    # BLAS's buffers and NumPy's late imports do not fail with a MemoryError, so they come first.
+    warm_up = "import numpy.ma\nnp.linalg.norm(np.ones((300, 300)) @ np.ones((300, 300)))\n"
+    code = warm_up + textwrap.dedent(code)
     assert run(code, **environment).split() == ["True"] * 10
 
 
