@@ -2,7 +2,6 @@
 
 import numpy as np
 from KDEpy import FFTKDE
-from scipy.stats import gaussian_kde
 
 import kdefast
 from kdefast._base._records import Floats
@@ -43,15 +42,3 @@ def grid_race(dim: int, size: int, kernel: str, h: float, peer: FFTKDE) -> Race:
 @target("X3", "3-D Gaussian, n = 1e6, 64³ grid, h = 0.2σ", "KDEpy", 0)
 def volume() -> Race:
     return grid_race(3, 64, "gaussian", 0.2, FFTKDE(bw=0.2))
-
-
-@target("X4", "one interval's probability, n = 100", "scipy", 0)
-def interval() -> Race:
-    x = mixture(100)
-    ours, theirs = kdefast.KDE(x, bandwidth="scott"), gaussian_kde(x)
-    exact = np.diff(oracle.cdf(x, [0, 1], ours.bandwidth))
-    return Race(
-        lambda: ours.integrate(0, 1),
-        lambda: theirs.integrate_box_1d(0, 1),
-        lambda a, b: (relative_error(a, exact), relative_error(b, exact)),
-    )

@@ -49,6 +49,8 @@ def objects_since_format_2():
         "named sketch": Sketch(0.7).update(table),
         "named density": kdefast.density(table, 5),
         "named groups": kdefast.density_by(pd.Series(X[:, 0], name="a"), list("abab"), 5),
+        "images": kdefast.density_by(X, list("abab"), (4, 5), bandwidth=1),
+        "columns": kdefast.density_along(pd.DataFrame(X, columns=["a", "b"]), size=5),
     }
 
 
@@ -70,6 +72,11 @@ def test_format_2_keeps_names_and_units():
         for name, points in (("counts", X), ("signed", X), ("dates", DATES)):
             assert old[name].pdf(points) == pytest.approx(new[name].pdf(points))
         assert old["named groups"]["b"].names == ("a",)
+        for name in ("images", "columns"):
+            stored, fresh = old[name].to_dict(), new[name].to_dict()
+            assert stored.keys() == fresh.keys() and old[name].labels == ["a", "b"]
+            assert np.allclose(stored["x"], fresh["x"])
+            assert_grid(stored["density"], fresh["density"])
         point = QTable({"b": [2.0], "a": [1000] * u.m})
         assert old["named"].pdf(point) == pytest.approx(KDE(X).pdf([[1, 2]]))
         assert old["pint"].pdf(pint.Quantity(1000, "m")) == pytest.approx(KDE(X[:, 0]).pdf(1))
