@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _core
 from ._base._errors import Option, setting, unsupported, value_error
 from ._base._once import made_once
 from ._base._pickles import check_format, pack
 from ._base._records import CDF, SF, Floats
-from ._core import ScanNeededError
 from ._estimate._build import fit_in_place, fit_to_copy
 from ._estimate._distribution import Inverse, tails
 from ._estimate._fit import Fit
@@ -389,6 +389,6 @@ def density(
         return _on_grid(fit_in_place(checked, check_against(checked, options)), request)
 
     if size is not None and limits is not None and needs_no_statistics(rows, options):
-        with suppress(ScanNeededError):
+        with suppress(_core.ScanNeededError):
             return on_grid(count_rows(rows, options))
     return on_grid(read_rows(rows, options))

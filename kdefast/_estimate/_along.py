@@ -97,11 +97,11 @@ def _survey(curves: Curves, options: Options, rule: int) -> _Survey:
     found = describe(False)
     missing = found.stats.bad > 0
     if not omit:
-        if weights is not None:
-            missing |= ~np.isfinite(found.stats.mass)
+        if weights is not None and not np.isfinite([least, most]).all():
+            missing[:] = True  # the scan does not say whose weight it is
         for curve in np.flatnonzero(missing).tolist():
             with _naming(curves, curve):
-                _read_curve(curves, curve, options)  # which raises
+                _read_curve(curves, curve, options)  # which raises for the first with a hole
     if missing.any() or (weights is not None and not weights.min() > 0) or not regular:
         found = describe(True)
     masses = found.stats.mass[found.stats.n > 0]

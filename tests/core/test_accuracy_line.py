@@ -125,8 +125,9 @@ def test_the_planner_compresses_large_data_at_every_tolerance(kernel, tol, simd)
 def test_evenly_spaced_nodes(seed, simd):
     rng = np.random.default_rng(seed)
     x, h, w = rng.standard_t(3, 300), 10 ** rng.uniform(-1, 0.3), rng.random(300) ** 9
+    kde = forced(kdefast.KDE(x, bandwidth=h, weights=w), "windowed")
     with taking("even"):
-        curve = kdefast.density(x, 301 + seed, limits=(-3, 5), bandwidth=h, weights=w)
+        curve = kde.grid(301 + seed, limits=(-3, 5))
     assert_grid(curve.values, oracle.pdf(x, curve.x, h, weights=w))
 
 

@@ -100,7 +100,8 @@ def test_lazy_columns(container, values):
     lazy = LAZY_COLUMNS["Dask"](OTHER)
     found = density(lazy, 9, weights=column, nan_policy="omit", bandwidth=1).values
     assert_allclose(found, ROLES["weights"](values, nan_policy="omit", bandwidth=1), 1e-9)
-    for call in (ROLES["KDE"], ROLES["labels"], ROLES["weights"], KDE(FULL).pdf, drawn):
+    assert_allclose(np.asarray(KDE(FULL).pdf(column)).ravel(), KDE(FULL).pdf(values), 1e-9)
+    for call in (ROLES["KDE"], ROLES["labels"], ROLES["weights"], drawn):
         with pytest.raises(TypeError, match="is a Dask collection"):
             call(column)
 
