@@ -156,7 +156,7 @@ def test_odd_curves_spoil_nothing_and_warn_once(options):
         (TABLE, {"bandwidth": [1, 2, 3]}, "one number"),
         (TABLE, {"size": 2**27}, r"2\^28"),
         (TABLE * [1, 1, -1], {"log": True}, "curve 2.*positive"),
-        (TABLE, {"weights": np.where(TABLE == TABLE[5, 2], np.nan, 1)}, "curve 2.*index 5"),
+        (TABLE, {"weights": np.where(TABLE[5, 2] == TABLE, np.nan, 1)}, "curve 2.*index 5"),
         ([[1, 2], [3, np.nan]], {}, "curve 1.*index 1.*omit"),
         ([[-1e308], [1.7e308]], {"bandwidth": 1e305, "cut": 1000}, "range of float64"),
         (np.empty((0, 3)), {}, "empty"),

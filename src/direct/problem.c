@@ -19,9 +19,34 @@ static int64_t rows_below(const double *keys, int64_t n, double below, int64_t *
     return count;
 }
 
+#define SEARCH_CHUNK (32 * KF_BLOCK)
+#define SEARCH_COST 0.6 /* nanoseconds per key */
+
+typedef struct {
+    const double *keys;
+    int64_t n;
+    double below;
+    _Atomic bool found;
+} search_job;
+
+static void search_chunk(void *context, kf_task *task) {
+    search_job *job = context;
+    const int64_t begin = task->index * SEARCH_CHUNK, n = KF_MIN(SEARCH_CHUNK, job->n - begin);
+    if (!job->found && rows_below(job->keys + begin, n, job->below, NULL, 0)) job->found = true;
+}
+
+/* Usually there is none, which all threads can establish together. */
+static bool may_have_keys_below(kf_run *run, const double *keys, int64_t n, double below) {
+    search_job job = {keys, n, below, false};
+    const int64_t chunks = kf_ceil_div(n, SEARCH_CHUNK);
+    const int workers = kf_workers(run, chunks, SEARCH_COST * (double)n);
+    if (workers > 1) kf_parallel(run, workers, chunks, search_chunk, &job);
+    return workers == 1 || job.found;
+}
+
 bool kf_select_targets(kf_arena *arena, const kf_problem *p, const double *keys, double below,
                        kf_selection *s) {
-    if (kf_failed(p->run)) return false;
+    if (!may_have_keys_below(p->run, keys, p->targets.n, below) || kf_failed(p->run)) return false;
     int64_t few[KF_BLOCK], count = rows_below(keys, p->targets.n, below, few, KF_BLOCK);
     if (!count) return false;
     *s = (kf_selection){*p, KF_NEW(arena, count, int64_t), KF_ZEROS(arena, count, double)};

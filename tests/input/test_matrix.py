@@ -16,7 +16,7 @@ import kdefast
 from kdefast import KDE, Sketch, density, density_by, plot
 from kdefast.compat import KernelDensity, gaussian_kde
 
-from .containers import COLUMNS, LAZY_COLUMNS, TABLES, floats
+from .containers import COLUMNS, LAZY_COLUMNS, REGISTRY, TABLES, floats
 
 FULL = [3, 1, 1, 7, 3, 3, 7, 1]
 HOLED = [3, 1, 1, 7, None, 3, 7, 1]
@@ -100,7 +100,8 @@ def test_lazy_columns(container, values):
     lazy = LAZY_COLUMNS["Dask"](OTHER)
     found = density(lazy, 9, weights=column, nan_policy="omit", bandwidth=1).values
     assert_allclose(found, ROLES["weights"](values, nan_policy="omit", bandwidth=1), 1e-9)
-    assert_allclose(np.asarray(KDE(FULL).pdf(column)).ravel(), KDE(FULL).pdf(values), 1e-9)
+    kde = KDE(REGISTRY.Quantity(FULL, "km") if "pint" in container else FULL)
+    assert_allclose(np.asarray(kde.pdf(column)).ravel(), KDE(FULL).pdf(values), 1e-9)
     for call in (ROLES["KDE"], ROLES["labels"], ROLES["weights"], drawn):
         with pytest.raises(TypeError, match="is a Dask collection"):
             call(column)
