@@ -241,7 +241,7 @@ class gaussian_kde:
             corners[1] = high
         except ValueError as error:
             raise ValueError(f"each bound must be one number or {self.d}: {error}") from None
-        covariance = as_floats(self.covariance, "covariance")
+        covariance = np.asarray(self.covariance, np.float64)
         if self.d == 1 and (mass := mixture.by_tails(corners, covariance.item())):
             return np.float64(mass)
         return np.float64(mixture.box(corners, np.atleast_2d(covariance), maxpts=maxpts, rng=rng))

@@ -12,7 +12,7 @@ const kf_simd_table *const kf_simd = &loops;
 
 #define DEFINE_SET(set, narrow)          \
     static const char *use_##set(void) { \
-        ENTER(scans, narrow);            \
+        ENTER(scans, set);               \
         ENTER(sums, set);                \
         ENTER(panels, set);              \
         ENTER(windows, set);             \
