@@ -16,7 +16,7 @@ if(KDEFAST_WERROR)
   add_compile_options(-Wall -Wextra -Werror)
 endif()
 if(KDEFAST_SANITIZE)
-  add_compile_options(-fsanitize=${KDEFAST_SANITIZE} -fno-sanitize-recover=all -g1 -O1)
+  add_compile_options(-fsanitize=${KDEFAST_SANITIZE} -fno-sanitize-recover=all -g1 -O2)
   # These checks make the unrolled loops several times slower to build. Bad accesses still show.
   if(KDEFAST_SANITIZE MATCHES address)
     set(unchecked -fno-sanitize-address-use-after-scope -fno-sanitize=pointer-overflow,null,alignment)
