@@ -13,7 +13,7 @@ from ._estimate._batches import warn_of_areas, warn_of_kinds, with_a_say
 from ._input._arrays import Rows
 from ._input._curves import read_curves
 from ._input._grid_request import check_grid
-from ._input._options import Arguments, check_options, names_its_options
+from ._input._options import arguments_among, check_options, names_its_options
 from ._results import Densities
 
 
@@ -71,23 +71,7 @@ def density_along(
     >>> curves.labels, curves.values.shape, curves[1].n
     ([0, 1], (2, 50), 3)
     """
-    arguments: Arguments = {
-        "bandwidth": bandwidth,
-        "adjust": adjust,
-        "kernel": kernel,
-        "radial": radial,
-        "weights": weights,
-        "weighting": weighting,
-        "nan_policy": nan_policy,
-        "bounds": bounds,
-        "boundary": boundary,
-        "log": log,
-        "adaptive": adaptive,
-        "time_unit": time_unit,
-        "tol": tol,
-        "method": method,
-        "threads": threads,
-    }
+    arguments = arguments_among(locals())
     curves = read_curves(data, axis, arguments)
     options = check_options(arguments, Rows(np.empty((0, 1)), curves.schema))
     if weights is not None:

@@ -27,7 +27,7 @@ from ._input._arrays import as_flag
 from ._input._containers import is_dask, names_of
 from ._input._door import check_against, read_labelled_partitions, read_labelled_rows
 from ._input._grid_request import GridRequest, check_cells, check_grid
-from ._input._options import Arguments, Options, check_options, names_its_options
+from ._input._options import Options, arguments_among, check_options, names_its_options
 from ._input._timed_rows import as_timed_rows
 from ._results import Densities  # released pickles look for it in this module
 
@@ -195,23 +195,7 @@ def density_by(
     >>> curves.labels, curves.values.shape, curves["a"].n
     (['a', 'b'], (2, 100), 3)
     """
-    arguments: Arguments = {
-        "bandwidth": bandwidth,
-        "adjust": adjust,
-        "kernel": kernel,
-        "radial": radial,
-        "weights": weights,
-        "weighting": weighting,
-        "nan_policy": nan_policy,
-        "bounds": bounds,
-        "boundary": boundary,
-        "log": log,
-        "adaptive": adaptive,
-        "time_unit": time_unit,
-        "tol": tol,
-        "method": method,
-        "threads": threads,
-    }
+    arguments = arguments_among(locals())
     rows = as_timed_rows(data, arguments, lazy=True)
     options = check_options(arguments, rows)
     request = check_grid(rows.dim, size, limits, cut, rows.schema)

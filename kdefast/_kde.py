@@ -23,7 +23,7 @@ from ._input._containers import is_dask
 from ._input._data import CheckedData
 from ._input._door import check_against, count_rows, needs_no_statistics, read_rows
 from ._input._grid_request import GridRequest, check_grid
-from ._input._options import FINEST_TOL, Arguments, Options, check_options, names_its_options
+from ._input._options import FINEST_TOL, Options, arguments_among, check_options, names_its_options
 from ._input._schema import Schema
 from ._input._timed_rows import as_timed_rows
 from ._lazy_points import at_lazy_points
@@ -109,23 +109,7 @@ class KDE:
         method: str = "auto",
         threads: int | None = None,
     ) -> None:
-        arguments: Arguments = {
-            "bandwidth": bandwidth,
-            "adjust": adjust,
-            "kernel": kernel,
-            "radial": radial,
-            "weights": weights,
-            "weighting": weighting,
-            "nan_policy": nan_policy,
-            "bounds": bounds,
-            "boundary": boundary,
-            "log": log,
-            "adaptive": adaptive,
-            "time_unit": time_unit,
-            "tol": tol,
-            "method": method,
-            "threads": threads,
-        }
+        arguments = arguments_among(locals())
         rows = as_timed_rows(data, arguments)
         self._build(rows, check_options(arguments, rows))
 
@@ -364,23 +348,7 @@ def density(
     >>> curve.values.round(4)
     array([0.2347, 0.2137, 0.1608, 0.1001])
     """
-    arguments: Arguments = {
-        "bandwidth": bandwidth,
-        "adjust": adjust,
-        "kernel": kernel,
-        "radial": radial,
-        "weights": weights,
-        "weighting": weighting,
-        "nan_policy": nan_policy,
-        "bounds": bounds,
-        "boundary": boundary,
-        "log": log,
-        "adaptive": adaptive,
-        "time_unit": time_unit,
-        "tol": tol,
-        "method": method,
-        "threads": threads,
-    }
+    arguments = arguments_among(locals())
     rows = as_timed_rows(data, arguments, lazy=True)
     options = check_options(arguments, rows)
 

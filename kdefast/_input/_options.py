@@ -4,7 +4,7 @@ import functools
 import inspect
 import math
 from collections.abc import Callable, Collection, Sequence
-from typing import Any, NamedTuple, ParamSpec, TypedDict, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypedDict, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -163,6 +163,11 @@ _CHECKS: dict[str, Any] = {
     "method": lambda value: one_of(value, "method", METHODS),
     "threads": lambda value: None if value is None else as_count(value, "threads"),
 }
+
+
+def arguments_among(names: dict[str, Any]) -> Arguments:
+    """The options among the local names of a public function, whose signature spells them out."""
+    return cast(Arguments, {name: names[name] for name in _CHECKS})
 
 
 def check_option_names(arguments: Any) -> None:
