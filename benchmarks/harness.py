@@ -1,14 +1,17 @@
 """What a target is, and how one is timed."""
 
 import importlib
+import pkgutil
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-MODULES = (
+# These modules open the table, in this order. The others follow by name.
+FIRST_MODULES = (
     "line",
     "space",
     "statistics",
@@ -57,7 +60,10 @@ def target(name: str, work: str, peer: str, floor: float) -> Callable[[Any], Any
 
 
 def all_targets() -> list[Target]:
-    for module in MODULES:
+    """Those of every module in this folder. Importing a module registers them."""
+    found = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
+    others = sorted(name for name in found if not name.startswith(("_", "test_")))
+    for module in (*FIRST_MODULES, *others):
         importlib.import_module(f"{__package__}.{module}")
     return _TARGETS
 
