@@ -47,7 +47,8 @@ class KDE:
         bandwidths, bounds and points are converted.
     bandwidth : float, array_like or str, default "silverman"
         h in the data's units: a number, one per axis, or a d×d kernel covariance (Gaussian only).
-        Or a rule: "silverman", "scott", "nrd", "sj", "sj-dpi", "isj", "lscv" or "mlcv".
+        Or a rule: "silverman", "scott", "nrd", "sj", "sj-dpi", "isj", "lscv" or "mlcv"; in 2-D also
+        "hpi" or "hpi-diag".
     adjust : float, default 1
         Multiplies h.
     kernel : str, default "gaussian"
@@ -70,6 +71,9 @@ class KDE:
         Estimate on ln x, and return the density of x. h is then in log units.
     adaptive : bool or array_like, default False
         True widens the kernel where the data is sparse (Abramson). Or n factors on h.
+    sphere : float, optional
+        The radius of a sphere on which the data are (longitude, latitude) in degrees. h is in the
+        radius's unit, and the density is per that unit squared: 6371 gives kilometres on Earth.
     time_unit : {"s", "ns", "us", "ms", "m", "h", "D", "W"}
         For one column of dates or durations: the density is per this unit, and a numeric bandwidth
         is in it. Points, bounds and limits are then times, and so are the results' positions.
@@ -104,6 +108,7 @@ class KDE:
         boundary: str | Sequence[str] = "reflect",
         log: bool | Sequence[bool] = False,
         adaptive: bool | ArrayLike = False,
+        sphere: float | None = None,
         time_unit: str = "s",
         tol: float = 1e-10,
         method: str = "auto",
@@ -289,6 +294,7 @@ class KDE:
                 "boundary": options.boundary,
                 "log": options.log,
                 "adaptive": False if factors is None else factors,
+                "sphere": options.sphere,
                 "tol": options.tol,
                 "method": options.method,
                 "threads": options.threads,
@@ -318,6 +324,7 @@ def density(
     boundary: str | Sequence[str] = "reflect",
     log: bool | Sequence[bool] = False,
     adaptive: bool | ArrayLike = False,
+    sphere: float | None = None,
     time_unit: str = "s",
     tol: float = 1e-10,
     method: str = "auto",
@@ -337,7 +344,7 @@ def density(
         Without `limits`, how many bandwidths the grid runs past the data.
     bandwidth, adjust, kernel, radial, weights, nan_policy, bounds, boundary, log, adaptive
         As for `KDE`.
-    weighting, time_unit, tol, method, threads
+    weighting, sphere, time_unit, tol, method, threads
         As for `KDE`.
 
     Examples
