@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._base._errors import Option, unsupported
 from ._estimate._along import draw_curves
 from ._estimate._batches import warn_of_areas, warn_of_kinds, with_a_say
 from ._input._arrays import Rows
@@ -36,6 +37,7 @@ def density_along(
     boundary: str | Sequence[str] = "reflect",
     log: bool | Sequence[bool] = False,
     adaptive: bool | ArrayLike = False,
+    sphere: None = None,
     time_unit: str = "s",
     tol: float = 1e-10,
     method: str = "auto",
@@ -58,6 +60,8 @@ def density_along(
     weighting, time_unit, tol, method, threads
         As for `KDE`.
         Weights and factors have the shape of the sample axes, or of the data.
+    sphere : None
+        A radius is refused, since each curve has one axis.
 
     Returns
     -------
@@ -72,6 +76,8 @@ def density_along(
     ([0, 1], (2, 50), 3)
     """
     arguments = arguments_among(locals())
+    if sphere is not None:
+        raise unsupported(Option("sphere"), "density_along", "use density or density_by")
     curves = read_curves(data, axis, arguments)
     options = check_options(arguments, Rows(np.empty((0, 1)), curves.schema))
     if weights is not None:

@@ -23,6 +23,7 @@ from ._estimate._grid_area import area_under, is_checked, is_coarse, is_off, lea
 from ._estimate._grid_axes import make_axes
 from ._estimate._remote_groups import RemoteGroups
 from ._estimate._sorted_groups import Groups, covariance_of, sort_groups
+from ._estimate._sphere._grid import box_around, in_degrees, least_share
 from ._input._arrays import as_flag
 from ._input._containers import is_dask, names_of
 from ._input._door import check_against, read_labelled_partitions, read_labelled_rows
@@ -39,10 +40,10 @@ def _bandwidths(
     telling: NDArray[np.bool_],
     same_bandwidth: bool,
 ) -> Floats:
-    """(groups, d), and NaN for a group with no samples."""
+    """(groups, d), or on a sphere (groups, 1); NaN for a group with no samples."""
     filled = groups.n > 0
     if not isinstance(options.bandwidth, str):
-        given = given_bandwidth(options.bandwidth, groups.data.dim, options.adjust)
+        given = given_bandwidth(options.bandwidth, by_rule.shape[1], options.adjust)
         return np.where(filled[:, None], given.widths, np.nan)
     widths = for_the_kernel(by_rule, options)
     if same_bandwidth:
@@ -66,6 +67,49 @@ def _shared_ranges(
     return ranges
 
 
+def _flat_grid(
+    groups: Groups | RemoteGroups,
+    options: Options,
+    widths: Floats,
+    extremes: Floats,
+    telling: NDArray[np.bool_],
+    fits: dict[int, Fit],
+    cut: float,
+) -> tuple[list[tuple[float, float]], Floats]:
+    """The default grid's ranges, and (groups, d) standard deviations of the narrowest kernels."""
+    kernel, covariance = options.kernel, covariance_of(options)
+    stds = kernel.std * (
+        widths if covariance is None else np.tile(covariance.thinnest(), (len(widths), 1))
+    )
+    with np.errstate(over="ignore"):
+        pads = min(cut, kernel.radius) * widths
+        ends = np.stack([extremes[0] - pads, extremes[1] + pads], axis=-1)
+    for group, fitted in fits.items():
+        ends[group] = fitted.default_range(cut)
+        stds[group] *= fitted.plain.factor_range[0]
+    return _shared_ranges(groups, ends, telling), stds
+
+
+def _sphere_grid(
+    groups: Groups | RemoteGroups,
+    options: Options,
+    widths: Floats,
+    extremes: Floats,
+    telling: NDArray[np.bool_],
+    fits: dict[int, Fit],
+    cut: float,
+) -> tuple[list[tuple[float, float]], Floats]:
+    """The same on a sphere, where the widest kernel's reach goes round all groups."""
+    assert options.sphere is not None
+    stds = options.kernel.std * widths[:, 0]
+    reaches = min(cut, options.kernel.radius) * widths[:, 0]
+    for group, fitted in fits.items():
+        reaches[group] = fitted.default_reach(cut)
+        stds[group] *= fitted.plain.factor_range[0]
+    ranges = box_around(groups.data, float(reaches[telling].max()) / options.sphere)
+    return ranges, np.array([in_degrees(groups.data, std) for std in stds / options.sphere])
+
+
 def _check_areas(
     curves: Densities,
     stds: Floats,
@@ -74,17 +118,20 @@ def _check_areas(
     groups: Groups | RemoteGroups,
     options: Options,
     fits: dict[int, Fit],
+    cut: float,
 ) -> None:
     """Warn of the groups whose peaks the grid is too coarse for. A NaN in `stds` skips one."""
     axes, logs = curves.axes, np.broadcast_to(groups.domain.logs, len(curves.axes))
-    areas = area_under(axes, curves.values, logs)
+    areas = area_under(axes, curves.values, logs, options.sphere)
     corners = np.array([axis[[0, -1]] for axis in axes])
     limits = groups.domain.limits_that_cut(corners, options.boundary).T
     missed = []
     for group in np.flatnonzero(is_off(areas)).tolist():
         if not any(map(is_coarse, axes, stds[group], logs)):
             continue
-        if group in fits:
+        if options.sphere is not None:
+            mass = least_share(options.kernel, cut), 1.0
+        elif group in fits:
             mass = fits[group].mass_on(axes)
         else:
             inside = least_mass(options.kernel, reaches[group], extremes[:, group], limits)
@@ -108,34 +155,28 @@ def _densities(
     widths = _bandwidths(groups, options, by_rule, telling, same_bandwidth)
 
     fits, covariance = groups.own_fits(options, widths), covariance_of(options)
-    stds = kernel.std * (
-        widths if covariance is None else np.tile(covariance.thinnest(), (len(widths), 1))
-    )
-    with np.errstate(over="ignore"):
-        pads = min(request.cut, kernel.radius) * widths
-        ends = np.stack([stats.min - pads, stats.max + pads], axis=-1)
-    for group, fitted in fits.items():
-        ends[group] = fitted.default_range(request.cut)
-        stds[group] *= fitted.plain.factor_range[0]
+    extremes = np.array([stats.min, stats.max])
+    lay_out = _flat_grid if options.sphere is None else _sphere_grid
+    ranges, stds = lay_out(groups, options, widths, extremes, telling, fits, request.cut)
     stds[~telling] = np.nan
     request.most = largest_default_size(len(widths), dim)
-    ranges = _shared_ranges(groups, ends, telling)
     axes = make_axes(request, groups.domain, ranges, np.nanmin(stds, axis=0).tolist())
     check_cells([len(widths), *map(len, axes)])
 
     values = groups.values_on(axes, options, widths, stats.mass[:, 0], fits)
     values[groups.n == 0] = np.nan
     labels, names = label_axis[1], groups.data.schema.names
-    warn_of_kinds(kinds, labels, "groups")
-    h = widths[:, 0] if dim == 1 else widths
+    warn_of_kinds(kinds, labels, "groups", options.sphere is not None)
+    h = widths[:, 0] if widths.shape[1] == 1 else widths
     if covariance is not None:
         h = np.where(groups.n[:, None, None] > 0, covariance.public(), np.nan)
-    curves = Densities(labels, axes[0], values, h, groups.n, names, tuple(axes[1:]), (label_axis,))
+    further = names, tuple(axes[1:]), (label_axis,), options.sphere
+    curves = Densities(labels, axes[0], values, h, groups.n, *further)
     if is_checked(request):  # a stand-in bandwidth has had its warning
         # Seen along one axis, a radial exponential kernel is wider.
         wide = options.radial and not (kernel.gaussian or kernel.compact)
         reaches = widths * np.sqrt((dim + 1) / 2) if wide else widths
-        _check_areas(curves, stds, reaches, np.array([stats.min, stats.max]), groups, options, fits)
+        _check_areas(curves, stds, reaches, extremes, groups, options, fits, request.cut)
     curves.axes = tuple(map(groups.data.schema.public, axes))
     curves.x = curves.axes[0]
     return curves
@@ -161,6 +202,7 @@ def density_by(
     boundary: str | Sequence[str] = "reflect",
     log: bool | Sequence[bool] = False,
     adaptive: bool | ArrayLike = False,
+    sphere: float | None = None,
     time_unit: str = "s",
     tol: float = 1e-10,
     method: str = "auto",
@@ -180,7 +222,7 @@ def density_by(
         As for `density`.
     bandwidth, adjust, kernel, radial, weights, nan_policy, bounds, boundary, log, adaptive
         As for `KDE`.
-    weighting, time_unit, tol, method, threads
+    weighting, sphere, time_unit, tol, method, threads
         As for `KDE`.
 
     Returns

@@ -15,6 +15,27 @@ from ._input._arrays import as_floats
 from ._input._labels import plain_label
 
 
+def _lengths(axis: Floats) -> Floats:
+    """Half of each cell's, which differ on a geometric axis. Whole ones could overflow."""
+    spaced = (axis - axis[0]).astype(float) if axis.dtype.kind in "Mm" else axis
+    return np.gradient(spaced / 2)
+
+
+def _sectors(longitudes: Floats) -> Floats:
+    """Each cell's span of longitude. Where the axis closes the circle, its two ends share one."""
+    spans = np.gradient(longitudes)
+    overlap = np.clip(spans.sum() - 360, 0, spans[0])
+    spans[[0, -1]] -= overlap / 2
+    return spans
+
+
+def _zones(latitudes: Floats) -> Floats:
+    """Each cell's area, in proportion: sin(north edge) − sin(south edge), up to the poles."""
+    halves = _lengths(latitudes)
+    south, north = np.radians(np.clip([latitudes - halves, latitudes + halves], -90, 90))
+    return np.cos((north + south) / 2) * np.sin((north - south) / 2)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Density(Exported):
     """A density on a grid.
@@ -29,13 +50,16 @@ class Density(Exported):
         The number of samples that counted.
     names : tuple or None
         Those of the data's columns, if it had any.
+    sphere : float or None
+        Its radius, if the axes are longitude and latitude in degrees.
     """
 
     axes: tuple[Floats, ...]
     values: Floats
     bandwidth: Any
     n: int
-    names: tuple[Any, ...] | None = None  # the default also serves pickles without the field
+    names: tuple[Any, ...] | None = None  # the defaults also serve pickles without these fields
+    sphere: float | None = None
 
     @property
     def x(self) -> Floats:
@@ -44,6 +68,9 @@ class Density(Exported):
 
     def levels(self, mass: ArrayLike) -> Any:
         """Return the heights whose contours hold these shares of the grid's mass.
+
+        Cells count by their size, which on a sphere is their area. Negative values, which signed
+        weights may give, hold no mass.
 
         Examples
         --------
@@ -59,11 +86,11 @@ class Density(Exported):
             raise ValueError(
                 "the grid holds no mass to take shares of; move its limits to the data"
             )
-        masses = self.values / peak
-        for k, axis in enumerate(self.axes):  # a geometric axis has cells of unequal width
+        masses = np.maximum(self.values, 0) / peak
+        sizes = (_lengths,) * len(self.axes) if self.sphere is None else (_sectors, _zones)
+        for k, (axis, size) in enumerate(zip(self.axes, sizes, strict=True)):
             if axis[-1] > axis[0]:
-                spaced = (axis - axis[0]).astype(float) if axis.dtype.kind in "Mm" else axis
-                widths = np.gradient(spaced / 2)
+                widths = size(axis)
                 masses *= (widths / widths.max()).reshape(-1, *[1] * (masses.ndim - 1 - k))
         order = np.argsort(self.values, axis=None)[::-1]
         held = np.cumsum(masses.ravel()[order])
@@ -90,9 +117,11 @@ class Densities(Exported, Mapping[Any, Density]):
         `x`, and in 2-D the second axis.
     values : array, (groups, size), (groups, nx, ny) or (*other axes, size)
     bandwidth, n : array, (groups,) or (*other axes)
-        In 2-D, each group's bandwidth is a pair or a covariance.
+        In 2-D, each group's bandwidth is a pair or a covariance, or on a sphere one number.
     names : tuple or None
         Those of the data's columns, if it had any and they are not the labels.
+    sphere : float or None
+        Its radius, if the axes are longitude and latitude in degrees.
     """
 
     values: Floats  # type: ignore[assignment]  # in place of a mapping's method; items() remains
@@ -107,8 +136,9 @@ class Densities(Exported, Mapping[Any, Density]):
         names: tuple[Any, ...] | None = None,
         further_axes: tuple[Floats, ...] = (),
         label_axes: tuple[LabelAxis, ...] | None = None,
+        sphere: float | None = None,
     ) -> None:
-        self.names, self.axes = names, (x, *further_axes)
+        self.names, self.axes, self.sphere = names, (x, *further_axes), sphere
         self.labels, self.x, self.values, self.bandwidth, self.n = labels, x, values, bandwidth, n
         self._label_axes = ((None, labels),) if label_axes is None else label_axes
         self._rows = {label: row for row, label in enumerate(labels)}
@@ -117,9 +147,8 @@ class Densities(Exported, Mapping[Any, Density]):
         at = np.unravel_index(self._rows[plain_label(label)], self.n.shape)
         axes = tuple(axis[at] if axis.ndim > 1 else axis for axis in self.axes)
         h = self.bandwidth[at]
-        return Density(
-            axes, self.values[at], h if h.ndim else float(h), int(self.n[at]), self.names
-        )
+        bandwidth = h if h.ndim else float(h)
+        return Density(axes, self.values[at], bandwidth, int(self.n[at]), self.names, self.sphere)
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._rows)
@@ -136,4 +165,5 @@ class Densities(Exported, Mapping[Any, Density]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         arrays = self.x, self.values, self.bandwidth, self.n
-        return type(self), (self.labels, *arrays, self.names, self.axes[1:], self._label_axes)
+        further = self.names, self.axes[1:], self._label_axes, self.sphere
+        return type(self), (self.labels, *arrays, *further)

@@ -8,10 +8,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._bandwidth._choice import checked_widths, choose_bandwidth, warn_if_degenerate
+from ._bandwidth._choice import checked_widths, warn_if_degenerate
 from ._base._records import Stats
+from ._estimate._build import find_bandwidth
+from ._estimate._domain import Domain
 from ._input._arrays import as_number, schema_of
-from ._input._door import read_rows
+from ._input._door import check_against, read_rows
 from ._input._options import RULES, SELECTORS, Arguments, check_options, one_of
 from ._input._timed_rows import as_timed_rows
 
@@ -24,6 +26,7 @@ def select_bandwidth(
     weights: ArrayLike | None = None,
     weighting: str = "relative",
     nan_policy: str = "raise",
+    sphere: float | None = None,
     time_unit: str = "s",
 ) -> Any:
     """Return the bandwidth that `KDE` would use.
@@ -32,12 +35,12 @@ def select_bandwidth(
     ----------
     data : array_like, (n,) or (n, d)
     method : {"silverman", "scott", "nrd", "sj", "sj-dpi", "isj", "lscv", "mlcv"}
-    kernel, weights, weighting, nan_policy, time_unit
+    kernel, weights, weighting, nan_policy, sphere, time_unit
         As for `KDE`.
 
     Returns
     -------
-    float in 1-D, else one bandwidth per axis
+    float in 1-D and on a sphere, else one bandwidth per axis
 
     Examples
     --------
@@ -51,11 +54,14 @@ def select_bandwidth(
         "weights": weights,
         "weighting": weighting,
         "nan_policy": nan_policy,
+        "sphere": sphere,
         "time_unit": time_unit,
     }
     options = check_options(arguments)
     rows = as_timed_rows(data, arguments, lazy=True)
-    return choose_bandwidth(read_rows(rows, options), options).public()
+    checked = read_rows(rows, options)
+    options = check_against(checked, options)
+    return find_bandwidth(checked, Domain(sphere=options.sphere), options).public()
 
 
 def bandwidth_from_stats(*, n: float, std: float, q1: float, q3: float, mean: float = 0.0) -> float:

@@ -25,6 +25,7 @@ _TROUBLES = {
     IDENTICAL: "identical samples (the rule gives a tenth of their value)",
     DEFEATED: f"ties or too few samples for the selector ('silverman' is used; {FOR_REPEATS})",
 }
+_SPHERE_TROUBLES = _TROUBLES | {IDENTICAL: "identical samples (the rule gives 1)"}
 
 
 def rule_number(options: Options) -> int:
@@ -51,9 +52,9 @@ def with_a_say(kinds: Kinds) -> NDArray[np.bool_]:
     return telling if telling.any() else kinds != EMPTY
 
 
-def warn_of_kinds(kinds: Kinds, labels: list[Any], members: str) -> None:
+def warn_of_kinds(kinds: Kinds, labels: list[Any], members: str, on_sphere: bool = False) -> None:
     parts = []
-    for kind, trouble in _TROUBLES.items():
+    for kind, trouble in (_SPHERE_TROUBLES if on_sphere else _TROUBLES).items():
         if len(rows := np.flatnonzero(kinds == kind)):
             names = ", ".join(repr(labels[row]) for row in rows[:NAMED])
             parts.append(f"{len(rows)} with {trouble}: {names}" + ", ..." * (len(rows) > NAMED))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._bandwidth._choice import choose_bandwidth
+from .._bandwidth._choice import Bandwidth, choose_bandwidth
 from .._base._records import Samples
 from .._input._data import CheckedData
 from .._input._options import Options
@@ -12,16 +12,24 @@ from ._domain import Domain, find_domain
 from ._fit import Fit
 from ._rule_data import data_for_rules
 from ._signed import SignedFit
+from ._sphere._rules import sphere_bandwidth
 from ._sum import finer
 
 # The pilot's tolerance is this much finer: a factor's error grows by u² / 2 at u bandwidths.
 PILOT_MARGIN = 100
 
 
+def find_bandwidth(data: CheckedData, domain: Domain, options: Options) -> Bandwidth:
+    """`data` is in working coordinates."""
+    if domain.sphere is not None:
+        return sphere_bandwidth(data, options, domain.sphere)
+    by_rule = isinstance(options.bandwidth, str)
+    return choose_bandwidth(data_for_rules(data, domain) if by_rule else data, options)
+
+
 def fit(data: CheckedData, domain: Domain, options: Options, kept: bool = False) -> Fit:
     """`data` is in working coordinates, and a plain copy if the estimate is adaptive."""
-    by_rule = isinstance(options.bandwidth, str)
-    bandwidth = choose_bandwidth(data_for_rules(data, domain) if by_rule else data, options)
+    bandwidth = find_bandwidth(data, domain, options)
     if data.parts:
         return SignedFit(data, domain, options, bandwidth, kept)
     if options.adaptive is not True:
@@ -32,7 +40,7 @@ def fit(data: CheckedData, domain: Domain, options: Options, kept: bool = False)
 
 def _is_summed_at_points(options: Options) -> bool:
     """Whether a grid is taken node by node, which copies the samples that it reads."""
-    if options.log:
+    if options.log or options.sphere is not None:
         return True
     if options.bounds is None:
         return False

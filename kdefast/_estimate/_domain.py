@@ -37,6 +37,7 @@ class Domain:
     periodic: Flags = False
     origin: Floats | None = None  # 0 on the axes without `log`
     shift: Floats | None = None  # 0 on those with it
+    sphere: float | None = None  # its radius, if the coordinates are longitude and latitude
 
     @property
     def logs(self) -> Any:
@@ -60,6 +61,11 @@ class Domain:
     def is_everywhere(self) -> bool:
         """Whether all of space is inside. The working coordinates are then the user's."""
         return self.bounds is None and self.origin is None
+
+    @property
+    def is_flat_space(self) -> bool:
+        """Whether the core's own loops need nothing around them."""
+        return self.is_everywhere and self.sphere is None
 
     def to_working(self, x: Floats) -> Floats:
         """For (m, d) points. Under `log`, anything up to 0 becomes -inf."""
@@ -167,7 +173,7 @@ def _offsets(data: CheckedData, options: Options) -> list[float]:
 
 def find_domain(data: CheckedData, options: Options) -> tuple[CheckedData, Domain]:
     """The data's domain. The data comes back wrapped into it, if it is periodic."""
-    domain = Domain(options.bounds, options.periodic)
+    domain = Domain(options.bounds, options.periodic, sphere=options.sphere)
     if domain.bounds is not None:
         if domain.periodic and not data.lies_within(domain.bounds):
             wrap_piece = partial(_wrap_piece, domain.periods(domain.bounds))

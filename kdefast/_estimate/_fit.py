@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._bandwidth._choice import Bandwidth, checked_widths
-from .._base._errors import Option, value_error
+from .._base._errors import Option, setting, unsupported, value_error
 from .._base._records import LOGPDF, PDF, Floats
 from .._input._data import CheckedData
 from .._input._grid_request import GridRequest
@@ -21,6 +21,8 @@ from ._grid_area import area_under, is_checked, is_coarse, is_off, least_mass, w
 from ._grid_axes import make_axes, values_inside
 from ._log_grid import MARGIN, divided_grid, tilted_grid
 from ._masses import interval_masses
+from ._sphere._grid import box_around, in_degrees, least_share
+from ._sphere._sum import SphereSum
 from ._sum import KernelSum, finer, make_model
 
 FACTOR_DIGITS = 200  # factor^d may be this many powers of ten from 1
@@ -63,10 +65,12 @@ class Fit:
     def _plain_sum(self, kept: bool) -> KernelSum:
         data, kernel = self.data, self.options.kernel
         model = make_model(self.options, self.bandwidth, data.total, data.threads)
-        if self.factors is None:
-            return KernelSum(data, kernel, self.bandwidth, model, kept=kept)
-        factor_range = self._checked_range(self.factors)
-        data = data._replace(source=data.source.reading(factors=self.factors))
+        factor_range = 1.0, 1.0
+        if self.factors is not None:
+            factor_range = self._checked_range(self.factors)
+            data = data._replace(source=data.source.reading(factors=self.factors))
+        if (radius := self.domain.sphere) is not None:
+            return SphereSum(data, kernel, self.bandwidth, model, factor_range, kept, radius=radius)
         return KernelSum(data, kernel, self.bandwidth, model, factor_range, kept)
 
     def _checked_range(self, factors: Floats) -> tuple[float, float]:
@@ -96,6 +100,12 @@ class Fit:
         options = self.options._replace(tol=tol)
         return Fit(self.data, self.domain, options, self.bandwidth, self.factors, self.plain.kept)
 
+    def need_flat(self, member: str) -> None:
+        """Refuse a member that has no meaning on a sphere, or none that is built."""
+        if self.domain.sphere is not None:
+            way_out = "use pdf, logpdf, grid, sample or leave_one_out"
+            raise unsupported(member, setting("sphere", self.domain.sphere), way_out)
+
     def _inside(self, x: Floats, logs: bool) -> Floats:
         y = self.domain.to_working(x)
         if self.domain.origin is None:
@@ -122,6 +132,7 @@ class Fit:
         """The integral over boxes with (m, d) corners, low <= high, that need not lie inside."""
         if self.domain.is_everywhere and low.shape[1] == 1:
             return interval_masses(self.plain, low, high)
+        self.need_flat("integrate")
         totals = np.zeros(len(low))
         for box in self.domain.boxes_inside(low, high):
             totals += self.corrected.masses(*map(self.domain.to_working, box))
@@ -152,7 +163,23 @@ class Fit:
 
     def default_range(self, cut: float) -> list[tuple[float, float]]:
         """Isolated or light samples' kernels are so wide that a grid over them misses the rest."""
+        if self.domain.sphere is not None:
+            return box_around(self.data, self.default_reach(cut) / self.domain.sphere)
         return self.working_range(cut, spare=True)
+
+    def default_reach(self, cut: float) -> float:
+        """On a sphere: how far past the samples a default grid runs, as a chord."""
+        reach = min(cut, self.options.kernel.radius) * float(self.bandwidth.widths[0])
+        if self.factors is None:
+            return reach
+        return reach * max(-_lowest_but_spare(-self.factors, self.data.samples.weights), 1)
+
+    def least_stds(self) -> list[float]:
+        """Per axis of a grid, the standard deviation of the narrowest kernel."""
+        std = self.options.kernel.std * self.plain.factor_range[0]
+        stds = [h * std for h in self.bandwidth.thinnest()]
+        radius = self.domain.sphere
+        return stds if radius is None else in_degrees(self.data, stds[0] / radius)
 
     def values_on(self, axes: Sequence[Floats]) -> Floats:
         """The density on any grid."""
@@ -183,23 +210,27 @@ class Fit:
 
     def grid(self, request: GridRequest) -> tuple[list[Floats], Floats]:
         """A grid's axes, and the density on it."""
-        std = self.options.kernel.std * self.plain.factor_range[0]
-        stds = [h * std for h in self.bandwidth.thinnest()]
+        stds = self.least_stds()
         axes = make_axes(request, self.domain, self.default_range(request.cut), stds)
         values = self.values_on(axes)
         if is_checked(request):
-            self._check_area(axes, values, stds)
+            self._check_area(axes, values, stds, request.cut)
         return axes, values
 
-    def _check_area(self, axes: list[Floats], values: Floats, stds: list[float]) -> None:
+    def _check_area(
+        self, axes: list[Floats], values: Floats, stds: list[float], cut: float
+    ) -> None:
         logs = [False] * len(axes) if self.domain.origin is None else self.domain.logs
         if any(map(is_coarse, axes, stds, logs)):
-            area = float(area_under(axes, values, logs))
-            if is_off(area) and is_off(area, *self.mass_on(axes)):
+            area = float(area_under(axes, values, logs, self.domain.sphere))
+            if is_off(area) and is_off(area, *self.mass_on(axes, cut)):
                 warn_of_area(area)
 
-    def mass_on(self, axes: Sequence[Floats]) -> tuple[float, float]:
-        """The least and the most that the mass between a grid's ends can be."""
+    def mass_on(self, axes: Sequence[Floats], cut: float = 0.0) -> tuple[float, float]:
+        """The least and the most that the mass between a grid's ends can be. On a sphere, that
+        follows from the `cut` of its default limits."""
+        if self.domain.sphere is not None:
+            return least_share(self.options.kernel, cut), 1.0
         corners = np.array([axis[[0, -1]] for axis in axes]).T
         if self.plain.separable:
             mass = float(self.masses(corners[:1], corners[1:])[0])

@@ -11,6 +11,7 @@ from .._base._kernels import Kernel
 from .._base._records import Floats
 from .._input._grid_request import GridRequest
 from ._grids import WAYS_TO_A_FINER_GRID
+from ._sphere._grid import per_square_degree
 
 LEAST_SIZE = 100  # a smaller grid is taken to be coarse on purpose
 LEEWAY = 0.1
@@ -27,8 +28,12 @@ def is_coarse(axis: Floats, std: Any, geometric: Any = False) -> Any:
     return (math.log(second) - math.log(first) if geometric else second - first) > std / 2
 
 
-def area_under(axes: Sequence[Floats], values: Floats, logs: Any = False) -> Any:
+def area_under(
+    axes: Sequence[Floats], values: Floats, logs: Any = False, sphere: float | None = None
+) -> Any:
     """The trapezoid rule over the last axes of `values`; over ln x on those with `logs`."""
+    if sphere is not None:
+        values = per_square_degree(axes, values, sphere)
     for axis, geometric in zip(axes[::-1], np.broadcast_to(logs, len(axes))[::-1], strict=True):
         halves = np.diff((np.log(axis) if geometric else axis) / 2)
         weights = np.append(halves, 0) + np.append(0, halves)

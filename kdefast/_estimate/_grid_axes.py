@@ -8,6 +8,7 @@ import numpy as np
 from .._base._errors import Option, setting, value_error
 from .._base._records import Floats
 from .._input._grid_request import GridRequest
+from .._input._sphere import check_limits
 from ._domain import Domain
 from ._grids import default_sizes, make_axis
 
@@ -33,6 +34,8 @@ def make_axes(
     """A grid's axes. The default `ranges` and the kernel's `stds` are in working coordinates."""
     logs = [False] * len(ranges) if domain.origin is None else domain.logs.tolist()
     limits = _default_limits(domain, ranges) if request.limits is None else request.limits.tolist()
+    if domain.sphere is not None and request.limits is not None:
+        check_limits(request.limits)
     if any(logs) and request.limits is not None and request.limits[logs].min() <= 0:
         raise value_error(
             Option("limits"), " must be positive under ", setting("log", True), f", not {limits}"

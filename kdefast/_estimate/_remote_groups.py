@@ -38,6 +38,8 @@ def _check_supported(data: CheckedData, options: Options) -> None:
     rule = setting("bandwidth", options.bandwidth)
     if options.bandwidth not in RULES:
         raise unsupported(rule, "Dask data", f"use one of {', '.join(RULES)}")
+    if options.sphere is not None:
+        raise unsupported(rule, f"sphere in {what}", "give a number")
     if options.periodic:
         raise unsupported(rule, f"boundary='periodic' in {what}", "give a number")
 
@@ -118,7 +120,7 @@ class RemoteGroups:
         self.n = stats.n[:, 0].astype(np.int64)
         if self.data.counted or not self.data.weighted:
             stats.concentration[:] = 1 / np.maximum(stats.mass, 1)
-        widths = np.full((len(self.n), dim), np.nan)
+        widths = np.full((len(self.n), dim if options.sphere is None else 1), np.nan)
         kinds = np.where(stats.n, REGULAR, EMPTY).astype(np.intc)
         if rule == NO_RULE:
             return table, widths, kinds

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from .._bandwidth._choice import rule_bandwidth
 from .._bandwidth._seam import cut_groups_open, cut_open
 from .._base._records import Floats, Samples
 from .._input._data import CheckedData
 from ._domain import Domain
+from ._sphere._rules import sphere_rule
 
 EPS = np.finfo(np.float64).eps
 
@@ -45,6 +47,13 @@ def data_for_rules(data: CheckedData, domain: Domain) -> CheckedData:
         for s, value in zip(data.stats, values.tolist(), strict=True)
     ]
     return data._replace(stats=stats)
+
+
+def apply_rule(data: CheckedData, domain: Domain, name: str) -> tuple[list[float], list[int]]:
+    """`rule_bandwidth` for data in this domain's working coordinates."""
+    if domain.sphere is not None:
+        return sphere_rule(data, name, domain.sphere)
+    return rule_bandwidth(data_for_rules(data, domain), name)
 
 
 def groups_for_rules(samples: Samples, sizes: Any, domain: Domain) -> Samples:

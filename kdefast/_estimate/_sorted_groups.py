@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._bandwidth._choice import Bandwidth, given_bandwidth, rule_bandwidth
+from .._bandwidth._choice import Bandwidth, given_bandwidth
 from .._base._records import EMPTY, REGULAR, Batch, Floats, Samples
 from .._input._data import CheckedData, rows_that_count, split_by_sign
 from .._input._options import Options
@@ -17,7 +17,7 @@ from ._build import fit
 from ._domain import Domain, find_domain
 from ._fit import Fit
 from ._grid_axes import values_inside
-from ._rule_data import data_for_rules, groups_for_rules
+from ._rule_data import apply_rule, groups_for_rules
 from ._sum import finer, make_model
 
 RADIX_BITS = 16  # NumPy sorts numbers this long by counting, so longer ones go a part at a time
@@ -87,7 +87,7 @@ class Groups:
         rule met."""
         name, seen, threads = options.bandwidth, self.samples, self.data.threads
         # The core's loop takes weights as relative, and several axes only as they are.
-        plain = self.data.dim == 1 or self.domain.is_everywhere
+        plain = self.data.dim == 1 or self.domain.is_flat_space
         rule = rule_number(options) if plain and not self.data.counted else NO_RULE
         if rule != NO_RULE:
             seen = groups_for_rules(seen, self.n, self.domain)
@@ -98,19 +98,19 @@ class Groups:
             stats = _core.describe_groups(self.batch, NO_RULE, threads)[0]
         if rule == NO_RULE:
             widths[:], kinds[:] = np.nan, np.where(self.n, REGULAR, EMPTY)[:, None]
+        if self.domain.sphere is not None:
+            widths, kinds = widths[:, :1], kinds[:, :1]
         if rule == NO_RULE and isinstance(name, str):
             for group in np.flatnonzero(self.n).tolist():
                 data = self.data.scanned(Whole(self.samples.rows(self.rows(group))), True)
-                widths[group], kinds[group] = rule_bandwidth(
-                    data_for_rules(data, self.domain), name
-                )
+                widths[group], kinds[group] = apply_rule(data, self.domain, name)
         return stats, widths, kinds
 
     def _suit_the_loop(self, options: Options) -> bool:
         """Whether the core's loop over groups does all that the options ask."""
         if options.adaptive is not False or self.signs is not None:
             return False
-        if self.domain.is_everywhere:
+        if self.domain.is_flat_space:
             return True
         moved = self.domain.origin is not None or self.domain.shift is not None
         return self.data.dim == 1 and not moved and options.boundary not in ("linear", "truncate")

@@ -24,6 +24,7 @@ from ._data import (
 from ._labels import MISSING, encode_labels
 from ._options import FOLDS, NARROWEST, Options, per_axis, periodic_logarithms
 from ._sources import Whole
+from ._sphere import check_on_sphere
 
 LEAST_UNSCANNED = 1 << 16  # rows: for fewer, a scan costs less than an attempt to spare it
 
@@ -48,7 +49,8 @@ def needs_no_statistics(rows: Rows, options: Options) -> bool:
     if is_dask(rows.x) or len(rows.x) < LEAST_UNSCANNED or isinstance(options.bandwidth, str):
         return False
     plain = options.log is False and options.adaptive is False and options.weighting == "relative"
-    return plain and options.weights is None and options.bounds is None and options.kernel.gaussian
+    flat = options.bounds is None and options.sphere is None
+    return plain and flat and options.weights is None and options.kernel.gaussian
 
 
 def count_rows(rows: Rows, options: Options) -> CheckedData:
@@ -210,6 +212,8 @@ def check_against(data: CheckedData, options: Options) -> Options:
         options = options._replace(bounds=_check_bounds(data, options))
     if mixed:
         options = options._replace(boundary=_one_boundary(options))
-    if not isinstance(options.bandwidth, str):
+    if options.sphere is not None:
+        check_on_sphere(data, options)
+    elif not isinstance(options.bandwidth, str):
         _check_bandwidth_shape(options.bandwidth, data.dim, options.kernel)
     return options

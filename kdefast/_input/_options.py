@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._base._errors import Option, setting, type_error, unknown_name, unsupported, value_error
 from .._base._kernels import Kernel, find_kernel
 from .._base._records import Flags, Floats
-from ._arrays import Rows, as_count, as_flag, as_number, as_pairs, as_reals, to_float64
+from ._arrays import Rows, as_count, as_flag, as_number, as_pairs, as_reals, schema_of, to_float64
 from ._clock import NANOSECONDS
 from ._schema import PLAIN, PURE, Schema
 
@@ -25,6 +25,8 @@ WEIGHTINGS = ("relative", "counts", "signed")
 NAN_POLICIES = ("raise", "omit")
 FINEST_TOL, COARSEST_TOL = 1e-12, 1e-2
 NARROWEST, WIDEST = 1e-305, 1e305  # the lengths that float64 can scale by, with room to spare
+LEAST_RADIUS, LARGEST_RADIUS = 1e-100, 1e100  # of a sphere, whose densities are then in range
+SPHERE_RULES = ("silverman", "scott")
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -44,6 +46,7 @@ class Arguments(TypedDict, total=False):
     boundary: str | Sequence[str]
     log: bool | Sequence[bool]
     adaptive: bool | ArrayLike
+    sphere: float | None
     time_unit: str
     tol: float
     method: str
@@ -65,6 +68,7 @@ class Options(NamedTuple):
     boundary: str | tuple[str, ...] = "reflect"  # in the end a tuple only for a mix of FOLDS
     log: Flags = False
     adaptive: Any = False  # a bool, or factors; in the end one per row that counts
+    sphere: float | None = None  # its radius
     time_unit: str = "s"
     tol: float = 1e-10
     method: str = "auto"
@@ -122,6 +126,16 @@ def _check_adaptive(value: Any) -> Any:
     return as_flag(value, "adaptive", ", unless it gives one factor per sample,")
 
 
+def _check_radius(value: Any) -> float:
+    if not LEAST_RADIUS <= (radius := as_number(value, "sphere")) <= LARGEST_RADIUS:
+        raise value_error(
+            Option("sphere"),
+            f" is a radius from {LEAST_RADIUS:g} to {LARGEST_RADIUS:g}, such as 6371 for "
+            f"kilometres on Earth, not {value!r}",
+        )
+    return radius
+
+
 def _check_time_unit(value: Any) -> str:
     if not isinstance(value, str) or value not in NANOSECONDS:  # the case matters: "M" is a month
         raise unknown_name("time_unit", value, NANOSECONDS)
@@ -158,6 +172,7 @@ _CHECKS: dict[str, Any] = {
     "boundary": lambda value: _each(lambda one: one_of(one, "boundary", BOUNDARIES), value),
     "log": lambda value: _each(lambda one: as_flag(one, "log"), value),
     "adaptive": _check_adaptive,
+    "sphere": _check_radius,
     "time_unit": _check_time_unit,
     "tol": _check_tol,
     "method": lambda value: one_of(value, "method", METHODS),
@@ -205,6 +220,30 @@ def _in_terms_of(rows: Rows, arguments: Any) -> dict[str, Any]:
     return plain
 
 
+def _in_terms_of_radius(arguments: Any) -> dict[str, Any]:
+    """The arguments, with a sphere's radius and the bandwidth as plain numbers in one unit."""
+    plain = dict(arguments)
+    schema = schema_of(plain["sphere"], "sphere")._replace(pure=True)
+    plain["sphere"] = as_number(plain["sphere"], "sphere", schema)
+    if "bandwidth" in plain:
+        plain["bandwidth"] = check_bandwidth(plain["bandwidth"], schema)
+    return plain
+
+
+def _check_sphere(options: Options) -> None:
+    sphere, h = setting("sphere", options.sphere), options.bandwidth
+    if options.bounds is not None:
+        raise unsupported(sphere, Option("bounds"), "a sphere has no edge, so leave them out")
+    if np.any(options.log):
+        raise unsupported(sphere, Option("log"), "its data are angles, so leave that out")
+    if isinstance(h, str) and h not in SPHERE_RULES:
+        way_out = f"give a number, or use one of {', '.join(SPHERE_RULES)}"
+        raise unsupported(sphere, setting("bandwidth", h), way_out)
+    if not isinstance(h, str) and h.shape not in ((), (1,)):
+        way_out = "give one number, in the radius's unit"
+        raise unsupported(sphere, Option("bandwidth", f"a bandwidth of shape {h.shape}"), way_out)
+
+
 def _check_boundary(options: Options, name: str) -> None:
     boundary = setting("boundary", name)
     if options.bounds is None and name not in ("reflect", "none"):
@@ -224,7 +263,9 @@ def periodic_logarithms() -> ValueError:
 
 def check_options(arguments: Any, rows: Rows | None = None) -> Options:
     """The data's `rows` give meaning to the names and units that options may have."""
-    if rows is not None and rows.schema != PLAIN:
+    if arguments.get("sphere") is not None:
+        arguments = _in_terms_of_radius(arguments)
+    elif rows is not None and rows.schema != PLAIN:
         arguments = _in_terms_of(rows, arguments)
     if not arguments.keys() <= _CHECKS.keys():
         check_option_names(arguments)
@@ -233,6 +274,8 @@ def check_options(arguments: Any, rows: Rows | None = None) -> Options:
         if value is not checked[name]:  # a default needs no check
             checked[name] = _CHECKS[name](value)
     options = Options._make(checked.values())
+    if options.sphere is not None:
+        _check_sphere(options)
     if options.boundary != "reflect":
         _each(functools.partial(_check_boundary, options), options.boundary)
     if options.weighting == "signed" and options.adaptive is not False:

@@ -1,0 +1,78 @@
+"""Sums on a sphere by the haversine formula, in long double, and places to try them on."""
+
+import numpy as np
+
+from ..oracle import KERNELS, NODES, PI, WEIGHTS, L, volume
+
+EARTH = 6371.0
+
+
+def half_chords(data, point, turn=360):
+    """sin(θ/2) and cos(θ/2) for the arcs θ from each (longitude, latitude) to the point."""
+    (lon, lat), (at_lon, at_lat) = np.asarray(data, L).T, np.asarray(point, L)
+    east = lon - at_lon
+    east = (east - turn * np.rint(east / turn)) * (PI / turn)
+    both = np.sin((turn / L(4) - abs(lat)) * (2 * PI / turn))
+    both *= np.sin((turn / L(4) - abs(at_lat)) * (2 * PI / turn))
+    near = np.sin((lat - at_lat) * (PI / turn)) ** 2 + both * np.sin(east) ** 2
+    far = np.sin((lat + at_lat) * (PI / turn)) ** 2 + both * np.cos(east) ** 2
+    return np.sqrt(np.maximum(near, 0)), np.sqrt(np.maximum(far, 0))
+
+
+def area(kernel, h, radius):
+    """The integral of K(c / h) over the sphere, on which c to c + dc has the area 2πc dc."""
+    profile, reach = KERNELS[kernel]
+    end = np.minimum(2 * L(radius) / h, min(reach, 60))[..., None, None] / 30
+    u = end * (np.arange(30)[:, None] + NODES)
+    return 2 * PI * h * h * (end * WEIGHTS * u * profile(u)).sum(axis=(-2, -1))
+
+
+def log_terms(kernel, u):
+    profile, reach = KERNELS[kernel]
+    if reach == np.inf:
+        return -u * u / 2 if kernel == "gaussian" else -u
+    with np.errstate(divide="ignore"):
+        return np.log(np.where(u <= reach, profile(np.minimum(u, reach)).clip(0), 0))
+
+
+def log_total(logs):
+    top = logs.max()
+    return top + np.log(np.exp(logs - top).sum()) if top > -np.inf else top
+
+
+def logpdf(data, points, h, kernel="gaussian", weights=None, factors=None, radius=EARTH):
+    """With no points: at each sample, from the others."""
+    w = np.ones(len(data), L) if weights is None else np.asarray(weights, L)
+    h = L(h) * np.asarray(1.0 if factors is None else factors, L)
+    heights, out = np.log(w / area(kernel, h, radius)), []
+    for j, point in enumerate(data if points is None else points):
+        logs = heights + log_terms(kernel, 2 * radius * half_chords(data, point)[0] / h)
+        others = np.arange(len(data)) != (j if points is None else -1)
+        out.append(log_total(logs[others]) - np.log(w[others].sum()))
+    return np.array(out, L)
+
+
+def pdf(*arguments, **options):
+    return np.exp(logpdf(*arguments, **options)).astype(float)
+
+
+def haversine_logpdf(data, points, h, kernel="gaussian", weights=None):
+    """scikit-learn's definition: (latitude, longitude) in radians, arcs, and the flat constant."""
+    w = np.ones(len(data), L) if weights is None else np.asarray(weights, L)
+    heights, out = np.log(w / w.sum() / volume(kernel, 2) / L(h) ** 2), []
+    for point in points:
+        arcs = 2 * np.arctan2(*half_chords(data[:, ::-1], point[::-1], 2 * PI))
+        out.append(log_total(heights + log_terms(kernel, arcs / h)))
+    return np.array(out, float)
+
+
+def around(rng, centre, spread, n):
+    """Normal scatter about a place, `spread` radii wide, with longitudes between ±180."""
+    lon, lat = np.radians(centre)
+    middle = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    x, y, z = (middle + spread * rng.normal(size=(n, 3))).T
+    return np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).T
+
+
+def clusters(rng, centres, spread, n):
+    return rng.permutation(np.vstack([around(rng, c, spread, n // len(centres)) for c in centres]))
