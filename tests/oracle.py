@@ -1,4 +1,8 @@
-"""The definitions, summed naively in long double. Nothing here comes from the package."""
+"""The definitions, summed naively in long double. Nothing here comes from the package.
+
+Where long double is only a double, as on Windows and on Apple's processors, the same sums are still
+a reference: tests/base/test_portability.py holds them to a half of the finest tolerance.
+"""
 
 import itertools
 import math
@@ -54,6 +58,7 @@ def volume(kernel, dim):
 def _prepare(data, points, weights, factors):
     data = np.asarray(data, float).reshape(len(data), -1)
     w = np.ones(len(data), L) if weights is None else np.asarray(weights, L)
+    w = w / w.max()  # whose sum is in a double's range
     factors = np.ones(len(data)) if factors is None else np.asarray(factors, float)
     return data, np.asarray(points, float).reshape(-1, data.shape[1]), w / w.sum(), factors[:, None]
 

@@ -4,7 +4,11 @@ import contextlib
 import errno
 import os
 import stat
+import sys
+import time
 from pathlib import Path
+
+WAITS = (0.01, 0.05, 0.2, 0.5)  # seconds, before each further try at a file that is in use
 
 
 def replaced_file(path: str | os.PathLike[str]) -> os.stat_result | None:
@@ -21,11 +25,24 @@ def replaced_file(path: str | os.PathLike[str]) -> os.stat_result | None:
 
 def _inherit(descriptor: int, old: os.stat_result) -> None:
     """Any member may keep the group, but only root may give a file to another owner."""
+    if sys.platform == "win32":  # a new file takes its folder's permissions
+        return
     with contextlib.suppress(OSError):
         os.fchown(descriptor, -1, old.st_gid)
     os.fchmod(descriptor, old.st_mode & 0o777)
     with contextlib.suppress(OSError):
         os.fchown(descriptor, old.st_uid, -1)
+
+
+def _replace(temporary: Path, target: Path) -> None:
+    """Windows refuses to replace a file that is open, as a virus scanner briefly holds new ones."""
+    if sys.platform != "win32":
+        return os.replace(temporary, target)
+    for wait in (*WAITS, 0):
+        with contextlib.suppress(PermissionError):
+            return os.replace(temporary, target)
+        time.sleep(wait)
+    raise PermissionError(errno.EACCES, "it is read-only, or open in another program")
 
 
 def write_atomically(path: str | os.PathLike[str], raw: bytes) -> None:
@@ -40,7 +57,7 @@ def write_atomically(path: str | os.PathLike[str], raw: bytes) -> None:
             file.write(raw)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(temporary, target)
+        _replace(temporary, target)
     except OSError as error:
         raise type(error)(error.errno, error.strerror or str(error), os.fspath(path)) from None
     finally:

@@ -4,6 +4,8 @@ import pytest
 
 from kdefast._base._machine import MOST_THREADS, _container_cpus
 
+from ..platforms import posix
+
 
 def first_version(folder, quota):
     return {f"{folder}/cpu.cfs_quota_us": quota, f"{folder}/cpu.cfs_period_us": 100000}
@@ -15,7 +17,7 @@ def first_version(folder, quota):
         ("0::/a/b", {"a/b/cpu.max": "250000 100000"}, 3),
         ("0::/a/b", {"a/cpu.max": "200000 100000", "a/b/cpu.max": "max 100000"}, 2),
         ("0::/a/b", {"a/cpu.max": "50000 100000", "a/b/cpu.max": "800000 100000"}, 1),
-        ("0::/a:b", {"a:b/cpu.max": "200000 100000"}, 2),
+        pytest.param("0::/a:b", {"a:b/cpu.max": "200000 100000"}, 2, marks=posix),
         ("0::/a", {"other/cpu.max": "100000 100000"}, MOST_THREADS),
         ("0::/seen/from/the/host", {"cpu.max": "400000 100000"}, 4),
         (None, {"cpu.max": "400000 100000"}, 4),

@@ -9,7 +9,8 @@ import pytest
 
 from kdefast import KDE
 
-from .test_process import linux, run, unsanitized
+from ..platforms import linux, posix, unsanitized
+from .test_process import run
 
 CASES = [
     (1, {}),
@@ -63,10 +64,10 @@ def test_calls_leave_the_pickle_as_it_was(dim, options):
     assert pickle.dumps(kde) == before
 
 
+@posix
 @unsanitized
 def test_a_fork_while_another_thread_builds_the_stages():
     code = """
-        import threading
         for dim in (1, 2, 3):
             x = rng.normal(size=(200_000, dim))
             ask = lambda kde: np.append(kde.logpdf(x[:2000]), kde.quantile(0.3) if dim == 1 else 0)
@@ -90,8 +91,7 @@ def test_an_interrupt_while_the_stages_are_built():
     code = """
         x = rng.normal(size=(600_000, 3))
         kde = kdefast.KDE(x, threads=1)
-        signal.signal(signal.SIGALRM, signal.default_int_handler)
-        signal.setitimer(signal.ITIMER_REAL, 0.02)
+        ctrl_c_after(0.02)
         try:
             kde.logpdf(x)
         except KeyboardInterrupt:

@@ -13,15 +13,19 @@ import pytest
 
 import kdefast
 
-linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-# A sanitizer maps terabytes of its own, and its allocator is not safe across fork.
-unsanitized = pytest.mark.skipif("san" in os.environ.get("LD_PRELOAD", ""), reason="a sanitizer")
+from ..platforms import linux, posix, unsanitized
 
 PRELUDE = """
-import os, resource, signal, sys, time
+import os, signal, sys, threading, time
+if os.name == "posix":
+    import resource
 import numpy as np
 import kdefast
 rng = np.random.default_rng(0)
+
+def ctrl_c_after(seconds):
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(seconds, signal.raise_signal, [signal.SIGINT]).start()
 
 def status(name):
     with open("/proc/self/status") as file:
@@ -54,10 +58,10 @@ def test_threads_share_an_estimator(kernel, dim):
     assert all(np.array_equal(result, expected) for result in results)
 
 
+@posix
 @unsanitized
 def test_calls_work_after_a_fork_in_the_middle_of_one():
     code = """
-        import threading
         x = rng.normal(size=1_000_000)
         expected = kdefast.density(x, threads=2).values
         def busy():
@@ -91,9 +95,9 @@ def test_calls_work_after_a_fork_in_the_middle_of_one():
 def test_ctrl_c_stops_a_call_that_would_take_minutes(call):
     code = f"""
         x = rng.normal(size=(1_000_000, 5))
-        signal.signal(signal.SIGALRM, signal.default_int_handler)
-        signal.setitimer(signal.ITIMER_REAL, 0.7)
-        resource.setrlimit(resource.RLIMIT_CPU, (40, 40))
+        if os.name == "posix":
+            resource.setrlimit(resource.RLIMIT_CPU, (40, 40))
+        ctrl_c_after(0.7)
         try:
             {call}
         except KeyboardInterrupt:
