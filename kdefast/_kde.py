@@ -34,7 +34,8 @@ def _on_grid(fitted: Fit, request: GridRequest) -> Density:
     axes, values = fitted.grid(request)
     data = fitted.data
     nodes = tuple(map(data.schema.public, axes))
-    return Density(nodes, values, fitted.bandwidth.public(), data.n, data.schema.names)
+    bandwidth, sphere = fitted.bandwidth.public(), fitted.domain.sphere
+    return Density(nodes, values, bandwidth, data.n, data.schema.names, sphere)
 
 
 class KDE:

@@ -79,7 +79,7 @@ def test_a_grid_that_misses_the_peaks_is_warned_of():
 def test_levels_weigh_cells_by_their_area():
     """Within the chord c lies the mass 1 − exp(−c²/2h²), wherever the kernel is."""
     for centre in ((0, 90), (180, 70)):
-        image = density_by([centre], [0], 301, cut=5, bandwidth=0.2, sphere=1)[0]
+        image = density([centre], 301, cut=5, bandwidth=0.2, sphere=1)
         assert image.sphere == 1
         peak = 1 / (2 * np.pi * 0.04)
         assert image.levels([0.5, 0.9]) / peak == pytest.approx([0.5, 0.1], abs=0.01)
