@@ -166,6 +166,10 @@ typedef struct {
     /* sums.c: targets against a run of sources */
     double (*sum)(const kf_terms *terms, const kf_points *sources, int64_t begin, int64_t end,
                   const double *target);
+    /* The sum of up to KF_BLOCK Gaussian terms. Adds to pulls[k] each term times its source's
+     * offset from the target on axis k, scaled, and over the square of its factor. */
+    double (*pull)(const kf_terms *terms, const kf_points *sources, int64_t begin, int64_t end,
+                   const double *target, double *pulls);
     /* Adds up to KF_BLOCK terms to the total *sum 2^*shift; `log_w` is in base 2, or NULL. */
     void (*log_sum)(const kf_terms *terms, const kf_points *sources, const double *log_w,
                     int64_t begin, int64_t end, const double *target, double *shift, double *sum);

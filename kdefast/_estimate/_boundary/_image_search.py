@@ -9,7 +9,8 @@ An axis with two bounds is "closed": there the images repeat with a period. The 
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ import numpy as np
 from ..._base._errors import unsupported
 from ..._base._records import LOGPDF, Flags, Floats
 from .._sum import KernelSum
-from ._reflect import BATCH, UNDERFLOW, Folded
+from ._reflect import BATCH, UNDERFLOW, Folded, Terms
 
 MOST_SEARCHED = 1 << 24  # images of one point
 GROWTH = 4  # of the searched radius, from one round to the next
@@ -66,13 +67,17 @@ class FoldedBySearch(Folded):
             self.explained = (slopes * with_open[:, closed]).sum(axis=0).clip(0, 1 - 1e-14)
             self.slopes = slopes * widths[closed] / widths[~closed, None]
 
-    def _mirrored(self, points: Floats) -> list[Floats]:
-        """The points and their mirror images. All other images are whole periods from these."""
+    def _mirrored(self, points: Floats) -> list[tuple[Floats, Floats]]:
+        """The points and their mirror images, each with its axes' signs. All other images are whole
+        periods from these."""
         choices = []
         for x, ends, periodic in zip(points.T, self.box.tolist(), self.periodic, strict=True):
             mirrors = [] if periodic else [end for end in ends if math.isfinite(end)]
-            choices.append([x] + [mirror - (x - mirror) for mirror in mirrors[:1]])
-        return [np.column_stack(columns) for columns in itertools.product(*choices)]
+            choices.append([(x, 1.0)] + [(mirror - (x - mirror), -1.0) for mirror in mirrors[:1]])
+        return [
+            (np.column_stack([x for x, _ in axes]), np.array([sign for _, sign in axes]))
+            for axes in itertools.product(*choices)
+        ]
 
     def _steps(self, points: Floats, room: Floats) -> Floats:
         """Per point and closed axis, the distance between the images that are summed.
@@ -114,7 +119,9 @@ class FoldedBySearch(Folded):
         logs = values if quantity == LOGPDF else np.log(values).clip(UNDERFLOW / 2)
         return (logs - self.plain.log_peak).clip(-1e307)
 
-    def _add_images(self, values: Floats, points: Floats, steps: Floats, quantity: int) -> None:
+    def _add_images(
+        self, values: Floats, points: Floats, steps: Floats, quantity: int, add: Callable[..., None]
+    ) -> None:
         """Add to `values` the sum at these points' periodic images, but not that at the points."""
         rows, searched = np.arange(len(points)), -1
         least, length = self._window(points, self._room(values, quantity))
@@ -137,29 +144,37 @@ class FoldedBySearch(Folded):
                 images = points[owners]
                 images[:, self.closed] += moves
                 new = (np.abs(turns).max(axis=1) > searched) & moves.any(axis=1)
-                self._add(values, owners[new], images[new], room[boxes[new]], counts[new], quantity)
+                add(owners[new], images[new], room[boxes[new]], counts[new])
             rows, searched = rows[((first < -radius) | (last > radius)).any(axis=1)], radius
 
     def _add(
-        self, values: Floats, owners: Any, images: Floats, room: Floats, counts: Any, quantity: int
+        self,
+        values: Floats,
+        quantity: int,
+        terms: Terms,
+        signs: Floats,
+        owners: Any,
+        images: Floats,
+        room: Floats,
+        counts: Any,
     ) -> None:
         """Add the sum at each image to its owner's value, where it may show."""
         distances = [self.plain.distance_to_data(x, k) for k, x in enumerate(images.T)]
         envelope = self.plain.kernel.log_envelope(np.maximum.reduce(distances))
         least = room - self.margin - np.log(counts)
         if len(rows := np.flatnonzero(envelope > least)):
-            more = self.plain.at_within(images[rows], quantity, np.exp(least[rows]))
+            more = terms(images[rows], owners[rows], signs, np.exp(least[rows]))
             (np.logaddexp if quantity == LOGPDF else np.add).at(values, owners[rows], more)
 
-    def _at(self, points: Floats, quantity: int) -> Floats:
-        values = self.plain.at(points, quantity)
+    def with_images(self, values: Floats, points: Floats, quantity: int, terms: Terms) -> Floats:
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             room, everyone = self._room(values, quantity), np.arange(len(points))
             steps, mirrored = self._steps(points, room), self._mirrored(points)
-            for images in mirrored[1:]:
-                self._add(values, everyone, images, room, 1, quantity)
-            for images in mirrored:
-                self._add_images(values, images, steps, quantity)
+            add = partial(self._add, values, quantity, terms)
+            for images, signs in mirrored[1:]:
+                add(signs, everyone, images, room, 1)
+            for images, signs in mirrored:
+                self._add_images(values, images, steps, quantity, partial(add, signs))
             if quantity == LOGPDF:
                 return values + np.log(steps / self.periods).sum(axis=1)
             return np.where(values > 0, values * (steps / self.periods).prod(axis=1), 0)

@@ -7,7 +7,8 @@ near the bounds are few, one sum over a padded copy is quicker, and gives all bu
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -27,6 +28,10 @@ MOST_TO_PAD = 1 << 20  # numbers that a grid may copy
 FLAT = 3.0  # a Gaussian this many times wider than the bounds folds to a constant, within 1e-19
 TILTED_BOX_ERROR = 1e-16  # absolute, of a box's mass under a covariance, wherever the box lies
 UNDERFLOW = -1500.0  # ln of a share of the peak that no double can show
+
+# A sum at (k, d) images. It is also told the rows of their points, each coordinate's sign (-1 in a
+# mirror; it broadcasts against the images), and each image's slack.
+Terms: TypeAlias = Callable[[Floats, Any, Floats, Floats], Floats]
 
 
 def wrap(x: Floats, bounds: Floats) -> Floats:
@@ -106,8 +111,18 @@ class Folded(CorrectedSum):
             envelope > room + math.log(self.plain.model.tol / math.prod(self.shape) / 2)
         )
 
+    def _plain_terms(
+        self, quantity: int, images: Floats, owners: Any, signs: Floats, slack: Floats
+    ) -> Floats:
+        return self.plain.at_within(images, quantity, slack)
+
     def _at(self, points: Floats, quantity: int) -> Floats:
-        values = self.plain.at(points, quantity)
+        terms = partial(self._plain_terms, quantity)
+        return self.with_images(self.plain.at(points, quantity), points, quantity, terms)
+
+    def with_images(self, values: Floats, points: Floats, quantity: int, terms: Terms) -> Floats:
+        """Add `terms` at the points' other images to `values`, which are those at the points. The
+        terms must be the plain sum, or that over some of its samples."""
         with np.errstate(divide="ignore"):
             logs = values if quantity == LOGPDF else np.log(values).clip(UNDERFLOW / 2)
         room = logs - self.plain.log_peak
@@ -116,9 +131,11 @@ class Folded(CorrectedSum):
             image, point = self._matters(moved, room)
             if len(point):
                 slack = np.exp(room[point]) * (self.plain.model.tol / math.prod(self.shape) / 2)
-                more = self.plain.at_within(
-                    np.array([x[image, point] for x in moved]).T, quantity, slack
+                images = np.array([x[image, point] for x in moved]).T
+                signs = np.array(
+                    [axis.signs[j] for axis, j in zip(self.images, batch, strict=True)]
                 )
+                more = terms(images, point, signs.T[image], slack)
                 (np.logaddexp if quantity == LOGPDF else np.add).at(values, point, more)
         return values
 
