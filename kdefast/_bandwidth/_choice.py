@@ -1,5 +1,6 @@
 """From a number, a covariance or a rule's name to the bandwidth in use."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,14 @@ from .._input._schema import PLAIN, Schema
 from .._input._sources import Whole
 from ._cross_validation import cross_validate
 from ._pair_sums import TooFineError
-from ._plug_in import improved_sheather_jones, sheather_jones
+from ._plug_in import improved_sheather_jones, sheather_jones, wand_jones
+from ._plug_in_matrix import plug_in_matrix
 from ._quartiles import quartiles, rough_quartiles
 from ._ties import merged_repeats
 
+CROSS_VALIDATORS = ("lscv", "mlcv")
+PLUG_IN_MATRICES = ("hpi", "hpi-diag")
+LEAST_STD, GREATEST_STD = 1e-150, 1e150  # of a kernel whose covariance float64 can hold
 SWAYED = 2 / 3  # repeated draws defeat a selector if they narrow its bandwidth to this share
 FOR_REPEATS = (
     "if rows are repeated draws, pass each distinct value once with its count as weight; "
@@ -42,6 +47,14 @@ class Bandwidth(NamedTuple):
         return float(self.widths[0]) if len(self.widths) == 1 else self.widths.copy()
 
 
+class Choice(NamedTuple):
+    """What a rule gives for the Gaussian."""
+
+    widths: list[float]  # per axis
+    kinds: list[int]  # what the rule met on each
+    correlation: float = 0.0  # of the kernel, from "hpi"
+
+
 def checked_widths(widths: list[float]) -> Floats:
     for h in widths:
         if not NARROWEST <= h <= WIDEST:
@@ -51,24 +64,6 @@ def checked_widths(widths: list[float]) -> Floats:
                 Option("bandwidth"),
             )
     return np.array(widths)
-
-
-def _factorise(covariance: Floats) -> tuple[Floats, Floats]:
-    """The Cholesky factor and its inverse, in long double to keep a thin kernel's digits."""
-    dim = len(covariance)
-    lower, inverse = np.zeros((2, dim, dim), np.longdouble)
-    for k in range(dim):
-        column = covariance[k:, k] - lower[k:, :k] @ lower[k, :k]
-        if not column[0] > 4e-16 * dim * covariance[k, k]:
-            raise value_error(
-                Option("bandwidth"),
-                " is a covariance that is not positive definite; "
-                "give a regular one, or one bandwidth per axis",
-            )
-        lower[k:, k] = column / np.sqrt(column[0])
-        inverse[k, :k] = -(lower[k, :k] @ inverse[:k, :k]) / lower[k, k]
-        inverse[k, k] = 1 / lower[k, k]
-    return lower.astype(np.float64), inverse.astype(np.float64)
 
 
 def from_covariance(covariance: Floats) -> Bandwidth:
@@ -86,7 +81,36 @@ def from_covariance(covariance: Floats) -> Bandwidth:
         )
     if np.count_nonzero(covariance) == len(widths):
         return Bandwidth(widths, covariance)
-    return Bandwidth(widths, covariance, *_factorise(covariance))
+    if (factors := _core.cholesky(covariance)) is None:  # type: ignore[attr-defined]
+        raise value_error(
+            Option("bandwidth"),
+            " is a covariance that is not positive definite; "
+            "give a regular one, or one bandwidth per axis",
+        )
+    return Bandwidth(widths, covariance, *factors)
+
+
+def gives_covariance(options: Options, dim: int) -> bool:
+    """Whether the options name a rule that tilts the kernel, which only a Gaussian allows."""
+    if not (isinstance(options.bandwidth, str) and options.bandwidth == "hpi" and dim == 2):
+        return False
+    if not options.kernel.gaussian:
+        kernel = setting("kernel", options.kernel.name)
+        raise unsupported(
+            setting("bandwidth", "hpi"), kernel, "use 'hpi-diag', or the Gaussian kernel"
+        )
+    return True
+
+
+def as_covariance(widths: Floats, correlation: float) -> Floats:
+    for h in widths.tolist():
+        if not LEAST_STD <= h <= GREATEST_STD:
+            raise value_error(
+                setting("bandwidth", "hpi"),
+                f" gives a width of {h:g}, whose square float64 cannot work with; "
+                "rescale the data, or use 'hpi-diag'",
+            )
+    return np.outer(widths, widths) * [[1, correlation], [correlation, 1]]
 
 
 def given_bandwidth(h: Floats, dim: int, adjust: float) -> Bandwidth:
@@ -124,15 +148,15 @@ def _rule_of_thumb(data: CheckedData, rule: str) -> tuple[list[float], list[int]
     return widths, kinds
 
 
-def _plug_in(data: CheckedData, name: str) -> list[float] | None:
+def _plug_in(data: CheckedData, name: str) -> float | None:
     stats = data.stats[0]
+    if name in PLUG_IN_MATRICES:
+        return wand_jones(data, _core.std(stats))
     box = rough_quartiles(data) if name == "isj" else quartiles(data)[0]  # isj only starts there
     spread = _core.robust_spread(stats, box[0], box[1], 1.349)
     if name == "isj":
-        h = improved_sheather_jones(data, spread)
-    else:
-        h = sheather_jones(data, spread, solve=name == "sj")
-    return None if h is None else [h]
+        return improved_sheather_jones(data, spread)
+    return sheather_jones(data, spread, solve=name == "sj")
 
 
 def _cross_validated(data: CheckedData, name: str, scott: list[float], kinds: list[int]) -> Any:
@@ -145,10 +169,19 @@ def _cross_validated(data: CheckedData, name: str, scott: list[float], kinds: li
     return factor and [h * factor if k in axes else h for k, h in enumerate(scott)]
 
 
-def _run_selector(data: CheckedData, name: str) -> list[float] | None:
-    if name in ("lscv", "mlcv"):
-        return _cross_validated(data, name, *_rule_of_thumb(data, "scott"))
-    return _plug_in(data, name)
+def _run_selector(data: CheckedData, name: str) -> Choice | None:
+    """None if the data defeats it."""
+    scott, kinds = _rule_of_thumb(data, "scott")
+    if name in CROSS_VALIDATORS:
+        widths = _cross_validated(data, name, scott, kinds)
+        return Choice(widths, kinds) if widths else None
+    if data.dim == 1:
+        h = _plug_in(data, name)
+        return None if h is None else Choice([h], kinds)
+    if any(kinds):  # with a constant column, the data is collinear
+        return None
+    found = plug_in_matrix(data.copied(), diagonal=name == "hpi-diag")
+    return None if found is None else Choice(found[0], kinds, found[1])
 
 
 def _is_too_wide(data: CheckedData, widths: list[float], kinds: list[int]) -> bool:
@@ -159,59 +192,81 @@ def _is_too_wide(data: CheckedData, widths: list[float], kinds: list[int]) -> bo
 
 def _is_swayed_by_repeats(data: CheckedData, name: str, widths: list[float]) -> bool:
     """A selector takes a sample's copies for a sign of fine structure."""
-    if name in ("sj", "sj-dpi"):  # their pilots are too wide to collapse, and they are to match R
+    if name not in ("isj", *CROSS_VALIDATORS):  # the others' pilots are too wide to collapse
         return False
     merged = merged_repeats(data, np.array(widths))
     others = merged and _run_selector(merged, name)
-    return bool(others and (np.array(widths) < SWAYED * np.array(others)).any())
+    return bool(others and (np.array(widths) < SWAYED * np.array(others.widths)).any())
 
 
-def _select(data: CheckedData, name: str) -> tuple[list[float], list[int]]:
+def _check_selector(data: CheckedData, name: str) -> None:
     if data.remote:
         raise unsupported(setting("bandwidth", name), "Dask data", f"use one of {', '.join(RULES)}")
-    if name not in ("lscv", "mlcv") and data.dim > 1:
-        raise unsupported(
-            setting("bandwidth", name), "more than one dimension", "use 'lscv' or 'mlcv'"
-        )
+    if name in CROSS_VALIDATORS or data.dim <= (2 if name in PLUG_IN_MATRICES else 1):
+        return
+    beyond = "two dimensions" if name in PLUG_IN_MATRICES else "one dimension"
+    others = "'hpi', 'hpi-diag', 'lscv' or 'mlcv'" if data.dim == 2 else "'lscv' or 'mlcv'"
+    raise unsupported(setting("bandwidth", name), f"more than {beyond}", f"use {others}")
+
+
+def _select(data: CheckedData, name: str) -> Choice:
+    _check_selector(data, name)
     scott, kinds = _rule_of_thumb(data, "scott")
     if REGULAR not in kinds:
-        return scott, kinds
+        return Choice(scott, kinds)
     checked_widths(scott)
     if not isinstance(data.source, Whole):
         data = data.copied()
     try:
-        widths = _run_selector(data, name)
-        if widths and not (
-            _is_too_wide(data, widths, kinds) or _is_swayed_by_repeats(data, name, widths)
+        choice = _run_selector(data, name)
+        if choice and not (
+            _is_too_wide(data, choice.widths, kinds)
+            or _is_swayed_by_repeats(data, name, choice.widths)
         ):
-            return widths, kinds
+            return choice
     except TooFineError:
         raise value_error(
             setting("bandwidth", name),
             " cannot work on data whose values are over 1e300 times its spread; "
             "drop the outliers, or use 'silverman'",
         ) from None
-    return _rule_of_thumb(data, "silverman")[0], [kind or DEFEATED for kind in kinds]
+    return Choice(_rule_of_thumb(data, "silverman")[0], [kind or DEFEATED for kind in kinds])
+
+
+def rule_choice(data: CheckedData, name: str) -> Choice:
+    data = data.with_moments()
+    return Choice(*_rule_of_thumb(data, name)) if name in RULES else _select(data, name)
 
 
 def rule_bandwidth(data: CheckedData, name: str) -> tuple[list[float], list[int]]:
     """Per axis: the Gaussian's bandwidth, and what the rule met."""
-    return (_rule_of_thumb if name in RULES else _select)(data.with_moments(), name)
+    return rule_choice(data, name)[:2]
 
 
-def choose_bandwidth(data: CheckedData, options: Options) -> Bandwidth:
+def _warn_of_defeat(data: CheckedData, name: str) -> None:
+    collinear = " or collinear columns" if name in PLUG_IN_MATRICES and data.dim > 1 else ""
+    small = ", or too small a sample," if data.stats[0].concentration > 1 / 30 else ""
+    warn(
+        f"ties{collinear} in the data{small} defeat ",
+        setting("bandwidth", name),
+        f", so 'silverman' is used instead; {FOR_REPEATS}",
+    )
+
+
+def choose_bandwidth(
+    data: CheckedData, options: Options, rule: Callable[[CheckedData, str], Any] = rule_choice
+) -> Bandwidth:
+    """`rule` gives a Choice, or its first two members."""
     name = options.bandwidth
     if not isinstance(name, str):
         return given_bandwidth(name, data.dim, options.adjust)
-    widths, kinds = rule_bandwidth(data, name)
+    tilted = gives_covariance(options, data.dim)
+    widths, kinds, correlation = Choice(*rule(data, name))
     bandwidth = checked_widths([h / options.kernel.std * options.adjust for h in widths])
     if DEFEATED in kinds:
-        small = ", or too small a sample," if data.stats[0].concentration > 1 / 30 else ""
-        warn(
-            f"ties in the data{small} defeat ",
-            setting("bandwidth", name),
-            f", so 'silverman' is used instead; {FOR_REPEATS}",
-        )
+        _warn_of_defeat(data, name)
     if any(kinds):
         warn_if_degenerate(kinds, widths, data.schema)
+    if tilted:
+        return from_covariance(as_covariance(bandwidth, correlation))
     return Bandwidth(bandwidth)

@@ -167,13 +167,20 @@ def _scan(
     return points
 
 
-def cross_validate(data: CheckedData, scott: Floats, least_squares: bool) -> float | None:
-    """The best factor on `scott`, or None if ties draw the score to a spike on each value."""
+def cross_validate(
+    data: CheckedData, scott: Floats, least_squares: bool, extra: Score = lambda _: 0.0
+) -> float | None:
+    """The best factor on `scott`, or None if ties draw the score to a spike on each value.
+
+    `extra` is added to the likelihood's score, for a kernel with another normalisation.
+    """
     by_tables = least_squares and data.dim == 1
     score = _least_squares_by_tables(data, float(scott[0])) if by_tables else None
     if score is None:
         scores = _LeaveOneOut(data, scott)
-        score = scores.least_squares if least_squares else scores.likelihood
+        score = (
+            scores.least_squares if least_squares else lambda at: scores.likelihood(at) + extra(at)
+        )
     ties, thorough = functools.cache(lambda: Ties(data, scott)), data.size <= THOROUGH
     points = _scan(score, data, ties, least_squares)
     dips = [i for i in range(1, len(points) - 1) if points[i] == min(points[i - 1 : i + 2])]

@@ -1,4 +1,4 @@
-"""The Sheather-Jones selectors and Botev's improvement, on exact sums.
+"""The plug-in selectors in 1-D, on exact sums: Sheather and Jones's, Botev's, and Wand and Jones's.
 
 Bandwidths are in units of the data's robust spread, so that no power of them overflows.
 Each selector returns None if the data defeats it.
@@ -18,6 +18,14 @@ ROOT_2PI = math.sqrt(2 * math.pi)
 ISJ_STAGES = 7
 ISJ_WIDEST = 2.0  # in standard deviations; a fixed point beyond follows from n alone
 COLLAPSING_TIES = 2.6  # with this many samples to a value, ISJ's map draws a small h to 0
+
+
+def overlaps_only_at_ties(data: CheckedData, sums: PairSums, h: float) -> bool:
+    """Whether kernels this wide overlap at ties, and hardly elsewhere."""
+    pairs = sums(h)
+    if not sums(1.2 * h) < 1.01 * pairs:  # spares most data the search for ties
+        return False
+    return max(pairs / 1.05, 1.01 * data.stats[0].concentration) < Ties(data, np.array([h])).pairs
 
 
 class _Roughness:
@@ -42,10 +50,9 @@ class _Roughness:
         return Ties(self.data, np.array([self.unit])).pairs
 
     def accepted(self, h: float) -> float | None:
-        """h in the data's units, unless kernels this wide overlap at ties and hardly elsewhere."""
-        pairs = self.sums(h := h * self.unit)
-        flat = self.sums(1.2 * h) < 1.01 * pairs  # spares most data the search for ties
-        return None if flat and max(pairs / 1.05, 1.01 / self.n) < self.tied_pairs else h
+        """h in the data's units, unless it is a spike on each of the tied values."""
+        h *= self.unit
+        return None if overlaps_only_at_ties(self.data, self.sums, h) else h
 
 
 def sheather_jones(data: CheckedData, spread: float, solve: bool) -> float | None:
@@ -69,6 +76,15 @@ def sheather_jones(data: CheckedData, spread: float, solve: bool) -> float | Non
             return roughness.accepted(math.exp(find_root(excess, (here, there), (value, other))))
         here, value = there, other
     return None
+
+
+def wand_jones(data: CheckedData, std: float) -> float | None:
+    """The direct plug-in in two stages, which is what the plug-in matrix comes to in 1-D."""
+    roughness = _Roughness(data, std, 1.0, headroom=8)
+    fourth = 105 / (32 * math.sqrt(math.pi))  # the roughness of normal data
+    third = roughness(3, (30 / (ROOT_2PI * roughness.n * fourth)) ** (1 / 9))
+    pilot = (6 / (ROOT_2PI * roughness.n * third)) ** (1 / 7)
+    return roughness.accepted(roughness.best_bandwidth(pilot))
 
 
 def improved_sheather_jones(data: CheckedData, spread: float) -> float | None:

@@ -1,4 +1,4 @@
-# The scan, the quartiles and the rules of thumb.
+# The scan, the quartiles, the rules of thumb, and what a kernel's covariance needs.
 
 def scan(record, bint moments, int threads):
     cdef Call call = Call(threads)
@@ -68,3 +68,41 @@ def rule(int rule, int dim, record, double q1, double q3):
     read_stats(record, &stats)
     cdef double h = kf_rule(rule, dim, &stats, q1, q3, &kind)
     return h, kind
+
+
+cdef extern from "gaussian/plane_pairs.h" nogil:
+    enum: KF_MOST_PLANE_DERIVATIVE
+    void kf_plane_pair_sums(kf_run *run, const kf_samples *samples, double h, int derivative,
+                            double *sums)
+
+
+def plane_pair_sums(record, double h, int derivative, int threads):
+    cdef Call call = Call(threads)
+    cdef kf_samples samples
+    call.samples(record, &samples)
+    if samples.dim != 2 or derivative % 2 or not 0 <= derivative <= <int>KF_MOST_PLANE_DERIVATIVE:
+        raise ValueError("the samples must be 2-D, and the derivative 0, 2, 4 or 6")
+    out = empty(derivative + 1)
+    cdef double *sums = <double *>call.output(out)
+    with nogil:
+        kf_plane_pair_sums(&call.run, &samples, h, derivative, sums)
+    call.finish()
+    return out
+
+
+cdef extern from "statistics/cholesky.h" nogil:
+    bint kf_cholesky(kf_run *run, int dim, const double *covariance, double *lower, double *inverse)
+
+
+def cholesky(covariance):
+    cdef Call call = Call(1)
+    cdef int dim = len(covariance)
+    cdef bint definite
+    cdef double *entries = call.doubles(covariance, <int64_t>dim * dim)
+    lower, inverse = empty((dim, dim)), empty((dim, dim))
+    cdef double *to_lower = <double *>call.output(lower)
+    cdef double *to_inverse = <double *>call.output(inverse)
+    with nogil:
+        definite = kf_cholesky(&call.run, dim, entries, to_lower, to_inverse)
+    call.finish()
+    return (lower, inverse) if definite else None
