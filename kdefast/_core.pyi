@@ -3,7 +3,17 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._base._records import Batch, Floats, MassGoal, Model, Reals, Samples, Stats, TailTable
+from ._base._records import (
+    Batch,
+    Floats,
+    LeftOut,
+    MassGoal,
+    Model,
+    Reals,
+    Samples,
+    Stats,
+    TailTable,
+)
 
 class ScanNeededError(Exception): ...
 
@@ -76,7 +86,14 @@ class Estimator:
     """`evaluate` for many calls. It borrows the arrays, which must not change."""
 
     def __init__(self, model: Model, sources: Samples, kept: bool = True, /) -> None: ...
-    def evaluate(self, points: Reals | None, quantity: int, slack: float = 0.0, /) -> Floats: ...
+    def evaluate(
+        self,
+        points: Reals | None,
+        quantity: int,
+        slack: float = 0.0,
+        left_out: LeftOut | None = None,
+        /,
+    ) -> Floats: ...
     def masses(
         self,
         low: Floats,

@@ -17,10 +17,11 @@ from ._base._records import CDF, SF, Floats
 from ._estimate._build import fit_in_place, fit_to_copy
 from ._estimate._distribution import Inverse, tails
 from ._estimate._fit import Fit
+from ._estimate._leave_one_out import leave_one_out
 from ._estimate._modes import find_modes
 from ._input._arrays import Rows, as_count, as_ends, as_floats, as_points
 from ._input._containers import is_dask
-from ._input._data import CheckedData
+from ._input._data import CheckedData, rows_that_count
 from ._input._door import check_against, count_rows, needs_no_statistics, read_rows
 from ._input._grid_request import GridRequest, check_grid
 from ._input._options import FINEST_TOL, Options, arguments_among, check_options, names_its_options
@@ -124,6 +125,8 @@ class KDE:
         options = check_against(data, options)
         self._schema = rows.schema
         self._dim = data.dim
+        # Per input row, whether it counts; None if all do
+        self._counted = rows_that_count(data.samples) if data.n < len(rows.x) else None
         self._fit, self._samples = fit_to_copy(data, options)
 
     @made_once
@@ -192,6 +195,26 @@ class KDE:
             return at_lazy_points(self, "logpdf", points)
         x, shape = as_points(points, self._dim, "points", self._schema)
         return self._fit.at(x, True).reshape(shape)[()]
+
+    def leave_one_out(self) -> Floats:
+        """Return each input row's log density under all the other rows: its outlier score.
+
+        `logpdf` at the samples is no such score, because a row's own kernel hides it. The
+        bandwidth and any adaptive factors stay as fitted. Under `weighting="counts"`, one copy of
+        the row is left out. A row that was dropped, or has no weight, gets NaN.
+
+        Examples
+        --------
+        >>> kdefast.KDE([0, 1, 3, 40], bandwidth=1).leave_one_out().round(1).tolist()
+        [-2.5, -2.3, -3.9, -686.5]
+        """
+        self._need_distribution("leave_one_out")
+        scores = leave_one_out(self._fit, self._samples.x)
+        if self._counted is None:
+            return scores
+        by_row = np.full(len(self._counted), np.nan)
+        by_row[self._counted] = scores
+        return by_row
 
     def grid(self, size: Any = None, *, limits: Any = None, cut: float = 3.0) -> Density:
         """Return the density on a grid, in up to 3 dimensions. The arguments are `density`'s."""
@@ -284,6 +307,7 @@ class KDE:
         bandwidth = self._fit.bandwidth
         return pack(
             data=self._samples.x,
+            counted=self._counted,
             **self._schema.stored(),
             options={
                 "bandwidth": bandwidth.widths if bandwidth.covariance is None else self.bandwidth,
@@ -305,6 +329,7 @@ class KDE:
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "KDE")
         self._build(Rows(state["data"], Schema.restored(state)), check_options(state["options"]))
+        self._counted = state.get("counted")  # format 1 forgets the rows that were dropped
 
 
 @names_its_options

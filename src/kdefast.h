@@ -152,6 +152,16 @@ void kf_evaluate(kf_run *run, kf_estimator *estimator, const kf_samples *targets
 void kf_evaluate_once(kf_run *run, const kf_model *model, const kf_samples *sources,
                       const kf_samples *targets, int quantity, double *out);
 
+/* What the sum at each target leaves out. */
+typedef struct {
+    const int64_t *rows;   /* per target, a source; NULL if the targets are the sources */
+    const double *remains; /* per source, the share of its weight that stays in; NULL for none */
+} kf_left_out;
+
+/* kf_evaluate for KF_PDF or KF_LOGPDF, without one source's term at each target. */
+void kf_evaluate_without(kf_run *run, kf_estimator *estimator, const kf_samples *targets,
+                         kf_left_out left_out, int quantity, double slack, double *out);
+
 /* The Gaussian at a few targets, in one pass over sources that have not been checked, have no
  * factors and drop no rows. It finds the model's `total` itself. Returns false if a source is not
  * finite, a weight is negative, or the weights or a density are too small for plain sums. */

@@ -66,6 +66,13 @@ class Model(NamedTuple):
     slack: float = 0.0  # an error allowed on top, as a share of the highest possible value
 
 
+class LeftOut(NamedTuple):
+    """What the sum at each point leaves out."""
+
+    rows: NDArray[np.intp] | None = None  # per point, a sample; None if the points are the samples
+    remains: Floats | None = None  # per sample, the share of its weight that stays in
+
+
 class MassGoal(NamedTuple):
     """How closely to find the masses of intervals, and what that needs to know of the samples."""
 

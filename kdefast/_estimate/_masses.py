@@ -8,12 +8,16 @@ import numpy as np
 
 from .. import _core
 from .._base._errors import unsupported
+from .._base._kernels import Kernel
 from .._base._records import Floats, MassGoal, Model, Samples
 from .._input._data import scan_piece
 from .._input._sources import Whole
-from ._sum import KernelSum
+from ._sum import KernelSum, kernel_heights
 
 TAIL_MARGIN = 100  # tails are found this much more closely than their differences
+LOG_ROUNDING = -37.0  # ln of a share that does not show beside 1
+SMALL_MASS = 0.05  # of one kernel: less is found by quadrature, where 1 less two tails would cancel
+SHORT_NODES = 8
 
 
 @functools.cache
@@ -52,6 +56,33 @@ def interval_masses(
         return plain.data.source.reduce(work, operator.add)
     others = beside if isinstance(beside, np.ndarray) else None
     return plain.estimator.masses(low, high, width, others, goal)
+
+
+def _kernel_masses(kernel: Kernel, below: Floats, above: Floats) -> Floats:
+    """A 1-D kernel's mass from `below` bandwidths under its middle to `above` over it."""
+    masses = np.ones(len(below))
+    reach = kernel.reach(LOG_ROUNDING)
+    for distances in (below, above):
+        near = np.flatnonzero(distances < reach)
+        masses[near] -= kernel.integral(-distances[near])
+    if len(short := np.flatnonzero(masses < SMALL_MASS)):
+        nodes, weights = gauss_legendre(SHORT_NODES)
+        sides = np.array([below[short], above[short]])
+        masses[short] = (kernel_heights(kernel, sides[..., None] * nodes) @ weights * sides).sum(0)
+    return masses
+
+
+def shares_inside(plain: KernelSum, bounds: Floats) -> Floats:
+    """Per sample, the share of its kernel inside (d, 2) bounds. The kernel must be a product over
+    the axes that have any."""
+    samples = plain.data.samples
+    shares = np.ones(len(samples.x))
+    for x, h, (low, high) in zip(samples.x.T, plain.model.bandwidth, bounds, strict=True):
+        if np.isfinite([low, high]).any():
+            widths = h if samples.factors is None else h * samples.factors
+            with np.errstate(over="ignore"):
+                shares *= _kernel_masses(plain.kernel, (x - low) / widths, (high - x) / widths)
+    return shares
 
 
 def _normal_boxes_of_piece(model: Model, rho: float, boxes: Floats, samples: Samples) -> Floats:

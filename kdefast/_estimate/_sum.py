@@ -16,7 +16,17 @@ from .. import _core
 from .._bandwidth._choice import Bandwidth
 from .._base._kernels import Kernel
 from .._base._once import made_once
-from .._base._records import DIRECT, EUCLIDEAN, LOGPDF, PDF, PRODUCT, Floats, Model, Samples
+from .._base._records import (
+    DIRECT,
+    EUCLIDEAN,
+    LOGPDF,
+    PDF,
+    PRODUCT,
+    Floats,
+    LeftOut,
+    Model,
+    Samples,
+)
 from .._input._data import CheckedData, scan_piece
 from .._input._options import FINEST_TOL, METHODS, Options
 from .._input._sources import Whole
@@ -61,6 +71,12 @@ def finer(tol: float, factor: float) -> float:
     """A tolerance for parts whose errors add up or grow by `factor`. It stops at a floor where
     the core's true errors are those of rounding."""
     return max(tol / factor, min(tol, FINEST_TOL / 4))
+
+
+def by_slack(slack: Floats) -> list[tuple[NDArray[np.bool_], float]]:
+    """Points in groups that the core can sum together, each with the slack that all of it has."""
+    roomy = slack >= SLACK_RATIO * slack.max(initial=0)
+    return [(rows, float(slack[rows].min())) for rows in (roomy, ~roomy) if rows.any()]
 
 
 @dataclass(eq=False)
@@ -139,14 +155,17 @@ class KernelSum:
         work = partial(_points_of_piece, model, points, quantity)
         return source.reduce(work, np.logaddexp if quantity == LOGPDF else operator.add)
 
+    def without(self, points: Floats | None, left_out: LeftOut, slack: float = 0.0) -> Floats:
+        """The logpdf at points, or with None at the samples, less one sample's term at each. The
+        total weight stays as it is."""
+        return self.estimator.evaluate(points, LOGPDF, slack, left_out)
+
     def at_within(self, points: Floats, quantity: int, slack: Floats) -> Floats:
         """`at` with a slack per point, for terms that will join larger ones. That spares far tails
         their exact sums."""
         values = np.empty(len(points))
-        roomy = slack >= SLACK_RATIO * slack.max(initial=0)
-        for rows in (roomy, ~roomy):
-            if rows.any():
-                values[rows] = self.at(points[rows], quantity, float(slack[rows].min()))
+        for rows, least in by_slack(slack):
+            values[rows] = self.at(points[rows], quantity, least)
         return values
 
     def grid(self, axes: Sequence[Floats]) -> Floats:

@@ -14,7 +14,7 @@ from kdefast_h cimport *
 from os import register_at_fork
 from threading import main_thread
 
-from numpy import ascontiguousarray, empty, float64, int64, intc
+from numpy import array as new_array, ascontiguousarray, empty, float64, int64, intc
 
 cdef extern from "Python.h":
     int PyErr_CheckSignals()
@@ -136,17 +136,22 @@ cdef class Estimator:
     def __dealloc__(self):
         kf_estimator_free(self.estimator)
 
-    def evaluate(self, points, int quantity, double slack=0):
+    def evaluate(self, points, int quantity, double slack=0, left_out=None):
         cdef Call call = Call(self.threads)
         cdef kf_samples targets
         cdef kf_samples *given = NULL
+        cdef kf_left_out without = kf_left_out(NULL, NULL)
         if points is not None:
             given = &targets
             call.targets(points, self.dim, given)
+        if left_out is not None:
+            without.remains = call.doubles(left_out.remains, self.n)
+            if given:
+                without.rows = call.rows(left_out.rows, given.n, self.n)
         out = empty(given.n if given else self.n)
         cdef double *values = <double *>call.output(out)
         with nogil:
-            kf_evaluate(&call.run, self.estimator, given, quantity, slack, values)
+            kf_evaluate_without(&call.run, self.estimator, given, without, quantity, slack, values)
         call.finish()
         return out
 

@@ -44,6 +44,13 @@ cdef class Call:
             return self.doubles(ascontiguousarray(array, float64).copy(), count)
         return <double *>buffer.buf
 
+    cdef int64_t *rows(self, numbers, int64_t count, int64_t below) except? NULL:
+        """A copy, which no other thread can change once it is checked."""
+        numbers = new_array(numbers, int64)
+        if numbers.shape != (count,) or ((numbers < 0) | (numbers >= below)).any():
+            raise ValueError(f"expected {count} rows, each below {below}")
+        return <int64_t *>self.output(numbers)
+
     cdef void *output(self, array) except? NULL:
         return self.borrow(array, PyBUF_C_CONTIGUOUS).buf
 

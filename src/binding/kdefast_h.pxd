@@ -69,9 +69,14 @@ cdef extern from "kdefast.h" nogil:
     ctypedef struct kf_estimator:
         pass
 
+    ctypedef struct kf_left_out:
+        const int64_t *rows
+        const double *remains
+
     kf_estimator *kf_estimator_new(kf_run *, const kf_model *, const kf_samples *, bint)
     void kf_estimator_free(kf_estimator *)
-    void kf_evaluate(kf_run *, kf_estimator *, const kf_samples *, int, double, double *)
+    void kf_evaluate_without(kf_run *, kf_estimator *, const kf_samples *, kf_left_out, int, double,
+                             double *)
     void kf_evaluate_once(kf_run *, const kf_model *, const kf_samples *, const kf_samples *, int,
                      double *)
     bint kf_evaluate_unchecked(kf_run *, const kf_model *, const kf_samples *, const kf_samples *,

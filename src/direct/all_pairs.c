@@ -76,6 +76,9 @@ static void add_singly(const kf_problem *p, target_group *group, int64_t j, int6
     if (leaves_out(p, group->first + j, begin, end)) {
         int64_t own = kf_own_row(p, group->first + j);
         group->sums[j] += kf_simd->sum(&p->terms, &p->sources, begin, own, target);
+        const double remains = kf_own_remains(p, group->first + j);
+        if (remains)
+            group->sums[j] += remains * kf_simd->sum(&p->terms, &p->sources, own, own + 1, target);
         begin = own + 1;
     }
     if (begin < end) group->sums[j] += kf_simd->sum(&p->terms, &p->sources, begin, end, target);

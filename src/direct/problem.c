@@ -66,9 +66,35 @@ void kf_put_back(const kf_selection *s, double *out) {
     for (int64_t i = 0; i < s->problem.targets.n; i++) out[s->rows[i]] = s->values[i];
 }
 
-void kf_take_own_terms(const kf_problem *p, double *sums) {
-    for (int64_t j = 0; p->leave_out && j < p->targets.n && !kf_failed(p->run); j++) {
-        double own = p->sources.w ? p->sources.w[kf_own_row(p, j)] : 1;
-        sums[j] = sums[j] >= 2 * own ? sums[j] - own : KF_REDO;
+double kf_own_term(const kf_problem *p, int64_t j) {
+    const int64_t row = kf_own_row(p, j);
+    double target[KF_GRID_DIM];
+    kf_copy_point(&p->targets, j, target);
+    return kf_simd->sum(&p->terms, &p->sources, row, row + 1, target);
+}
+
+#define OWN_COST 1.0        /* nanoseconds per target, */
+#define OWN_APART_COST 30.0 /* and if its term must be computed */
+
+typedef struct {
+    const kf_problem *problem;
+    double *sums;
+} own_job;
+
+static void take_own_chunk(void *context, kf_task *task) {
+    const own_job *job = context;
+    const kf_problem *p = job->problem;
+    const int64_t end = KF_MIN((task->index + 1) * SEARCH_CHUNK, p->targets.n);
+    for (int64_t j = task->index * SEARCH_CHUNK; j < end; j++) {
+        const double own = kf_own_weight(p, j), sum = job->sums[j];
+        job->sums[j] = sum >= 2 * own ? sum - own : KF_REDO;
     }
+}
+
+void kf_take_own_terms(const kf_problem *p, double *sums) {
+    if (!p->leave_out) return;
+    const int64_t chunks = kf_ceil_div(p->targets.n, SEARCH_CHUNK);
+    const double cost = (p->apart ? OWN_APART_COST : OWN_COST) * (double)p->targets.n;
+    kf_parallel(p->run, kf_workers(p->run, chunks, cost), chunks, take_own_chunk,
+                &(own_job){p, sums});
 }

@@ -24,9 +24,11 @@ typedef struct {
     const kf_model *model;
     kf_terms terms;
     kf_points sources, targets;
-    bool at_sources;    /* the targets are known to be the sources, row for row */
-    bool leave_out;     /* each target is a source, whose own term is not summed */
-    const int64_t *own; /* that source's row, per target; NULL: the target's own number */
+    bool at_sources;       /* the targets are known to be the sources, row for row */
+    bool leave_out;        /* each target has a source of its own, whose term is not summed */
+    const int64_t *own;    /* that source's row, per target; NULL: the target's own number */
+    bool apart;            /* a target need not lie on that source, as its mirror image does not */
+    const double *remains; /* per source: the share of that term that is summed anyway; or NULL */
     kf_stages *stages;
     bool part;    /* the sources are those that a kept stage has left to be summed directly */
     double reuse; /* how many calls are expected to share the cost of a stage */
@@ -75,9 +77,19 @@ static inline int64_t kf_own_row(const kf_problem *p, int64_t j) {
     return !p->leave_out ? -1 : p->own ? p->own[j] : j;
 }
 
-/* The weight of that source, or 0. */
+/* The share of that source's term that stays in the sum. */
+static inline double kf_own_remains(const kf_problem *p, int64_t j) {
+    return p->leave_out && p->remains ? p->remains[kf_own_row(p, j)] : 0;
+}
+
+/* That source's whole term at a target of up to KF_GRID_DIM axes. */
+double kf_own_term(const kf_problem *problem, int64_t j);
+
+/* What a fast method must take off its sum at target j. */
 static inline double kf_own_weight(const kf_problem *p, int64_t j) {
-    return !p->leave_out ? 0 : p->sources.w ? p->sources.w[kf_own_row(p, j)] : 1;
+    if (!p->leave_out) return 0;
+    const double weight = p->sources.w ? p->sources.w[kf_own_row(p, j)] : 1;
+    return (p->apart ? kf_own_term(p, j) : weight) * (1 - kf_own_remains(p, j));
 }
 
 #endif

@@ -19,6 +19,7 @@ typedef struct {
 typedef struct {
     const double *target;
     int64_t own, unpolled;
+    double remains; /* the share of its own source's term that counts */
     double sum, carry, shift;
     double limit; /* nodes with a larger gap cannot change the total by tol / 4, all together */
 } walk;
@@ -80,11 +81,13 @@ static void add_tie(const walk_job *job, walk *w, int64_t row, double mass) {
 static void add_node(const walk_job *job, walk *w, const kf_node *node) {
     bool has_own = w->own >= node->begin && w->own < node->end;
     double own = !has_own ? 0 : job->tree->points.w ? job->tree->points.w[w->own] : 1;
+    const double remains = own * w->remains;
     if (node->tied && 2 * own < node->mass) {
-        add_tie(job, w, node->begin, node->mass - own);
+        add_tie(job, w, node->begin, node->mass - own + remains);
     } else {
         add_run(job, w, node->begin, has_own ? w->own : node->end);
         if (has_own) add_run(job, w, w->own + 1, node->end);
+        if (remains > 0) add_tie(job, w, w->own, remains);
     }
     update_limit(job, w);
 }
@@ -114,7 +117,10 @@ static void walk_task(void *context, kf_task *task) {
     for (int64_t i = task->index * job->group;
          i < KF_MIN((task->index + 1) * job->group, p->targets.n); i++) {
         int64_t j = job->order ? job->order[i] : i;
-        walk w = {.target = target, .own = kf_own_row(p, j), .shift = job->floor};
+        walk w = {.target = target,
+                  .own = kf_own_row(p, j),
+                  .remains = kf_own_remains(p, j),
+                  .shift = job->floor};
         if (w.own >= 0 && job->tree->places) w.own = job->tree->places[w.own];
         if (!job->in_logs) w.sum = job->out[j];
         kf_copy_point(&p->targets, j, target);

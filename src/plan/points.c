@@ -179,19 +179,22 @@ static void evaluate_any(kf_arena *arena, kf_estimator *e, const kf_problem *p, 
     kf_put_back(&finite, out);
 }
 
-void kf_evaluate(kf_run *run, kf_estimator *e, const kf_samples *targets, int quantity,
-                 double slack, double *out) {
+void kf_evaluate_without(kf_run *run, kf_estimator *e, const kf_samples *targets,
+                         kf_left_out left_out, int quantity, double slack, double *out) {
     kf_arena arena = {run, NULL};
     const int side = quantity == KF_CDF ? 1 : quantity == KF_SF ? -1 : 0;
-    const bool apart = side && e->tail_sources.factor;
+    const bool own_stages = side && e->tail_sources.factor;
     kf_model model = e->model;
     model.slack = slack;
     kf_problem p = {.run = run,
                     .model = &model,
                     .terms = e->terms[side + 1],
                     .sources = side ? e->tail_sources : e->density_sources,
-                    .leave_out = !targets,
-                    .stages = apart ? &e->tail_stages : &e->density_stages,
+                    .leave_out = !targets || left_out.rows,
+                    .own = left_out.rows,
+                    .apart = left_out.rows != NULL,
+                    .remains = left_out.remains,
+                    .stages = own_stages ? &e->tail_stages : &e->density_stages,
                     .reuse = e->reuse};
     /* Only the methods that sort gain by knowing, and in 1-D the Gaussian's does not. */
     const bool sorts = p.sources.dim > 1 || p.terms.kernel.profile != KF_GAUSSIAN;
@@ -206,6 +209,11 @@ void kf_evaluate(kf_run *run, kf_estimator *e, const kf_samples *targets, int qu
             evaluate_any(&arena, e, &p, quantity, out);
     }
     kf_release(&arena);
+}
+
+void kf_evaluate(kf_run *run, kf_estimator *e, const kf_samples *targets, int quantity,
+                 double slack, double *out) {
+    kf_evaluate_without(run, e, targets, (kf_left_out){NULL, NULL}, quantity, slack, out);
 }
 
 void kf_evaluate_once(kf_run *run, const kf_model *model, const kf_samples *sources,

@@ -1,0 +1,21 @@
+"""Values that are known from outside the project."""
+
+import numpy as np
+import pytest
+from sklearn.datasets import load_breast_cancer
+
+from kdefast import KDE
+
+
+def test_the_score_of_a_remote_outlier():
+    scores = KDE([0, 1, 3, 40], bandwidth=1).leave_one_out()
+    assert scores == pytest.approx([-2.499401, -2.316138, -3.938661, -686.5176], rel=3e-7)
+
+
+def test_a_row_that_its_own_kernel_hides():
+    x = load_breast_cancer().data
+    x[100] *= 50
+    kde = KDE(x)
+    assert kde.leave_one_out().argmin() == 100
+    logs = kde.logpdf(x)
+    assert np.isclose(logs, logs[100], rtol=1e-12, atol=0).sum() > 10
