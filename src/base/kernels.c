@@ -23,14 +23,16 @@ int kf_kernel_count(void) { return sizeof kf_kernels / sizeof *kf_kernels; }
 const char *kf_kernel_name(int kernel) { return kf_kernels[kernel].name; }
 double kf_kernel_radius(int kernel) { return kf_kernels[kernel].radius; }
 
-/* dim times the integral of r^(dim - 1) K(r) over [0, 1]: a compact kernel's mean on its ball. */
+/* dim times the integral of r^(dim - 1) K(r) over [0, 1]: a compact kernel's mean on its ball. It
+ * is c0 + 1 / (dim + 1) (c1 + 2 / (dim + 2) (c2 + ...)). The terms cancel in few dimensions, so
+ * they go over one denominator, where whole coefficients add up exactly. */
 static double mean_on_ball(const kf_kernel *kernel, int dim) {
-    long double sum = 0, beta = 1;
-    for (int k = 0; k <= kernel->degree; k++) {
-        sum += kernel->coefficients[k] * beta;
-        beta *= (k + 1.0L) / (dim + k + 1);
+    double numerator = kernel->coefficients[kernel->degree], denominator = 1;
+    for (int k = kernel->degree; k > 0; k--) {
+        denominator *= (double)dim + k;
+        numerator = kernel->coefficients[k - 1] * denominator + k * numerator;
     }
-    return (double)sum;
+    return numerator / denominator;
 }
 
 kf_kernel kf_kernel_tail(const kf_kernel *kernel) {

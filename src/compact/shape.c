@@ -17,39 +17,30 @@ static const struct {
     [KF_DECAY] = {1, 1, 1.0, 0.03},
 };
 
-/* Turns the coefficients of p(x) into those of p(1 - x). */
-static void reflect(long double *c, int degree) {
-    for (int k = 0; k <= degree; k++) {
-        for (int j = degree - 1; j >= k; j--) c[j] += c[j + 1];
-        if (k % 2) c[k] = -c[k];
-    }
-}
+/* cos(pi u / 2) in powers of 1 - u^2: a Chebyshev fit with a relative error of 2e-17. */
+static const double cosine_series[] = {0,
+                                       0.7853981633974483,
+                                       0.19634954084936407,
+                                       0.01742925823635846,
+                                       0.0008000973745491833,
+                                       2.2506023771479696e-05,
+                                       4.2817875952076524e-07,
+                                       5.876687073105085e-09,
+                                       6.306190369412005e-11};
 
+/* From p(v) to p(1 - |u|), by Horner's scheme. Its sums cancel, so each keeps what its rounding
+ * left over (Knuth's two-sum). */
 void kf_central_coefficients(const kf_kernel *kernel, double *out) {
-    long double c[KF_MOST_TERMS] = {0};
-    for (int k = 0; k <= kernel->degree; k++) c[k] = kernel->coefficients[k];
-    reflect(c, kernel->degree);
-    for (int k = 0; k <= kernel->degree; k++) out[k] = (double)c[k];
-}
-
-/* Writes the kernel as a polynomial in 1 - u^2 = v (2 - v), by dividing from the lowest power up.
- * Returns its degree, or -1 if the kernel is no such polynomial. */
-static int divide_into_series(const kf_kernel *kernel, long double *series) {
-    long double rest[KF_MOST_TERMS], power[KF_MOST_TERMS] = {1};
-    const int degree = kernel->degree / 2;
-    for (int k = 0; k <= kernel->degree; k++) rest[k] = kernel->coefficients[k];
-    for (int j = 0; j <= degree; j++) {
-        series[j] = rest[j] / power[0]; /* `power` is (2 - v)^j */
-        for (int k = 0; k <= j; k++) rest[j + k] -= series[j] * power[k];
-        for (int k = j + 1; k >= 0; k--) power[k] = 2 * power[k] - (k ? power[k - 1] : 0);
+    double c[KF_MOST_TERMS], rest[KF_MOST_TERMS] = {0};
+    memcpy(c, kernel->coefficients, sizeof c);
+    for (int k = 0; k <= kernel->degree; k++) {
+        for (int j = kernel->degree - 1; j >= k; j--) {
+            const double sum = c[j] + c[j + 1], taken = sum - c[j];
+            rest[j] += rest[j + 1] + ((c[j] - (sum - taken)) + (c[j + 1] - taken));
+            c[j] = sum;
+        }
+        out[k] = k % 2 ? -(c[k] + rest[k]) : c[k] + rest[k];
     }
-    for (int i = 1; i <= KF_MOST_TERMS; i++) {
-        long double left_over = 0;
-        for (int k = kernel->degree; k >= 0; k--)
-            left_over = left_over * i / KF_MOST_TERMS + rest[k];
-        if (fabsl(left_over) > NEGLIGIBLE) return -1;
-    }
-    return degree;
 }
 
 static bool is_power(const kf_kernel *kernel, int step, int power) {
@@ -82,9 +73,7 @@ kf_form kf_form_of(const kf_terms *terms, int dim) {
         if ((product || (terms->metric == KF_EUCLIDEAN && forms[form].step == 2)) &&
             is_power(kernel, forms[form].step, forms[form].power))
             return form;
-    long double series[KF_MOST_TERMS];
-    const bool cosine = product && is_cosine(kernel);
-    return cosine && divide_into_series(kernel, series) > 0 ? KF_SERIES : KF_NO_FORM;
+    return product && is_cosine(kernel) ? KF_SERIES : KF_NO_FORM;
 }
 
 double kf_form_cost(kf_form form, int dim) {
@@ -101,18 +90,16 @@ static void set_taylor(kf_shape *s, const double *central) {
     }
 }
 
-/* 1 - u^2 is (limit - d^2) / limit. The series also gives the kernel's coefficients in |u|, with
- * none of the odd ones that the table's rounding would leave. */
-static void set_series(kf_shape *s, const kf_kernel *kernel, double *central) {
-    long double c[KF_MOST_TERMS] = {0};
-    s->series_degree = divide_into_series(kernel, c);
-    while (s->series_degree > 1 && fabsl(c[s->series_degree]) < DBL_EPSILON) s->series_degree--;
-    for (int axis = 0; axis < s->dim; axis++)
-        for (int k = 1; k <= s->series_degree; k++)
-            s->series[axis][k] = (double)c[k] / pow(s->limit[axis], k);
-    reflect(c, s->series_degree);
-    s->degree = 2 * s->series_degree;
-    for (int k = 0; k <= s->degree; k++) central[k] = k % 2 ? 0 : (double)c[k / 2];
+/* 1 - u^2 is (limit - d^2) / limit. */
+static void set_series(kf_shape *s) {
+    s->series_degree = sizeof cosine_series / sizeof *cosine_series - 1;
+    for (int axis = 0; axis < s->dim; axis++) {
+        double power = 1;
+        for (int k = 1; k <= s->series_degree; k++) {
+            power *= s->limit[axis];
+            s->series[axis][k] = cosine_series[k] / power;
+        }
+    }
 }
 
 static void set_axis(kf_shape *s, int k) {
@@ -146,6 +133,6 @@ void kf_shape_of(const kf_terms *terms, int dim, kf_shape *s) {
         s->reach[k] = terms->reach[k];
         set_axis(s, k);
     }
-    if (form == KF_SERIES) set_series(s, &terms->kernel, central);
+    if (form == KF_SERIES) set_series(s);
     set_taylor(s, central);
 }
