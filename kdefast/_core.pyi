@@ -1,4 +1,5 @@
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +10,7 @@ from ._base._records import (
     LeftOut,
     MassGoal,
     Model,
+    Padding,
     Reals,
     Samples,
     Stats,
@@ -104,8 +106,18 @@ class Estimator:
         /,
     ) -> Floats: ...
 
-def box_masses(model: Model, boxes: Floats, sources: Samples, /) -> Floats:
-    """`boxes` is (count, d, 3): per axis the low end, the high end and the width."""
+def pad(
+    samples: Samples, images: Sequence[Any], bounds: Floats, request: Padding, /
+) -> Floats | None:
+    """A row per axis, then the weights and the factors if there are any; None if it is too long."""
+
+def folded_logs(
+    model: Model, images: Sequence[Any], bounds: Floats, points: Floats | None, sources: Samples, /
+) -> Floats:
+    """ln of a product kernel's sum over each point's images; with None, leaving each source out."""
+
+def box_masses(model: Model, boxes: Floats, parts: Sequence[int], sources: Samples, /) -> Floats:
+    """`boxes` is (count, sum(parts), 3): per axis, so many intervals' ends and widths."""
 
 def find_roots(
     function: Callable[[Floats, NDArray[np.intp]], Floats], searches: Floats, f_tol: float, /

@@ -213,9 +213,10 @@ typedef struct {
 /* The mass of 1-D sources, whose weight is the model's total, in each interval. */
 void kf_interval_masses(kf_run *run, kf_estimator *estimator, const kf_mass_request *request,
                         double *out);
-/* The mass of a product kernel's sum in each box, which is one interval per axis. */
+/* The mass of a product kernel's sum in each box, whose side k is the union of parts[k] intervals.
+ */
 void kf_box_masses(kf_run *run, const kf_model *model, const kf_samples *sources, int64_t count,
-                   const kf_interval *boxes, double *out);
+                   const kf_interval *boxes, const int64_t *parts, double *out);
 /* kf_evaluate at plain 1-D targets. */
 void kf_evaluate_line(kf_run *run, kf_estimator *estimator, int quantity, double slack,
                       int64_t count, const double *x, double *out);
@@ -248,6 +249,37 @@ typedef struct {
 /* Where the cdf is each q; NaN gives NaN. */
 void kf_invert(kf_run *run, const kf_distribution *distribution, int64_t count, const double *q,
                double *out);
+
+/* ---- Reflecting and periodic bounds ------------------------------------------------------- */
+
+/* An image of x is pivot + (sign (x - pivot) + shift). */
+typedef struct {
+    double sign, pivot, shift;
+} kf_image;
+
+typedef struct {
+    int64_t count;
+    const kf_image *images; /* the first is x itself */
+    double low, high;       /* the bounds, which may be infinite */
+} kf_fold_axis;
+
+typedef struct {
+    const double *bandwidth;
+    double widest;    /* of the factors */
+    double radius;    /* in a sample's bandwidths from the bounds, within which its image is kept */
+    bool round;       /* that is Euclidean, and not on each axis alone */
+    int64_t capacity; /* rows */
+} kf_padding;
+
+/* Copies the rows that count and their images to a table with a column of `capacity` per axis, one
+ * for the weights if there are any, and one for the factors. Returns how many rows that makes, or
+ * -1 if they do not fit or are not finite. */
+int64_t kf_pad(kf_run *run, const kf_samples *samples, const kf_fold_axis *axes,
+               const kf_padding *request, double *table);
+/* ln of a product kernel's sum over all images of each finite target. With `targets` NULL, at each
+ * source, leaving its own terms out. */
+void kf_folded_logs(kf_run *run, const kf_model *model, const kf_samples *sources,
+                    const kf_fold_axis *axes, const kf_samples *targets, double *out);
 
 /* ---- Groups ----------------------------------------------------------------------------- */
 

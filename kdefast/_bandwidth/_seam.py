@@ -11,9 +11,11 @@ import numpy as np
 from .. import _core
 from .._base._records import Floats, Samples
 from .._input._data import CheckedData
+from .._input._sources import Whole
 
 NO_DIRECTION = 1e-6  # a mean resultant length that single precision may account for
 HARMONICS = 8
+BLOCK = 1 << 14  # rows, whose temporary arrays stay in cache
 
 
 def _phasors(x: Floats, weights: Floats | None, low: float, high: float, harmonic: int) -> Any:
@@ -40,32 +42,38 @@ def _cut_turns(resultant: Callable[[int], Any]) -> Floats:
     return np.nan_to_num(turns)
 
 
-def _opened(x: Floats, turns: Floats, low: float, high: float) -> Floats:
+def _open(x: Floats, turns: Floats, low: float, high: float) -> None:
     """The shorter side of the cut moves by a period, so that most values keep their digits."""
     period = high - low
     cut = np.minimum(low + turns * period, high)
+    sides = np.where(turns < 0.5, 1.0, -1.0)
     with np.errstate(over="ignore"):
-        moves = (x <= np.where(turns < 0.5, cut, -np.inf)) | (
-            x >= np.where(turns < 0.5, np.inf, cut)
-        )
-        return x + moves * np.where(turns < 0.5, period, -period)
+        x += (x * sides <= cut * sides) * (period * sides)
 
 
-def _sum_of_piece(axis: int, low: float, high: float, harmonic: int, samples: Samples) -> Any:
+def _blocks(count: int) -> list[slice]:
+    return [slice(start, start + BLOCK) for start in range(0, count, BLOCK)]
+
+
+def _sum_of_piece(axis: int, turn: tuple[float, float, int], samples: Samples) -> Any:
     x, weights = _core.gather(samples)
-    parts = _phasors(x[:, axis], weights, low, high, harmonic)
-    return np.complex128(complex(*(part.sum(dtype=np.float64) for part in parts)))
+    total = np.complex128(0)
+    for rows in _blocks(len(x)):
+        parts = _phasors(x[rows, axis], None if weights is None else weights[rows], *turn)
+        total += complex(*(part.sum(dtype=np.float64) for part in parts))
+    return total
 
 
 def _resultant(data: CheckedData, axis: int, low: float, high: float, harmonic: int) -> Any:
-    work = partial(_sum_of_piece, axis, low, high, harmonic)
+    work = partial(_sum_of_piece, axis, (low, high, harmonic))
     return data.source.in_pieces().reduce(work, operator.add) / data.total
 
 
 def _open_piece(cuts: dict[int, tuple[Floats, float, float]], samples: Samples) -> Samples:
     x, weights = _core.gather(samples)
     for axis, cut in cuts.items():
-        x[:, axis] = _opened(x[:, axis], *cut)
+        for rows in _blocks(len(x)):
+            _open(x[rows, axis], *cut)
     return Samples(x, weights)
 
 
@@ -78,7 +86,12 @@ def cut_open(data: CheckedData, bounds: Floats) -> CheckedData:
         turns = _cut_turns(partial(_resultant, data, axis, low, high))
         if stats.min <= min(low + float(turns) * (high - low), high) <= stats.max:
             cuts[axis] = turns, low, high
-    return data.scanned(data.source.changed(partial(_open_piece, cuts)), True) if cuts else data
+    if not cuts:
+        return data
+    opened = data.source.changed(partial(_open_piece, cuts))
+    if opened.pieces == 1 and not data.remote:  # a rule reads it several times
+        opened = opened.reduce(Whole, lambda first, _: first)
+    return data.scanned(opened, True)
 
 
 def cut_groups_open(samples: Samples, sizes: Any, low: float, high: float) -> Samples:
@@ -93,5 +106,6 @@ def cut_groups_open(samples: Samples, sizes: Any, low: float, high: float) -> Sa
         cosines, sines = (np.add.reduceat(part, starts, dtype=np.float64) for part in parts)
         return (cosines + 1j * sines) / totals
 
-    turns = np.repeat(_cut_turns(resultant), sizes)
-    return samples._replace(x=_opened(x, turns, low, high)[:, None])
+    opened = x.copy()
+    _open(opened, np.repeat(_cut_turns(resultant), sizes), low, high)
+    return samples._replace(x=opened[:, None])

@@ -73,6 +73,16 @@ class LeftOut(NamedTuple):
     remains: Floats | None = None  # per sample, the share of its weight that stays in
 
 
+class Padding(NamedTuple):
+    """Which images of the samples to keep, and how many rows there is room for."""
+
+    bandwidth: Floats
+    widest: float  # of the factors
+    radius: float  # in a sample's bandwidths from the bounds
+    round: bool  # that distance is Euclidean, and not on each axis alone
+    capacity: int
+
+
 class MassGoal(NamedTuple):
     """How closely to find the masses of intervals, and what that needs to know of the samples."""
 

@@ -100,7 +100,7 @@ def box_masses(
     if plain.data.dim == 1:
         return interval_masses(plain, boxes[:, 0, 0], boxes[:, 0, 1], boxes[:, 0, 2], beside, wide)
     if plain.separable:
-        by_axis = partial(_core.box_masses, plain.model, boxes)
+        by_axis = partial(_core.box_masses, plain.model, boxes, [1] * plain.data.dim)
         return plain.data.source.in_pieces().reduce(by_axis, operator.add)
     covariance = plain.bandwidth.covariance
     if covariance is None:

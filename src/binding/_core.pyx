@@ -160,6 +160,7 @@ cdef class Estimator:
 
 
 include "distribution.pxi"
+include "images.pxi"
 
 
 def evaluate_unchecked(model_record, record, points, int quantity):

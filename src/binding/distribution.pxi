@@ -24,18 +24,21 @@ cdef interval_masses(Estimator owner, low, high, width, beside, goal):
     return out
 
 
-def box_masses(model_record, boxes, record):
+def box_masses(model_record, boxes, parts, record):
     cdef Call call = Call(model_record.threads)
     cdef kf_model model
     cdef kf_samples sources
     cdef int64_t count = len(boxes)
     call.samples(record, &sources)
     call.model(model_record, sources.dim, &model)
-    cdef kf_interval *sides = <kf_interval *>call.doubles(boxes, 3 * count * sources.dim)
+    if len(parts) != sources.dim or min(parts) < 1:
+        raise ValueError("each side of a box needs an interval")
+    cdef kf_interval *sides = <kf_interval *>call.doubles(boxes, 3 * count * sum(parts))
+    cdef int64_t *counts = <int64_t *>call.output(ascontiguousarray(parts, int64))
     out = empty(count)
     cdef double *values = <double *>call.output(out)
     with nogil:
-        kf_box_masses(&call.run, &model, &sources, count, sides, values)
+        kf_box_masses(&call.run, &model, &sources, count, sides, counts, values)
     call.finish()
     return out
 

@@ -111,8 +111,22 @@ cdef extern from "kdefast.h" nogil:
     ctypedef void kf_function(void *, int64_t, const double *, const int64_t *, double *) noexcept
 
     void kf_interval_masses(kf_run *, kf_estimator *, const kf_mass_request *, double *)
+    ctypedef struct kf_image:
+        pass
+    ctypedef struct kf_fold_axis:
+        int64_t count
+        const kf_image *images
+        double low, high
+    ctypedef struct kf_padding:
+        const double *bandwidth
+        double widest, radius
+        bint round
+        int64_t capacity
+    int64_t kf_pad(kf_run *, const kf_samples *, const kf_fold_axis *, const kf_padding *, double *)
+    void kf_folded_logs(kf_run *, const kf_model *, const kf_samples *, const kf_fold_axis *,
+                        const kf_samples *, double *)
     void kf_box_masses(kf_run *, const kf_model *, const kf_samples *, int64_t,
-                       const kf_interval *, double *)
+                       const kf_interval *, const int64_t *, double *)
     void kf_evaluate_line(kf_run *, kf_estimator *, int, double, int64_t, const double *, double *)
     void kf_find_roots(kf_run *, kf_function *, void *, int64_t, const kf_root_search *, double,
                        double *)

@@ -263,30 +263,37 @@ typedef struct {
     shape shape;
     kf_points sources;
     const kf_interval *boxes;
+    const int64_t *parts;
+    int64_t intervals; /* to a box */
     double *out;
 } box_job;
 
 static void box_task(void *context, kf_task *task) {
     const box_job *job = context;
     const kf_points *sources = &job->sources;
-    const kf_interval *sides = job->boxes + task->index * sources->dim;
     double sum = 0, carry = 0;
     for (int64_t i = 0; i < sources->n && !kf_stopped_at(task->run, i); i++) {
         const double factor = sources->factor ? sources->factor[i] : 1;
         double mass = sources->w ? sources->w[i] : 1;
-        for (int k = 0; k < sources->dim && mass != 0; k++)
-            mass *= source_mass(&job->shape, sides + k, kf_axis(sources, k)[i],
-                                job->model->bandwidth[k] * factor);
+        const kf_interval *interval = job->boxes + task->index * job->intervals;
+        for (int k = 0; k < sources->dim && mass != 0; k++) {
+            const double x = kf_axis(sources, k)[i], h = job->model->bandwidth[k] * factor;
+            double side = 0;
+            for (int64_t part = 0; part < job->parts[k]; part++)
+                side += source_mass(&job->shape, interval++, x, h);
+            mass *= side;
+        }
         kf_add(&sum, &carry, mass);
     }
     job->out[task->index] = sum / job->model->total;
 }
 
 void kf_box_masses(kf_run *run, const kf_model *model, const kf_samples *sources, int64_t count,
-                   const kf_interval *boxes, double *out) {
+                   const kf_interval *boxes, const int64_t *parts, double *out) {
     kf_arena arena = {run, NULL};
-    box_job job = {model, shape_of(model), {0}, boxes, out};
-    const double cost = SOURCE_COST * (double)sources->n * sources->dim * (double)count;
+    box_job job = {model, shape_of(model), {0}, boxes, parts, 0, out};
+    for (int k = 0; k < sources->dim; k++) job.intervals += parts[k];
+    const double cost = SOURCE_COST * (double)sources->n * (double)(job.intervals * count);
     if (kf_load(&arena, sources, &job.sources))
         kf_parallel(run, kf_workers(run, count, cost), count, box_task, &job);
     kf_release(&arena);

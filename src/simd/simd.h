@@ -233,6 +233,12 @@ typedef struct {
     void (*add_polynomial)(const double *c, int order, double origin, double scale,
                            const kf_points *targets, double *out);
 
+    /* images.c */
+    /* Multiplies each 1-D source's term, heights[i] 2^-depths[i], by the kernel's sum over a
+     * target's images. Both arrays are filled up to whole vectors. */
+    void (*fold_axis)(const kf_window *window, const double *images, int64_t count,
+                      const kf_points *sources, double *heights, double *depths);
+
     /* products.c */
     void (*multiply)(const kf_product *product);
     void (*move_rows)(double *to, int64_t to_row, const double *from, int64_t from_row,

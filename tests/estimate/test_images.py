@@ -1,5 +1,7 @@
 """Reflecting and periodic bounds under kernels that are no product, and very wide kernels."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -123,3 +125,78 @@ def test_narrow_boxes_of_wide_kernels(kernel):
     assert kde.integrate([0, 0], [1e-8, 1e-8]) == pytest.approx(exact, rel=1e-10, abs=0)
     line = KDE([0.3], kernel=kernel, bandwidth=100, bounds=(0, 1), boundary="truncate")
     assert kde.integrate([0.2, 0], [0.5, 1]) == pytest.approx(line.integrate(0.2, 0.5), rel=1e-10)
+
+
+def logpdf_by_axis(x, points, h, bounds, periodic, kernel, weights, factors):
+    """Each sample's own 1-D estimates, multiplied."""
+    logs = np.log(weights / weights.sum())[:, None] + np.zeros(len(points))
+    for i, k in np.ndindex(x.shape):
+        one = [x[i, k]], points[:, k], h * factors[i]
+        logs[i] += oracle.folded_logpdf(*one, [bounds[k]], periodic[k], kernel=kernel)
+    return np.logaddexp.reduce(logs)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "h", "dim"),
+    [
+        ("gaussian", 0.2, 9),
+        ("gaussian", 0.004, 8),
+        ("exponential", 0.05, 5),
+        ("epanechnikov", 0.7, 8),
+        ("uniform", 0.6, 10),
+    ],
+)
+@pytest.mark.parametrize("adaptive", [False, True])
+def test_many_bounded_axes(kernel, h, dim, adaptive, simd):
+    rng = np.random.default_rng(dim)
+    x, weights = rng.beta(0.4, 0.4, (3, dim)), rng.random(3) ** 4
+    factors = rng.uniform(0.7, 1.4, 3) if adaptive else np.ones(3)
+    bounds = [(0, None), (None, None), *[(0, 1)] * (dim - 2)]
+    periodic = [k in (3, 4) for k in range(dim)]
+    points = np.concatenate([x[:1], rng.random((2, dim))])
+    copies = 700  # more than one block of sources
+    kde = KDE(
+        np.repeat(x, copies, axis=0),
+        bandwidth=h,
+        kernel=kernel,
+        weights=np.repeat(weights, copies),
+        adaptive=np.repeat(factors, copies) if adaptive else False,
+        bounds=bounds,
+        boundary=["periodic" if wraps else "reflect" for wraps in periodic],
+    )
+    with np.errstate(invalid="ignore"):
+        logs = logpdf_by_axis(x, points, h, bounds, periodic, kernel, weights, factors)
+    np.testing.assert_allclose(kde.logpdf(points), logs, 1e-10, 1e-10)
+    assert_pdf(kde.pdf(points), np.exp(logs))
+
+
+@boundaries
+@pytest.mark.parametrize("kernel", ["gaussian", "biweight"])
+def test_boxes_and_draws_on_many_bounded_axes(boundary, kernel):
+    rng, dim = np.random.default_rng(0), 40
+    x = rng.random((2, dim))
+    options = {"bandwidth": 0.8, "kernel": kernel, "bounds": (0, 1), "boundary": boundary}
+    kde = KDE(x, **options)
+    low, high = np.sort(rng.random((2, 3, dim)), axis=0)
+    sides = [
+        [KDE([c], **options).integrate(low[:, k], high[:, k]) for k, c in enumerate(row)]
+        for row in x
+    ]
+    assert_pdf(kde.integrate(low, high), np.prod(sides, axis=1).mean(axis=0))
+    assert kde.integrate(np.zeros(dim), np.ones(dim)) == pytest.approx(1, rel=1e-10)
+    assert (np.abs(kde.sample(50, 0) - 0.5) <= 0.5).all()
+
+
+def test_a_radial_kernel_on_many_bounded_axes_is_refused():
+    with pytest.raises(ValueError, match="use a product kernel"):
+        KDE(np.eye(12), bandwidth=0.5, kernel="biweight", radial=True, bounds=(0, 1))
+
+
+@pytest.mark.parametrize("turns", [10**9, -(10**9), 3])
+def test_wrapping_keeps_the_digits_of_a_period_that_no_double_holds(turns):
+    low, high = 1e-9, 0.7
+    period = Fraction(high) - Fraction(low)
+    assert Fraction(high - low) != period
+    kde = KDE([0.31], bandwidth=0.01, bounds=(low, high), boundary="periodic")
+    far = float(Fraction(0.3) + turns * period)
+    assert kde.pdf(far) == pytest.approx(kde.pdf(float(Fraction(far) - turns * period)), rel=1e-12)

@@ -18,9 +18,11 @@ import numpy as np
 from ..._base._errors import unsupported
 from ..._base._records import LOGPDF, Flags, Floats
 from .._sum import KernelSum
+from ._by_axis import FoldedByAxis
 from ._reflect import BATCH, UNDERFLOW, Folded, Terms
 
 MOST_SEARCHED = 1 << 24  # images of one point
+MOST_COMBINED = 3  # bounded axes, whose images are combined even if the kernel is a product
 GROWTH = 4  # of the searched radius, from one round to the next
 ALIASING = 45.0  # -ln of the error allowed to a sum that skips images
 
@@ -182,6 +184,8 @@ class FoldedBySearch(Folded):
 
 def folded(plain: KernelSum, bounds: Floats, periodic: Flags) -> Folded:
     """The estimate under reflecting or periodic bounds."""
+    if plain.separable and np.isfinite(bounds).any(axis=1).sum() > MOST_COMBINED:
+        return FoldedByAxis(plain, bounds, periodic)
     closed = any(high - low < math.inf for low, high in bounds.tolist())
     follows = closed and not (plain.separable or plain.kernel.compact)
     return (FoldedBySearch if follows else Folded)(plain, bounds, periodic)

@@ -40,6 +40,14 @@ def _values_within(zones: Floats, samples: Samples) -> Floats:
     return np.unique(x[((x >= zones[:, 0]) & (x <= zones[:, 1])).any(axis=1), 0])
 
 
+def _running_sums(parts: Floats) -> Floats:
+    """The sums of the first i parts, as (n + 1, 2): rounded, and what the rounding took."""
+    sums = np.append(0, np.cumsum(parts))
+    added = np.diff(sums)
+    lost = (sums[:-1] - (sums[1:] - added)) + (parts - added)
+    return np.column_stack([sums, np.append(0, np.cumsum(lost))])
+
+
 class Linear(CorrectedSum):
     def __init__(self, plain: KernelSum, bounds: Floats) -> None:
         if plain.data.dim > 1:
@@ -71,9 +79,9 @@ class Linear(CorrectedSum):
         starts, ends = np.append(self.low, self.edges), np.append(self.edges, self.high)
         parts = self._within_panels(starts, ends)
         # The mass of the first i panels, and of all from the i-th on
-        self.before = np.append(0, np.cumsum(parts, dtype=np.longdouble))
-        self.after = np.append(np.cumsum(parts[::-1], dtype=np.longdouble)[::-1], 0)
-        self.mass = float(self.before[-1])
+        self.before = _running_sums(parts)
+        self.after = _running_sums(parts[::-1])[::-1]
+        self.mass = float(self.before[-1].sum())
 
     def _weighed_by_distance(self, bound: float) -> KernelSum:
         """The second plain sum."""
@@ -192,11 +200,13 @@ class Linear(CorrectedSum):
         first, last = np.where(crosses, first, 0), np.where(crosses, last, 0)
         before, after = self.before[last + 1], self.after[first + 1]
         whole = np.where(
-            before < after, before - self.before[first + 1], after - self.after[last + 1]
-        )
+            before[:, :1] < after[:, :1],
+            before - self.before[first + 1],
+            after - self.after[last + 1],
+        ).sum(axis=1)
         head = self._within_panels(low, np.where(crosses, self.edges[first], high))
         tail = self._within_panels(np.where(crosses, self.edges[last], high), high)
-        return (head + whole.astype(np.float64) + tail) / self.mass
+        return (head + whole + tail) / self.mass
 
     def draw(self, rng: np.random.Generator, size: int) -> None:
         return None

@@ -1,7 +1,8 @@
 """Reflecting and periodic bounds: the density at a point is the plain sum at all of its images.
 
-Moving the targets copies no data, and serves any kernel at any point. Where the samples' images
-near the bounds are few, one sum over a padded copy is quicker, and gives all but the far tails.
+Moving the targets copies no data, and serves any kernel at any point. A grid moves its axes' nodes.
+At scattered points, one sum over the samples padded with their own images is quicker where those
+are few, and gives all but the far tails.
 """
 
 import itertools
@@ -14,19 +15,18 @@ import numpy as np
 
 from ..._base._once import made_once
 from ..._base._records import LOGPDF, PDF, Flags, Floats
-from ..._input._data import scan_piece
 from ..._input._sources import Whole
 from .._grids import pointwise_grid
 from .._sum import KernelSum
 from ._corrected import CorrectedSum
-from ._images import MOST_IMAGES, TooManyImagesError, find_images
-from ._padding import Padded, pad
+from ._images import MOST_IMAGES, Images, TooManyImagesError, find_images
+from ._padding import NearImages, near_images, pad
 
 BATCH = 1 << 19  # numbers of images to one sum
 GRID_BATCH = 1 << 21  # cells of images to one sum
-MOST_TO_PAD = 1 << 20  # numbers that a grid may copy
 FLAT = 3.0  # a Gaussian this many times wider than the bounds folds to a constant, within 1e-19
 TILTED_BOX_ERROR = 1e-16  # absolute, of a box's mass under a covariance, wherever the box lies
+ROOM = 1 + 1e-9  # on a radius, for the rounding of a distance
 UNDERFLOW = -1500.0  # ln of a share of the peak that no double can show
 
 # A sum at (k, d) images. It is also told the rows of their points, each coordinate's sign (-1 in a
@@ -43,10 +43,13 @@ def wrap(x: Floats, bounds: Floats) -> Floats:
     if not outside.any():
         return x
     low, high = bounds[np.nonzero(outside)[1]].T
-    period = high.astype(np.longdouble) - low
+    period = high - low
+    lost = (high - (period - (period - high))) + (-low - (period - high))  # by that rounding
     rest = np.fmod(x[outside], period)  # exact
+    rest -= np.fmod((x[outside] - rest) / period * lost, period)
+    turns = np.floor((rest - low) / period)
     x = x.copy()
-    x[outside] = np.clip(rest - np.floor((rest - low) / period) * period, low, high)
+    x[outside] = np.clip((rest - turns * period) - turns * lost, low, high)
     return x
 
 
@@ -90,11 +93,14 @@ class Folded(CorrectedSum):
             find_images(plain.kernel, h, low, high, wraps, tol) for h, (low, high), wraps in axes
         ]
         self.shape = [len(images.signs) for images in self.images]
+        self._check_image_count()
+
+    def _check_image_count(self) -> None:
         if math.prod(self.shape) > MOST_IMAGES:
+            name = "periodic" if self.periodic.any() else "reflect"
             raise TooManyImagesError(
-                f"boundary={'periodic' if periodic else 'reflect'!r} is not supported with more "
-                f"than {MOST_IMAGES} images of a point; bound fewer axes, or use "
-                "boundary='truncate'"
+                f"boundary={name!r} is not supported with more than {MOST_IMAGES} images of a "
+                "point; give a smaller bandwidth, bound fewer axes, or use a product kernel"
             )
 
     def _batches(self, numbers: int) -> Iterator[tuple[Any, ...]]:
@@ -140,19 +146,23 @@ class Folded(CorrectedSum):
         return values
 
     @made_once
-    def _padded(self) -> Padded | None:
+    def _near(self) -> NearImages | None:
+        return near_images(self.plain, self.box, self.periodic.tolist())
+
+    @made_once
+    def _padded(self) -> KernelSum | None:
         mirrors = np.isfinite(self.box[~self.periodic]).any()
         mirrors_a_tilt = mirrors and self.plain.model.whitening is not None
-        if mirrors_a_tilt or not isinstance(self.plain.data.source, Whole):
+        if mirrors_a_tilt or not isinstance(self.plain.data.source, Whole) or self._near is None:
             return None
-        return pad(self.plain, self.box, self.periodic.tolist())
+        return pad(self.plain, self.box, self._near)
 
     def _values(self, points: Floats, quantity: int) -> Floats:
-        if (padded := self._padded) is None:
+        if self._near is None or self._padded is None:
             return self._at(points, quantity)
-        values = padded.plain.at(points, quantity)
+        values = self._padded.at(points, quantity)
         with np.errstate(over="ignore"):
-            floor = padded.log_floor if quantity == LOGPDF else np.exp(padded.log_floor)
+            floor = self._near.log_floor if quantity == LOGPDF else np.exp(self._near.log_floor)
         if len(low := np.flatnonzero(values < floor)):
             values[low] = self._at(points[low], quantity)
         return values
@@ -163,34 +173,33 @@ class Folded(CorrectedSum):
     def logpdf(self, points: Floats) -> Floats:
         return self._values(points, LOGPDF)
 
-    def image_nodes(self, axes: Sequence[Floats]) -> list[Floats]:
-        nodes = [images.of(x, slice(None)) for images, x in zip(self.images, axes, strict=True)]
+    def _nodes_within(
+        self, radius: float, images: Sequence[Images], axes: Sequence[Floats]
+    ) -> list[Floats]:
+        """Per axis, the images of its nodes; NaN if further from the data than so many widths."""
+        nodes = [axis.of(x, slice(None)) for axis, x in zip(images, axes, strict=True)]
         for k, x in enumerate(nodes):
-            x[self.plain.kernel.log_envelope(self.plain.distance_to_data(x, k)) < UNDERFLOW] = (
-                np.nan
-            )
+            x[self.plain.distance_to_data(x, k) > radius] = np.nan
         return nodes
 
-    def _padded_grid(self, axes: Sequence[Floats]) -> Floats | None:
-        data = self.plain.data
-        if data.n * data.dim > MOST_TO_PAD or (padded := self._padded) is None:
-            return None
-        mass = scan_piece(False, data.threads, padded.plain.data.samples)[0].mass
-        values = padded.plain.replace(total=mass).grid(axes)  # a grid's total is its own weight
-        with np.errstate(divide="ignore", over="ignore"):
-            values *= mass / self.plain.model.total
-            return values if np.log(values.max()) >= padded.log_floor else None
+    def image_nodes(self, axes: Sequence[Floats]) -> list[Floats]:
+        """All that a double can show."""
+        return self._nodes_within(self.plain.kernel.reach(UNDERFLOW) * ROOM, self.images, axes)
+
+    def _grid_over(self, nodes: list[Floats]) -> Floats:
+        terms = math.prod(max(int(np.isfinite(x).sum(axis=0).max()), 1) for x in nodes)
+        return fold_grid(self.plain.finer(terms).grid, nodes, [x.shape[1] for x in nodes])
 
     def grid(self, axes: Sequence[Floats]) -> Floats:
-        # A line has few images, and folding its nodes copies nothing.
-        is_plain_line = len(axes) == 1 and self.plain.factor_range == (1, 1)
-        if not is_plain_line and (values := self._padded_grid(axes)) is not None:
-            return values
+        if (near := self._near) is not None:
+            values = self._grid_over(self._nodes_within(near.radius, near.images, axes))
+            with np.errstate(divide="ignore"):
+                if np.log(values.max()) >= near.log_floor:
+                    return values
         by_patches = self.plain.separable or self.plain.kernel.compact
         if not by_patches or self.plain.factor_range != (1, 1):
             return pointwise_grid(self.pdf, axes)  # the core would sum node by node anyway
-        plain = self.plain.finer(math.prod(self.shape))
-        return fold_grid(plain.grid, self.image_nodes(axes), [len(axis) for axis in axes])
+        return self._grid_over(self.image_nodes(axes))
 
     def masses(self, low: Floats, high: Floats) -> Floats:
         totals = super().masses(low, high)

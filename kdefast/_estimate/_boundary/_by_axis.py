@@ -1,0 +1,36 @@
+"""Reflecting and periodic bounds on many axes, for a kernel that is a product of one per axis.
+
+Each factor is then folded on its own, so a pair of points has 3d terms where it has 3^d images.
+"""
+
+import operator
+from functools import partial
+
+import numpy as np
+
+from ... import _core
+from ..._base._records import LOGPDF, Floats
+from ._corrected import as_boxes
+from ._reflect import Folded
+
+
+class FoldedByAxis(Folded):
+    def _check_image_count(self) -> None:
+        """The images are never combined, so there is no limit."""
+
+    def _at(self, points: Floats, quantity: int) -> Floats:
+        work = partial(_core.folded_logs, self.plain.model, self.images, self.box, points)
+        logs: Floats = self.plain.data.source.reduce(work, np.logaddexp)
+        with np.errstate(over="ignore"):
+            return logs if quantity == LOGPDF else np.exp(logs)
+
+    def masses(self, low: Floats, high: Floats) -> Floats:
+        sides = as_boxes(low, high)
+        unions = []
+        for k, axis in enumerate(self.images):
+            ends = np.sort([axis.of(x[:, k], slice(None)) for x in (low, high)], axis=0)
+            widths = np.broadcast_to(sides[:, k, 2], ends[0].shape)
+            unions.append(np.transpose([*ends, widths]))
+        boxes = np.concatenate(unions, axis=1)
+        work = partial(_core.box_masses, self.plain.model, boxes, self.shape)
+        return self.plain.data.source.in_pieces().reduce(work, operator.add)
