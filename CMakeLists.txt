@@ -1,5 +1,26 @@
 cmake_minimum_required(VERSION 3.26)
+
+string(CONCAT get_clang
+  "On Windows, kdefast needs Clang. In the Visual Studio Installer (the free Build Tools will do), "
+  "choose \"Desktop development with C++\" and its option \"C++ Clang tools for Windows\". Then "
+  "install kdefast again. See docs/platforms.md.")
+if(CMAKE_HOST_WIN32 AND NOT CMAKE_TOOLCHAIN_FILE AND NOT DEFINED ENV{CMAKE_TOOLCHAIN_FILE})
+  set(CMAKE_TOOLCHAIN_FILE ${CMAKE_CURRENT_SOURCE_DIR}/src/find_clang.cmake)
+  # CMake falls back to NMake where it finds no Visual Studio, and would then only miss nmake.
+  find_program(nmake nmake NO_CACHE)
+  if(CMAKE_GENERATOR STREQUAL "NMake Makefiles" AND NOT nmake)
+    message(FATAL_ERROR "No C compiler was found. ${get_clang}")
+  endif()
+endif()
+
 project(kdefast LANGUAGES C)
+
+if(WIN32 AND CMAKE_C_COMPILER_ID STREQUAL "GNU")
+  message(FATAL_ERROR "MinGW's GCC misaligns AVX registers on the stack, which crashes. "
+                      "${get_clang} In MSYS2, install its Clang and set CC=clang.")
+elseif(CMAKE_C_COMPILER_ID STREQUAL "MSVC")
+  message(FATAL_ERROR "Microsoft's compiler lacks the vector types of the inner loops. ${get_clang}")
+endif()
 
 option(KDEFAST_WERROR "Treat compiler warnings as errors" OFF)
 option(KDEFAST_PORTABLE_WIDE "Build the 8-lane loops for AVX2, to test them without AVX-512" OFF)
@@ -8,12 +29,24 @@ set(KDEFAST_SANITIZE "" CACHE STRING "Sanitizers to build with, as for -fsanitiz
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
-find_package(Threads REQUIRED)
+
+# clang-cl takes the GNU driver's options behind a prefix. To it, -Wall means every warning there
+# is, and /W4 what -Wall -Wextra does elsewhere.
+if(CMAKE_C_COMPILER_FRONTEND_VARIANT STREQUAL "MSVC")
+  set(gnu /clang:)
+  set(warnings /W4 /WX)
+else()
+  set(gnu "")
+  set(warnings -Wall -Wextra -Werror)
+endif()
 
 include_directories(src)
-add_compile_options(-fno-math-errno)
+add_compile_options(${gnu}-fno-math-errno)
+if(WIN32)
+  add_compile_definitions(_CRT_SECURE_NO_WARNINGS) # or ISO C's getenv counts as deprecated
+endif()
 if(KDEFAST_WERROR)
-  add_compile_options(-Wall -Wextra -Werror)
+  add_compile_options(${warnings})
 endif()
 if(KDEFAST_SANITIZE)
   add_compile_options(-fsanitize=${KDEFAST_SANITIZE} -fno-sanitize-recover=all -g1 -O2)
@@ -29,14 +62,17 @@ file(GLOB inner_loops CONFIGURE_DEPENDS src/simd/*.c)
 list(FILTER inner_loops EXCLUDE REGEX "/dispatch\\.c$")
 list(REMOVE_ITEM core_sources ${inner_loops})
 add_library(core STATIC ${core_sources})
-target_link_libraries(core PUBLIC Threads::Threads m)
+if(NOT WIN32)
+  find_package(Threads REQUIRED)
+  target_link_libraries(core PUBLIC Threads::Threads m)
+endif()
 # Only the inner loops may fuse a multiply with an add: the rest must round as it is written.
-target_compile_options(core PRIVATE -ffp-contract=off)
+target_compile_options(core PRIVATE ${gnu}-ffp-contract=off)
 
 function(add_inner_loops name lanes)
   add_library(${name} OBJECT ${inner_loops})
   target_compile_definitions(${name} PRIVATE LANES=${lanes} SET=${name})
-  target_compile_options(${name} PRIVATE -ffp-contract=fast -Wno-psabi ${unchecked} ${ARGN})
+  target_compile_options(${name} PRIVATE ${gnu}-ffp-contract=fast -Wno-psabi ${unchecked} ${ARGN})
   target_sources(core PRIVATE $<TARGET_OBJECTS:${name}>)
 endfunction()
 
@@ -70,7 +106,7 @@ if(SKBUILD)
   else()
     python_add_library(_core MODULE _core.c WITH_SOABI)
   endif()
-  target_compile_options(_core PRIVATE -O1 -Wno-unused-parameter) # generated code
+  target_compile_options(_core PRIVATE ${gnu}-O1 -Wno-unused-parameter) # generated code
   target_link_libraries(_core PRIVATE core)
   install(TARGETS _core DESTINATION kdefast)
 else()

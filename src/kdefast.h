@@ -1,11 +1,11 @@
-/* The kdefast core: kernel sums to a stated tolerance. C11, libc and pthreads only.
+/* The kdefast core: kernel sums to a stated tolerance. It needs only C11's library, and the
+ * system's threads.
  *
  * Every function reports failure through its kf_run, and a result is valid only while
  * run->status is KF_OK. Results do not depend on the number of threads. */
 #ifndef KDEFAST_H
 #define KDEFAST_H
 
-#include <pthread.h>
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -34,12 +34,15 @@ typedef struct {
     _Atomic int status;
     _Atomic int paths;        /* which ways were taken */
     int (*interrupted)(void); /* asked every 50 ms, on the calling thread only; may be NULL */
-    pthread_t caller;
+    uintptr_t caller;         /* that thread's number */
     double next_poll;
     bool busy; /* threads are at work, so nested loops run serially */
 } kf_run;
 
 void kf_run_start(kf_run *run, int threads, int (*interrupted)(void));
+
+/* How many CPUs this process may run on; below 1 if the system does not say. */
+int kf_usable_cpus(void);
 
 /* Uses the best instruction set up to `cap` (0 baseline, 1 AVX2, 2 AVX-512) and returns its
  * name. Call it before anything else, and not during a sum. */

@@ -70,8 +70,7 @@ def _default_threads() -> int:
     shared = _core.environment(b"OMP_NUM_THREADS").partition(",")[0].strip()
     if shared.isdecimal() and int(shared) > 0:
         return int(shared)
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, _container_cpus())
+    return min(_core.usable_cpus(), _container_cpus())
 
 
 def thread_count(threads: int | None = None) -> int:

@@ -1,20 +1,10 @@
 /* Arenas: each block links to the one before, so one call frees a stage's scratch space. */
 #include <stdatomic.h>
-#include <sys/mman.h>
 
 #include "base/run.h"
 
-#define LINE 64 /* blocks start on a cache line, and a vector may read one line past the end */
-
-/* Page faults on a fresh block cost as much as filling it; huge pages avoid most of them. */
-static void ask_for_huge_pages(char *block, size_t bytes) {
-#ifdef MADV_HUGEPAGE
-    size_t skip = 4096 - (uintptr_t)block % 4096;
-    if (bytes >= 4 << 20) madvise(block + skip, bytes - skip, MADV_HUGEPAGE);
-#else
-    (void)block, (void)bytes;
-#endif
-}
+/* Blocks start on a cache line, and a vector may read one line past the end. */
+#define LINE KF_CACHE_LINE
 
 void *kf_allocate(kf_arena *arena, int64_t count, size_t size, bool zeroed) {
     char *block = NULL;
@@ -26,7 +16,7 @@ void *kf_allocate(kf_arena *arena, int64_t count, size_t size, bool zeroed) {
     }
     memcpy(block, &arena->last, sizeof arena->last);
     arena->last = block;
-    ask_for_huge_pages(block, bytes);
+    kf_ask_for_huge_pages(block, bytes);
     char *start = block + 2 * LINE - (uintptr_t)block % LINE;
     if (zeroed) memset(start, 0, bytes + LINE);
     return start;

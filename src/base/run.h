@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/platform.h"
 #include "kdefast.h"
 
 #define KF_PI 3.14159265358979323846

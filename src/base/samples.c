@@ -43,7 +43,7 @@ static void convert(const kf_array *array, int axis, int64_t begin, int64_t n, d
         case 'u' * 32 + 4: CONVERT(uint32_t, (double));
         case 'u' * 32 + 2: CONVERT(uint16_t, (double));
         case 'u' * 32 + 1: CONVERT(uint8_t, (double));
-        default: CONVERT(long double, (double));
+        default: CONVERT(long double, (double)); /* NumPy's, where it is wider than a double */
     }
 }
 

@@ -11,7 +11,10 @@ void kf_table_start(kf_table *table, int dim, int order, const double *width) {
 }
 
 void kf_table_free(kf_table *table) {
-    free(table->keys), free(table->rows), free(table->carry), free(table->slots);
+    kf_aligned_free(table->keys);
+    kf_aligned_free(table->rows);
+    kf_aligned_free(table->carry);
+    free(table->slots);
     table->keys = table->rows = table->carry = NULL, table->slots = NULL;
     table->count = table->capacity = 0;
 }
@@ -35,9 +38,8 @@ static int64_t *slot_of(const kf_table *table, const double *key) {
 }
 
 static double *grown(const double *old, int64_t used, int64_t size) {
-    void *fresh = NULL;
-    if (posix_memalign(&fresh, 64, (size_t)size * 8 + 64)) return NULL;
-    if (old) memcpy(fresh, old, (size_t)used * 8);
+    double *fresh = kf_aligned_malloc((size_t)size * 8 + KF_CACHE_LINE);
+    if (fresh && old) memcpy(fresh, old, (size_t)used * 8);
     return fresh;
 }
 

@@ -11,7 +11,7 @@ from libc.string cimport memcpy, memset
 
 from kdefast_h cimport *
 
-from os import register_at_fork
+import os
 from threading import main_thread
 
 from numpy import array as new_array, ascontiguousarray, empty, float64, int64, intc
@@ -32,7 +32,8 @@ def _after_fork():
     signalled = PyThread_get_thread_ident()
 
 
-register_at_fork(after_in_child=_after_fork)
+if hasattr(os, "register_at_fork"):  # Windows has no fork
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 cdef int interrupted() noexcept nogil:
@@ -49,6 +50,10 @@ include "call.pxi"
 
 def select_simd(int cap):
     return kf_select_simd(cap).decode()
+
+
+def usable_cpus():
+    return max(1, kf_usable_cpus())
 
 
 def environment(bytes name):

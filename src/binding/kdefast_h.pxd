@@ -48,6 +48,7 @@ cdef extern from "kdefast.h" nogil:
         double *rows
 
     void kf_run_start(kf_run *, int, int (*)() noexcept nogil)
+    int kf_usable_cpus()
     const char *kf_select_simd(int)
     int64_t kf_gather(kf_run *, const kf_samples *, double *, double *)
 

@@ -34,15 +34,12 @@ DEFINE_SET(avx512, avx2)
 
 const char *kf_select_simd(int cap) {
 #ifdef KF_X86
-    __builtin_cpu_init();
-    bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    int best = kf_instruction_set();
 #ifdef KF_PORTABLE_WIDE
-    bool wide = true;
-#else
-    bool wide = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq");
+    if (best == KF_AVX2) best = KF_AVX512;
 #endif
-    if (cap >= 2 && avx2 && wide) return use_avx512();
-    if (cap >= 1 && avx2) return use_avx2();
+    if (KF_MIN(cap, best) == KF_AVX512) return use_avx512();
+    if (KF_MIN(cap, best) == KF_AVX2) return use_avx2();
 #else
     (void)cap;
 #endif
