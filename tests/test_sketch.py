@@ -9,6 +9,7 @@ import pytest
 from kdefast import Sketch, density
 
 from . import oracle
+from .platforms import posix
 from .promise import assert_grid, mesh
 from .shapes import SHAPES, WEIGHTS
 
@@ -131,10 +132,11 @@ def test_damaged_files(tmp_path):
             Sketch.load(path)
 
 
-@pytest.mark.parametrize("make", [os.mkfifo, os.mkdir])
+@posix
+@pytest.mark.parametrize("make", ["mkfifo", "mkdir"])
 @pytest.mark.parametrize("name", ["special", "link"])
 def test_only_a_file_is_replaced(tmp_path, make, name):
-    make(tmp_path / "special")
+    getattr(os, make)(tmp_path / "special")
     os.symlink("special", tmp_path / "link")
     with pytest.raises(OSError, match="not a file"):
         Sketch(1).update([0]).save(tmp_path / name)
@@ -142,7 +144,7 @@ def test_only_a_file_is_replaced(tmp_path, make, name):
     assert sorted(os.listdir(tmp_path)) == ["link", "special"]
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="only root can write as another user")
+@pytest.mark.skipif(os.name != "posix" or os.geteuid(), reason="only root can write as another")
 def test_a_replaced_file_keeps_its_owner_and_mode(tmp_path):
     path = tmp_path / "sketch"
     path.touch(0o600)

@@ -67,7 +67,7 @@ def _weigh_bins(
 ) -> _Tally:
     """The brackets' ends are (groups, d, levels, 2)."""
     weights = np.ones(len(groups)) if samples.weights is None else samples.weights
-    brackets = np.arange(low.size).reshape(low.shape)
+    brackets = np.arange(low.size, dtype=np.intp).reshape(low.shape)
     found = []
     for k, level, end in np.ndindex(low.shape[1:]):
         x, own = samples.x[:, k], brackets[groups, k, level, end]

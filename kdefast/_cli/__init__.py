@@ -1,5 +1,6 @@
 """The `kdefast` command: from a file to a density, as text, a table or a picture."""
 
+import errno
 import os
 import signal
 import sys
@@ -18,6 +19,7 @@ from ._terminal import show, tell
 
 FAILED, MISUSED = 1, 2
 SIGNALLED = 128  # plus the signal's number, as shells report it
+SIGPIPE = 13  # Windows lacks the signal
 
 
 def _run(arguments: Namespace) -> None:
@@ -40,6 +42,13 @@ def _run(arguments: Namespace) -> None:
     sys.stdout.flush()
 
 
+def _reader_left(error: Exception) -> bool:
+    """Windows reports a write to a closed pipe as an invalid argument, and names no file."""
+    if sys.platform == "win32" and isinstance(error, OSError) and error.errno == errno.EINVAL:
+        return error.filename is None
+    return isinstance(error, BrokenPipeError)
+
+
 def _describe(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "out of memory; the chosen columns and the grid must fit in it"
@@ -57,12 +66,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             _run(parse_arguments(sys.argv[1:] if argv is None else argv))
-    except BrokenPipeError:  # the reader has what it wants, as `head` does
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
-        return SIGNALLED + signal.SIGPIPE
     except KeyboardInterrupt:
         return SIGNALLED + signal.SIGINT
     except Exception as error:
+        if _reader_left(error):  # it has what it wants, as `head` does
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
+            return SIGNALLED + SIGPIPE
         tell(f"error: {_describe(error)}")
         return MISUSED if isinstance(error, UsageError) else FAILED
     return 0

@@ -32,7 +32,8 @@ def _resampled(values: Floats, count: int) -> Floats:
     """The last axis in `count` cells. Each takes its highest node, so that no peak is lost."""
     nodes = values.shape[-1]
     if nodes >= count:
-        return np.maximum.reduceat(values, np.arange(count) * nodes // count, axis=-1)
+        starts = np.arange(count, dtype=np.int64) * nodes // count
+        return np.maximum.reduceat(values, starts, axis=-1)
     places = np.linspace(0, nodes - 1, count)
     return np.apply_along_axis(lambda row: np.interp(places, np.arange(nodes), row), -1, values)
 

@@ -17,6 +17,16 @@ from ._boundary._reflect import wrap
 LARGEST = np.finfo(np.float64).max
 # An offset is taken off if it is this many times the data's range, and the bandwidth.
 OFFSET_IN_RANGES, OFFSET_IN_WIDTHS = 1024, 128
+LONGEST_EXPONENT = 700.0  # up to which exp is a normal number
+
+
+def _times_exp(origin: Floats, y: Floats) -> Floats:
+    """origin * exp(y), to a few ulps, also where exp(y) alone would pass float64's range."""
+    x = np.where(np.abs(y) < 0.5, origin + origin * np.expm1(y), origin * np.exp(y))
+    if (far := np.abs(y) > LONGEST_EXPONENT).any():
+        root = np.exp(y / 4)
+        x = np.where(far, origin * root * root * root * root, x)
+    return x
 
 
 def _wrap_piece(bounds: Floats, samples: Samples) -> Samples:
@@ -82,8 +92,7 @@ class Domain:
             if self.shift is not None:
                 y = y + self.shift
             if self.origin is not None:
-                ratios = np.exp(np.where(self.logs, y, 0).astype(np.longdouble))
-                y = np.where(self.logs, (self.origin * ratios).astype(np.float64), y)
+                y = np.where(self.logs, _times_exp(self.origin, np.where(self.logs, y, 0)), y)
         return y if self.bounds is None else np.clip(y, *self.bounds.T)
 
     def working_bounds(self) -> Floats | None:

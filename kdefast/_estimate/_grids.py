@@ -42,10 +42,16 @@ def default_sizes(spans: Sequence[float], stds: Sequence[float], request: GridRe
     return [max(least, math.ceil(min(2 * steps + 1, cap))) for steps in needed]
 
 
+def _geometric_axis(low: float, high: float, size: int) -> Floats:
+    with np.errstate(over="ignore"):
+        if high - low < low:  # the logarithms of close ends would share most of their digits
+            return low + low * np.expm1(np.linspace(0, math.log1p((high - low) / low), size))
+        return np.geomspace(low, high, size)
+
+
 def make_axis(low: float, high: float, size: int, geometric: bool = False) -> Floats:
-    if geometric:  # in long double, so that the ends may be close or far apart
-        ratios = np.linspace(0, np.log(np.longdouble(high) / low), size)
-        axis = np.minimum(low * np.exp(ratios), high).astype(np.float64)
+    if geometric:
+        axis = np.minimum(_geometric_axis(low, high, size), high)
     elif size == 1 or high - low == math.inf:
         return 2 * np.linspace(low / 2, high / 2, size)
     else:  # as numpy.linspace, which would take longer than a small estimate does

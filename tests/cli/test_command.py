@@ -14,6 +14,7 @@ from matplotlib.image import imread
 
 import kdefast
 from tests.datasets import GEYSER_CSV, flights, flights_zip, geyser
+from tests.platforms import posix
 
 from .conftest import ROOT
 
@@ -104,7 +105,7 @@ def test_a_column_named_density_is_not_lost(read):
 
 def test_the_input_is_never_overwritten(read):
     read("1\n2\n", "--output", "./in.csv").assert_refused("overwrite")
-    os.symlink("in.csv", "link.png")
+    (os.symlink if os.name == "posix" else os.link)("in.csv", "link.png")
     read("1\n2\n", "--plot", "link.png").assert_refused("overwrite")
     with open("in.csv") as file:
         command = [sys.executable, "-m", "kdefast", "--output", os.path.abspath("in.csv")]
@@ -113,6 +114,7 @@ def test_the_input_is_never_overwritten(read):
     assert Path("in.csv").read_text() == "1\n2\n"
 
 
+@posix
 def test_a_pipe_is_not_replaced(read):
     os.mkfifo("out.csv")
     outcome = read("1\n2\n", "--output", "out.csv")

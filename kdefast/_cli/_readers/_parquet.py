@@ -41,7 +41,7 @@ def read_parquet(source: str | bytes, arguments: Namespace, progress: Progress) 
         if not holds_labels(field):
             raise ValueError(f"column {name!r} holds {type_name(field)}, not one label a row")
     sizes = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
-    starts = np.cumsum([0, *sizes]).tolist()
+    starts = np.cumsum([0, *sizes], dtype=np.int64).tolist()
     numbers = np.empty((len(choice.numbers), starts[-1]))
     codes = np.empty(0 if choice.by is None else starts[-1], np.int32)
     coder = None if choice.by is None else ArrowLabels(schema[choice.by])
