@@ -1,26 +1,27 @@
-"""What all the pictures share: the Axes, colours, labels and notes."""
+"""What all the pictures share: the Axes, labels, legends and the frame."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .._base._errors import need
-from .._base._records import Floats
+from ._map import true_aspect
+from ._note import add_note, has_note
+from ._style import COLORS, DASHES, INK
 from ._text import printable
-from ._view import hidden_tails, is_geometric, visible_part
+from ._variable import Variable, mark_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FEWEST = 5  # values, below which a curve would mislead
-# Okabe and Ito's palette for colour-blind readers, without the yellow that fades on white
-COLORS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
-DASHES = ("-", "--", ":")
-COLORMAP = "viridis"
-INK = "0.25"
 LEGEND_ROWS = 11  # a longer legend takes two columns
-NOTE_GAP, NOTE_PITCH = 3, 9  # points: from the Axes to the first note, and on to the next
+POINTS_PER_INCH = 72
+BESIDE_COLORBAR = 0.85  # the share of their width that a colour bar leaves to the Axes
+LOWEST_COLORBAR = 0.5  # of their height
 
 
 def need_matplotlib() -> None:
@@ -36,9 +37,9 @@ def get_axes(ax: Axes | None) -> Axes:
     return pyplot.gca()
 
 
-def line_style(number: int) -> dict[str, Any]:
-    turn, color = divmod(number, len(COLORS))
-    return {"color": COLORS[color], "linestyle": DASHES[turn % len(DASHES)]}
+def size_in_points(ax: Axes) -> tuple[float, float]:
+    scale = POINTS_PER_INCH / ax.figure.dpi
+    return ax.bbox.width * scale, ax.bbox.height * scale
 
 
 def label_axes(ax: Axes, x: object, y: object) -> None:
@@ -48,13 +49,20 @@ def label_axes(ax: Axes, x: object, y: object) -> None:
             axis.set_label_text(printable(name), parse_math=False)
 
 
-def add_legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: object) -> None:
-    """Of as many lines as have a style of their own."""
+def add_legend(
+    ax: Axes,
+    handles: Sequence[Any],
+    labels: Sequence[str],
+    title: object,
+    remark: str = "",
+    **placing: Any,
+) -> None:
+    """Of as many lines as have a style of their own. A `remark` goes under them."""
     most = len(COLORS) * len(DASHES)
     shown = handles[:most]
     columns = 2 if len(shown) > LEGEND_ROWS else 1
     # The texts are set afterwards, as matplotlib may hide one that starts with an underscore.
-    legend = ax.legend(shown, ["-"] * len(shown), frameon=False, ncols=columns)
+    legend = ax.legend(shown, ["-"] * len(shown), ncols=columns, **({"frameon": False} | placing))
     for text, label in zip(legend.get_texts(), labels, strict=False):
         text.set(text=printable(label), parse_math=False)
     parts = [] if title is None else [printable(title)]
@@ -62,6 +70,24 @@ def add_legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: o
         parts.append(f"(the first {most} of {len(handles):,})")
     legend.set_title(" ".join(parts))
     legend.get_title().set_parse_math(False)
+    if remark:
+        from matplotlib.offsetbox import TextArea
+
+        footer = TextArea(remark, textprops={"fontsize": "x-small", "color": INK})
+        footer.set_figure(ax.figure)
+        legend.get_children()[0].get_children().append(footer)  # after the title and the entries
+
+
+def add_colorbar(ax: Axes, artist: Any, title: str, variables: Sequence[Variable]) -> Any:
+    """Beside a map, whose aspect may leave it lower than its Axes, it is about as high as that."""
+    shrink = 1.0
+    if variables[0].angle:
+        width, height = size_in_points(ax)
+        shape = true_aspect(ax) * np.ptp(ax.get_ylim()) / np.ptp(ax.get_xlim())
+        shrink = float(np.clip(BESIDE_COLORBAR * width * shape / height, LOWEST_COLORBAR, 1))
+    bar = ax.figure.colorbar(artist, ax=ax, shrink=shrink)
+    bar.set_label(printable(title), parse_math=False)
+    return bar
 
 
 def say_too_few(ax: Axes, n: int) -> Axes:
@@ -70,33 +96,25 @@ def say_too_few(ax: Axes, n: int) -> Axes:
     return ax
 
 
-def may_crop(ax: Axes, options: Mapping[str, Any]) -> bool:
+def may_crop(ax: Axes) -> bool:
     """Not if the user has chosen the view, or if it must hold other drawings too."""
     shared = [*ax.get_shared_x_axes().get_siblings(ax), *ax.get_shared_y_axes().get_siblings(ax)]
-    free = options.get("limits") is None and ax.get_autoscale_on()
-    return free and not any(one.has_data() for one in shared)
+    return ax.get_autoscale_on() and not any(one.has_data() for one in shared)
 
 
-def frame(ax: Axes, which: str, axis: Floats, curves: Floats, crop: bool) -> None:
-    """Suit the "x" or "y" axis to a grid. Call it last: a later drawing undoes the crop."""
-    if is_geometric(axis):
-        ax.set(**{f"{which}scale": "log"})
-    if not crop:
-        return
-    part = visible_part(axis, curves)
-    if note := hidden_tails(axis, part):
-        set_limits = ax.set_xlim if which == "x" else ax.set_ylim
-        set_limits(axis[part][0], axis[part][-1], auto=None)
-        ax.annotate(
-            f"{which}: {note}",
-            (1, 1),
-            (0, NOTE_GAP + NOTE_PITCH * len(ax.texts)),
-            xycoords="axes fraction",
-            textcoords="offset points",
-            ha="right",
-            color=INK,
-            fontsize="x-small",
-        )
+def frame(
+    ax: Axes, variables: Mapping[str, Variable], crop: bool = True, note_beside: bool = False
+) -> None:
+    """Suit the "x" or "y" axis to its variable. Call it last: a later drawing undoes the crop."""
+    for which, variable in variables.items():
+        mark_axis(ax.xaxis if which == "x" else ax.yaxis, variable)
+        if crop and variable.cropped and variable.view:
+            set_limits = ax.set_xlim if which == "x" else ax.set_ylim
+            set_limits(*variable.drawn(variable.view), auto=None)
+    if any(variable.angle for variable in variables.values()):
+        ax.set_aspect(true_aspect(ax))
+    if any(variable.cropped for variable in variables.values()) and not has_note(ax):
+        add_note(ax, variables, note_beside)
 
 
 def stand_on_zero(ax: Axes, *artists: Any) -> None:

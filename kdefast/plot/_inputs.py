@@ -1,32 +1,35 @@
-"""From what the plots are given to samples, names and options."""
+"""From what the plots are given to checked samples, with options in plain numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base._machine import thread_count
-from .._base._records import Floats, Reals
-from .._input._arrays import Rows, as_floats, as_rows
+from .._base._records import Floats, Reals, Samples
+from .._estimate._domain import Domain
+from .._input._arrays import Rows, as_floats, as_pairs
 from .._input._containers import names_of
-from .._input._data import as_samples, check_samples, rows_that_count
-from .._input._options import check_options
+from .._input._data import CheckedData, as_samples, check_samples, rows_that_count
+from .._input._door import check_against
+from .._input._options import Options, check_options, per_axis
 from .._input._schema import Schema
+from .._input._timed_rows import as_timed_rows
 from .._kde import KDE
 from .._results import Density
+from ._columns import Column, values_of
+from ._map import LATITUDE, LONGITUDE, TURN, western_edge, within_turn
+from ._variable import Variable
 
 GRID_OPTIONS = ("size", "limits", "cut")
 
 
 def name_of(column: Any) -> Any:
-    return (names_of(column) or [None])[0]
+    return column.name if isinstance(column, Column) else (names_of(column) or [None])[0]
 
 
 def refuse_options(options: Mapping[str, Any], result: object) -> None:
-    if (isinstance(result, KDE) and result._schema.clock) or (
-        isinstance(result, Density) and result.x.dtype.kind in "Mm"
-    ):
-        raise TypeError("the plots take no dates or durations; draw a grid's x and values yourself")
     if options:
         raise TypeError(
             f"{', '.join(options)} cannot change a {type(result).__name__} that is already "
@@ -38,80 +41,134 @@ def without_grid(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name not in GRID_OPTIONS}
 
 
+def check_dimension(found: int, dim: int) -> None:
+    if found != dim:
+        way_out = "pass two columns: as (n, 2), as data and y, or by name as x= and y="
+        if dim == 1:
+            way_out = "name a column with x=, or use contour, scatter, compare or pairs"
+        raise ValueError(f"this plot takes {dim}-D data, but the data is {found}-D; {way_out}")
+
+
 class Sample(NamedTuple):
-    """Checked data, which may be empty."""
+    """Checked data, which may be empty. Times are numbers here, and so are the options."""
 
     x: Reals  # (rows, d)
     schema: Schema
     options: dict[str, Any]  # for `kdefast.density`
+    checked: Options  # the same, with the defaults and without those of the grid
     n: int  # the samples that count
     counting: Any  # the index of their rows
+    variables: list[Variable]
+    west: float | None = None  # on a sphere, where the longitudes that are drawn begin
 
-    def rows(self, which: Any = slice(None)) -> Any:
-        """For the library's functions, with the names and units that options may refer to."""
-        return Rows(self.x[which], self.schema)
+    def rows(self) -> Any:
+        """For the library's functions, with the names that their messages use."""
+        return Rows(self.x, self.schema._replace(clock=None))
 
-    def values(self) -> Floats:
-        return as_floats(self.x[self.counting], "data")
+    def values(self, rows: Any) -> Floats:
+        """Where these rows are drawn: on a periodic axis, that is within the bounds."""
+        values = as_floats(self.x[rows], "data")
+        if self.west is not None:
+            return np.column_stack([within_turn(values[:, 0], self.west), values[:, 1]])
+        return Domain(self.checked.bounds, self.checked.periodic).wrapped(values)
 
-    def weights(self) -> Floats | None:
+    def weights(self, rows: Any) -> Floats | None:
         weights = self.options.get("weights")
-        return None if weights is None else as_floats(weights, "weights")[self.counting]
+        return None if weights is None else as_floats(weights[rows], "weights")
 
 
-def _side_by_side(x: Any, y: Any) -> Rows:
-    first, second = as_rows(x), as_rows(y, "y")
-    if first.dim != 1 or first.x.shape != second.x.shape:
-        raise ValueError(
-            f"data and y must be columns of one length, but have the shapes {np.shape(x)} "
-            f"and {np.shape(y)}"
-        )
-    names = name_of(x), name_of(y)
-    units = tuple((column.schema.units or [None])[0] for column in (first, second))
-    schema = Schema(None if names == (None, None) else names, units if any(units) else None)
-    return Rows(np.array([first.x[:, 0], second.x[:, 0]]).T, schema)
+def timed_rows(data: Any, options: Mapping[str, Any]) -> Rows:
+    rows = as_timed_rows(values_of(data), {"time_unit": Options().time_unit, **options})
+    if isinstance(data, Column) and rows.dim == 1:
+        return Rows(rows.x, rows.schema._replace(names=(data.name,)))
+    return rows
 
 
-def axis_names(source: "Sample | Density", dim: int) -> tuple[Any, ...]:
-    names = source.schema.names if isinstance(source, Sample) else source.names
-    return (*(names or ()), *[None] * dim)[:dim]
+def side_by_side(columns: Sequence[Any]) -> Rows:
+    parts = []
+    for column in columns:
+        parts.append(timed_rows(column, {}))
+        if parts[-1].schema.clock is not None:
+            raise TypeError(
+                "dates and durations can be drawn as one variable only; make numbers of them, as "
+                "in (t - t.min()) / one_day"
+            )
+    if any(part.x.shape != (len(parts[0].x), 1) for part in parts):
+        shapes = " and ".join(str(np.shape(values_of(column))) for column in columns)
+        raise ValueError(f"data and y must be columns of one length, but have the shapes {shapes}")
+    names = tuple(map(name_of, columns))
+    units = tuple((part.schema.units or [None])[0] for part in parts)
+    named = any(name is not None for name in names)
+    schema = Schema(names if named else None, units if any(units) else None)
+    return Rows(np.array([part.x[:, 0] for part in parts]).T, schema)
 
 
-def read_sample(data: Any, options: Mapping[str, Any], dim: int, y: Any = None) -> Sample:
-    """`data` is an array, a table or a `KDE`; with `y`, it is the first of two columns."""
-    options = dict(options)
+def read_rows(columns: Sequence[Any], options: Mapping[str, Any]) -> tuple[Rows, dict[str, Any]]:
+    """`columns` are one array, table or `KDE`, or else one per axis."""
+    data, options = columns[0], dict(options)
     if isinstance(data, Density):
         raise TypeError("this plot needs samples, and a Density has none; pass the data or a KDE")
     if isinstance(data, KDE):
-        refuse_options(without_grid(options) | ({} if y is None else {"y": y}), data)
+        refuse_options(without_grid(options) | ({"y": None} if columns[1:] else {}), data)
         state = data.__getstate__()
-        data, options = Rows(state["data"], Schema.restored(state)), state["options"] | options
-    rows = as_rows(data) if y is None else _side_by_side(data, y)
+        return Rows(state["data"], Schema.restored(state)), state["options"] | options
+    rows = side_by_side(columns) if columns[1:] else timed_rows(data, options)
     checked = check_options(without_grid(options), rows)
-    samples = as_samples(rows, checked.weights, checked.bandwidth)
-    # What has a value per row is read once, so that rows can be taken from it.
-    if samples.weights is not None:
-        options = options | {"weights": samples.weights}
-    if not isinstance(checked.adaptive, bool):
-        options = options | {"adaptive": checked.adaptive}
-    if not len(samples.x):
-        return Sample(np.empty((0, dim)), rows.schema, options, 0, slice(None))
-    check_dimension(rows.dim, dim)
-    threads = thread_count(checked.threads)
-    found = check_samples(
-        samples,
-        checked.nan_policy,
-        threads,
-        False,
-        as_chunk=True,
-        schema=rows.schema,
-        weighting=checked.weighting,
+    plain = {"bandwidth": checked.bandwidth, "bounds": checked.bounds, "sphere": checked.sphere}
+    return rows, options | plain
+
+
+def _filled(samples: Samples, rows: NDArray[np.bool_], value: float) -> Samples:
+    weights = None if samples.weights is None else np.where(rows, value, samples.weights)
+    return Samples(np.where(rows[:, None], value, samples.x), weights)
+
+
+def _scan(samples: Samples, schema: Schema, options: Options) -> CheckedData:
+    threads = thread_count(options.threads)
+    return check_samples(
+        samples, options.nan_policy, threads, False, True, schema, options.weighting
     )
-    return Sample(samples.x, rows.schema, options, int(found.size), rows_that_count(found.samples))
 
 
-def check_dimension(found: int, dim: int) -> None:
-    if found != dim:
-        others = "contour or scatter for 2-D data, or compare for several columns"
-        way_out = f"use {others}" if dim == 1 else "pass two columns, as (n, 2) or as data and y"
-        raise ValueError(f"this plot takes {dim}-D data, but the data is {found}-D; {way_out}")
+def _on_a_map(sample: Sample, data: CheckedData) -> Sample:
+    longitudes, limits = sample.values(sample.counting)[:, 0], sample.options.get("limits")
+    west = western_edge(data, longitudes) if limits is None else (sum(limits[0]) - TURN) / 2
+    longitudes = within_turn(longitudes, west)
+    across, up = sample.variables
+    across = across._replace(angle=LONGITUDE, ends=(longitudes.min(), longitudes.max()))
+    return sample._replace(variables=[across, up._replace(angle=LATITUDE)], west=west)
+
+
+def check_sample(
+    rows: Rows, options: Mapping[str, Any], dim: int, ignored: NDArray[np.bool_] | None = None
+) -> Sample:
+    """Of what `read_rows` gives. The `ignored` rows may hold anything, and keep their places."""
+    options, schema = dict(options), rows.schema
+    checked = check_options(without_grid(options))
+    names = (*(schema.names or ()), *[None] * dim)[:dim]
+    samples = as_samples(rows, checked.weights, checked.bandwidth)
+    if not len(samples.x):
+        variables = [Variable(name) for name in names]
+        return Sample(np.empty((0, dim)), schema, options, checked, 0, slice(None), variables)
+    check_dimension(rows.dim, dim)
+    if ignored is not None:
+        if checked.nan_policy == "raise":
+            _scan(_filled(samples, ignored, 1.0), schema, checked._replace(weighting="signed"))
+        samples = _filled(samples, ignored, np.nan)
+        checked = checked._replace(nan_policy="omit")
+        options["nan_policy"] = "omit"
+    found = _scan(samples, schema, checked)
+    checked = check_against(found, checked) if found.n else checked._replace(bounds=None)
+    if samples.weights is not None:
+        options["weights"] = samples.weights
+    if options.get("limits") is not None:
+        options["limits"] = as_pairs(options["limits"], dim, "limits", schema).tolist()
+    variables = [
+        Variable(name, log, schema.clock, ends=(stats.min, stats.max))
+        for name, log, stats in zip(
+            names, per_axis(checked.log, dim, "log"), found.stats, strict=True
+        )
+    ]
+    counting = rows_that_count(found.samples)
+    sample = Sample(samples.x, schema, options, checked, int(found.size), counting, variables)
+    return _on_a_map(sample, found) if checked.sphere is not None and found.n else sample

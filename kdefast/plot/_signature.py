@@ -1,14 +1,17 @@
-"""What a plot's `**options` stand for, shown to editors and to `help`."""
+"""What a plot's `**options` stand for: shown to editors and to `help`, and checked by name."""
 
+import functools
 import inspect
 from collections.abc import Callable
 from inspect import Parameter
-from typing import Any, TypeVar
+from typing import Any, TypedDict, TypeVar, cast
 
 from .._input._options import Arguments
 from .._kde import KDE, density
+from ._style import Style
 
 _Plot = TypeVar("_Plot", bound=Callable[..., Any])
+SHORT_NAMES = {"lw": "linewidth", "ls": "linestyle"}  # matplotlib's
 
 
 class GridArguments(Arguments, total=False):
@@ -19,17 +22,56 @@ class GridArguments(Arguments, total=False):
     cut: float
 
 
-def shows_options(keywords: type) -> Callable[[_Plot], _Plot]:
-    """List a TypedDict's `keywords`, with the library's defaults, in place of `**options`.
+class _AnyStyle(TypedDict, total=False):
+    color: Any
+    label: str | None
+    alpha: float | None
+    linewidth: float | None
+    zorder: float | None
+
+
+class CurveArguments(_AnyStyle, GridArguments, total=False):
+    linestyle: Any
+    fill: bool | None
+
+
+class GroupArguments(CurveArguments, total=False):
+    cmap: Any
+
+
+class LegendArguments(GroupArguments, total=False):
+    legend: bool
+
+
+class _Shading(TypedDict, total=False):
+    norm: Any
+    vmin: float | None
+    vmax: float | None
+
+
+class MapArguments(LegendArguments, _Shading, total=False):
+    pass
+
+
+class DotArguments(_AnyStyle, _Shading, Arguments, total=False):
+    cmap: Any
+    s: float | None
+    marker: Any
+    edgecolor: Any
+
+
+def takes_options(keywords: type, **synonyms: str) -> Callable[[_Plot], _Plot]:
+    """List a TypedDict's `keywords` in place of `**options`, and refuse any others.
 
     An editor reads them from the annotation. The plot still receives only those that are given,
-    so that it can refuse them for a result that is already computed.
+    so that it can refuse them for a result that is already computed. `synonyms` lead from other
+    names to the plot's own.
     """
     library = {**inspect.signature(density).parameters, **inspect.signature(KDE).parameters}
-    options = [
-        Parameter(name, Parameter.KEYWORD_ONLY, default=library[name].default)
-        for name in keywords.__annotations__
-    ]
+    styles = [name for name in Style._fields if name in keywords.__annotations__]
+    estimates = [name for name in keywords.__annotations__ if name not in styles]
+    defaults = {name: Style._field_defaults[name] for name in styles}
+    defaults |= {name: library[name].default for name in estimates}
 
     def decorate(plot: _Plot) -> _Plot:
         own = [
@@ -37,7 +79,25 @@ def shows_options(keywords: type) -> Callable[[_Plot], _Plot]:
             for parameter in inspect.signature(plot).parameters.values()
             if parameter.kind is not Parameter.VAR_KEYWORD
         ]
-        vars(plot)["__signature__"] = inspect.Signature([*own, *options])
-        return plot
+        names = [parameter.name for parameter in own] + styles
+
+        @functools.wraps(plot)
+        def checked(*positional: Any, **given: Any) -> Any:
+            options = {}
+            for written, value in given.items():
+                name = (SHORT_NAMES | synonyms).get(written, written)
+                if name not in names and name not in estimates:
+                    raise TypeError(
+                        f"unknown option {written!r}; {plot.__name__} takes {', '.join(names)}, "
+                        f"and for the estimate {', '.join(estimates)}"
+                    )
+                if name != written and name in given:
+                    raise TypeError(f"{written} is another name for {name}; give only one of them")
+                options[name] = value
+            return plot(*positional, **options)
+
+        shown = [Parameter(name, Parameter.KEYWORD_ONLY, default=v) for name, v in defaults.items()]
+        vars(checked)["__signature__"] = inspect.Signature([*own, *shown])
+        return cast(_Plot, checked)
 
     return decorate

@@ -7,69 +7,58 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from .. import _kde
+from .._base._errors import unsupported
 from .._input._arrays import as_floats
-from .._results import Density
-from ._box_rug_histogram import draw_box, draw_histogram, draw_rug, find_box
-from ._canvas import (
-    COLORMAP,
-    COLORS,
-    FEWEST,
-    add_legend,
-    frame,
-    get_axes,
-    label_axes,
-    may_crop,
-    say_too_few,
-    stand_on_zero,
-)
-from ._inputs import axis_names, check_dimension, read_sample, refuse_options
-from ._signature import GridArguments, shows_options
-from ._text import printable, short_number
-from ._view import visible_part
+from ._box_rug_histogram import draw_box, draw_histogram, draw_rug, find_box, refuse_signed
+from ._canvas import FEWEST, add_legend, frame, get_axes, may_crop, say_too_few, stand_on_zero
+from ._columns import choose_columns
+from ._comparisons import compare
+from ._curves import LONE_OPACITY, SHARED_OPACITY, draw_curve, label_curves
+from ._grids import estimate
+from ._inputs import read_rows
+from ._signature import CurveArguments, LegendArguments, takes_options
+from ._style import PALEST_SHADE, colormap, group_styles, split_style, unused_color
+from ._subject import from_rows, read_subject
+from ._text import short_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LANE = 0.05  # of the peak: the room under the curve for a rug or a box
-FILL_OPACITY = 0.25
-PALEST_SHADE = 0.85  # of the colour map, whose end fades on white
 CHOSEN_LINE, OTHER_LINE = 2.5, 1.2  # widths in points
 
 
-def _unless_negative(height: float, _: object) -> str:
-    return f"{height:g}" if height >= 0 else ""
-
-
-@shows_options(GridArguments)
+@takes_options(CurveArguments)
 def density(
     data: Any,
     *,
+    x: Any = None,
+    groups: Any = None,
     rug: bool = False,
     histogram: bool = False,
     box: bool = False,
-    color: Any = None,
-    label: str | None = None,
     ax: Axes | None = None,
-    **options: Unpack[GridArguments],
+    **options: Unpack[CurveArguments],
 ) -> Axes:
     """Draw a filled density curve. With fewer than five values, say so instead.
 
     Parameters
     ----------
-    data : array_like, (n,), KDE or Density
+    data : array_like, (n,), table, KDE or Density
+    x : str, optional
+        The table's column to draw.
+    groups : array_like or str, optional
+        A label per sample, or the name of their column, for the picture that `compare` draws.
     rug : bool, default False
         Mark the samples under the curve. Many are thinned, and outliers kept.
     histogram : bool, default False
         Draw a histogram with Freedman–Diaconis bins behind the curve.
     box : bool, default False
         Draw a slim box plot under the curve.
-    color : matplotlib colour, optional
-    label : str, optional
-        The curve's name in ``ax.legend()``.
     ax : matplotlib.axes.Axes, optional
     **options
-        As for `kdefast.density`.
+        The style (`color`, `label`, `alpha`, `linestyle`, `linewidth`, `fill` and `zorder`), and
+        the options of `kdefast.density`.
 
     Returns
     -------
@@ -81,63 +70,63 @@ def density(
     >>> ax.get_ylabel()
     'density'
     """
-    sample = None
-    if isinstance(data, Density) and not (rug or histogram):
-        refuse_options(options, data)
-        check_dimension(len(data.axes), 1)
+    if groups is not None:
+        if rug or histogram or box:
+            raise unsupported("a rug, histogram or box", "groups", "use violin for their boxes")
+        return compare(data, groups, x=x, ax=ax, **options)
+    style, rest = split_style(options)
+    columns, _, rest = choose_columns(data, {"x": x}, None, rest)
+    if rug or histogram:
+        subject = from_rows(*read_rows(columns, rest), 1)
     else:
-        sample = read_sample(data, options, 1)
-    ax = get_axes(ax)
-    label_axes(ax, axis_names(sample or data, 1)[0], "density")
-    n = (sample or data).n
-    if n < FEWEST:
-        return say_too_few(ax, n)
-    curve = _kde.density(sample.rows(), **sample.options) if sample else data
-    crop = may_crop(ax, options)
-    if color is None:  # each curve on the Axes has one fill
-        color = COLORS[len(ax.collections) % len(COLORS)]
-    (line,) = ax.plot(curve.x, curve.values, color=color)
-    if label is not None:
-        line.set_label(printable(label).replace("$", r"\$"))
-    ax.fill_between(curve.x, curve.values, color=color, alpha=FILL_OPACITY, linewidth=0)
-    values = weights = None
-    if sample and (rug or histogram or box):
-        values, weights = sample.values()[:, 0], sample.weights()
-    lane = -LANE * curve.values.max()
-    if histogram and values is not None:
-        part = visible_part(curve.x, curve.values) if crop else slice(None)
-        draw_histogram(ax, curve.x[part], values, weights)
-    if rug and values is not None:
-        draw_rug(ax, curve, values, lane, color)
+        subject = read_subject(columns, None, None, rest, 1)
     if box:
-        unweighted = values if weights is None else None
-        place = 2 * lane if rug else lane
-        draw_box(ax, find_box(curve, unweighted), place, upright=False)
+        refuse_signed(subject, "a box")
+    ax = get_axes(ax)
+    label_curves(ax, subject)
+    if subject.most < FEWEST:
+        return say_too_few(ax, subject.most)
+    subject = estimate(subject, may_crop(ax))
+    (variable,), (curve,) = subject.variables, subject.grids
+    style = style.otherwise(color=unused_color(ax), fill=True)
+    line = draw_curve(ax, variable, curve, style, LONE_OPACITY)
+    floor, lane = min(curve.values.min(), 0), LANE * curve.values.max()
+    if histogram:
+        draw_histogram(ax, subject)
+    if rug:
+        draw_rug(ax, subject, floor - lane, style.color)
+    if box:
+        place = floor - (2 * lane if rug else lane)
+        draw_box(ax, variable, find_box(subject, subject.groups[0]), place, upright=False)
     if rug or box:
-        ax.yaxis.set_major_formatter(_unless_negative)
+        ax.yaxis.set_major_formatter(lambda height, _: f"{height:g}" if height >= floor else "")
     else:
         stand_on_zero(ax, line)
-    frame(ax, "x", curve.x, curve.values, crop)
+    frame(ax, {"x": variable})
     return ax
 
 
-@shows_options(GridArguments)
+@takes_options(LegendArguments)
 def bandwidths(
     data: Any,
     factors: Sequence[float] = (0.25, 0.5, 1, 2, 4),
     *,
+    x: Any = None,
     ax: Axes | None = None,
-    **options: Unpack[GridArguments],
+    **options: Unpack[LegendArguments],
 ) -> Axes:
     """Draw the same data at several multiples of its bandwidth, from rough to oversmoothed.
 
     Parameters
     ----------
-    data : array_like, (n,), or KDE
+    data : array_like, (n,), table or KDE
     factors : sequence of float, default (0.25, 0.5, 1, 2, 4)
+    x : str, optional
+        The table's column to draw.
     ax : matplotlib.axes.Axes, optional
     **options
-        As for `kdefast.density`. They choose the bandwidth that the factors multiply.
+        The style, as for `compare`, and the options of `kdefast.density`, which choose the
+        bandwidth that the factors multiply.
 
     Returns
     -------
@@ -149,27 +138,33 @@ def bandwidths(
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['0.5 × h = 1', '1 × h = 2']
     """
-    multiples = np.unique(as_floats(factors, "factors"))
-    if not len(multiples) or not ((multiples > 0) & (multiples < np.inf)).all():
+    multiples = np.unique(as_floats(factors, "factors")).tolist()
+    if not multiples or not all(0 < factor < np.inf for factor in multiples):
         raise ValueError(f"factors must be one or more positive numbers, not {factors!r}")
-    sample = read_sample(data, options, 1)
+    style, rest = split_style(options)
+    columns, _, rest = choose_columns(data, {"x": x}, None, rest)
+    rows, rest = read_rows(columns, rest)
+    subject = from_rows(rows, rest, 1)
     ax = get_axes(ax)
-    label_axes(ax, axis_names(sample, 1)[0], "density")
-    if sample.n < FEWEST:
-        return say_too_few(ax, sample.n)
-    from matplotlib import colormaps
-
-    chosen = _kde.density(sample.rows(), **sample.options)
-    crop = may_crop(ax, options)
+    label_curves(ax, subject)
+    if subject.most < FEWEST:
+        return say_too_few(ax, subject.most)
+    crop = may_crop(ax)
+    chosen = estimate(subject, crop)
+    if style.color is None:
+        shades = colormap(style)(np.linspace(PALEST_SHADE, 0, len(multiples)))
+        style = style._replace(color=list(map(tuple, shades)), cmap=None)
     lines, labels = [], []
-    shades = colormaps[COLORMAP](np.linspace(PALEST_SHADE, 0, len(multiples)))
-    for factor, shade in zip(multiples.tolist(), shades, strict=True):
-        scaled = sample.options | {"bandwidth": chosen.bandwidth, "adjust": factor}
-        curve = chosen if factor == 1 else _kde.density(sample.rows(), **scaled)
-        width = CHOSEN_LINE if factor == 1 else OTHER_LINE
-        lines += ax.plot(curve.x, curve.values, color=shade, linewidth=width)
+    for factor, own in zip(multiples, group_styles(style, multiples), strict=True):
+        scaled = rest | {"bandwidth": chosen.grids[0].bandwidth, "adjust": factor}
+        subject = chosen if factor == 1 else estimate(from_rows(rows, scaled, 1), crop)
+        (curve,) = subject.grids
         labels.append(f"{factor:g} × h = {short_number(curve.bandwidth, 3)}")
-    add_legend(ax, lines, labels, None)
+        own = own.otherwise(linewidth=CHOSEN_LINE if factor == 1 else OTHER_LINE)
+        own = own._replace(label=labels[-1])
+        lines.append(draw_curve(ax, subject.variables[0], curve, own, SHARED_OPACITY))
     stand_on_zero(ax, *lines)
-    frame(ax, "x", curve.x, curve.values, crop)
+    frame(ax, {"x": subject.variables[0]})  # the smoothest curve needs the widest view
+    if style.legend:
+        add_legend(ax, lines, labels, style.label)
     return ax

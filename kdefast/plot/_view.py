@@ -1,14 +1,18 @@
 """Which part of a grid, and which of many points, a picture has room for."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._base._records import Floats
-from ._text import short_number
 
 TAIL_MASS = 0.005  # the most that a view leaves out on either side
 FAINT = 0.02  # of a curve's peak: anything higher stays in view
 MARGIN_PARTS = 20  # a cropped view gains one part in this many on either side
+KERNEL_REACH = 3  # standard deviations of the kernel that a view keeps past its last sample
+MOST_VIEWED = 1 << 22  # samples that a view is chosen from
+MOST_BINS = 1 << 16
 
 
 def is_geometric(axis: Floats) -> bool:
@@ -42,15 +46,57 @@ def visible_part(axis: Floats, curves: Floats) -> slice:
     return slice(max(nodes[0] - margin, 0), min(nodes[-1] + margin + 1, len(axis)))
 
 
+def _central_range(values: Floats, weights: Floats | None, tail: float) -> tuple[float, float]:
+    """The samples beyond which at most `tail` of the weight lies on either side."""
+    if weights is None:
+        places = [int(tail * len(values)), len(values) - 1 - int(tail * len(values))]
+        low, high = np.partition(values, places)[places]
+        return low, high
+    order = np.argsort(values)
+    held = np.cumsum(weights[order])
+    low, high = values[order[np.searchsorted(held, [tail * held[-1], (1 - tail) * held[-1]])]]
+    return low, high
+
+
+def visible_range(
+    values: Floats, weights: Floats | None, std: float, tail: float
+) -> tuple[float, float]:
+    """What `visible_part` would find, from the samples: no grid resolves very long tails.
+
+    `std` is the kernel's. A bin of √(2π) of those holds as much as a narrow peak is high.
+    """
+    step = len(values) // MOST_VIEWED + 1
+    values = values[::step]
+    if weights is not None:
+        weights = np.abs(weights[::step]) / np.abs(weights).max()
+    low, high = _central_range(values, weights, tail)
+    width = math.sqrt(2 * math.pi) * std
+    outside = (values < low) | (values > high)
+    if outside.any():
+        bins = max(math.ceil(min((high - low) / width, MOST_BINS)), 1)
+        width = max(width, (high - low) / bins)
+        central = ((values[~outside] - low) / width).astype(np.intp)
+        peak = np.bincount(central, None if weights is None else weights[~outside]).max()
+        far = values[outside]
+        _, places = np.unique(np.floor((far - low) / width), return_inverse=True)
+        heights = np.bincount(places, None if weights is None else weights[outside])
+        seen = far[heights[places] >= FAINT * peak]
+        low, high = seen.min(initial=low), seen.max(initial=high)
+    margin = max(KERNEL_REACH * std, (high - low) / MARGIN_PARTS)
+    return float(low - margin), float(high + margin)
+
+
+def thin_tails(below: bool, above: bool, name: str = "values") -> str:
+    """Words for what a view leaves out, where the data's ends are not known."""
+    if below and above:
+        return f"thin tails of lower and higher {name}"
+    return f"a thin tail of {'lower' if below else 'higher'} {name}" if below or above else ""
+
+
 def hidden_tails(axis: Floats, part: slice) -> str:
-    """What a reader must be told of the view, if anything."""
-    ends = []
-    if part.start > 0:
-        ends.append(axis[0])
-    if part.stop < len(axis):
-        ends.append(axis[-1])
-    tails = "faint tails reach" if len(ends) > 1 else "a faint tail reaches"
-    return f"{tails} {' and '.join(map(short_number, ends))}" if ends else ""
+    """What a reader must be told of this part of a grid, if anything."""
+    tails = thin_tails(part.start > 0, part.stop < len(axis))
+    return f"not shown: {tails}" if tails else ""
 
 
 def thinned(points: Floats, most: int, cells: int) -> NDArray[np.intp]:

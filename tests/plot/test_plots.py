@@ -1,5 +1,4 @@
 import inspect
-import io
 import pydoc
 import sys
 
@@ -15,24 +14,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 import kdefast
 from kdefast import plot
 
+from .drawn import legend
+
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=600)
 LABELS = np.array(["b", "a", "c"])[np.arange(600) % 3]
 XY = np.c_[X, RNG.normal(50, 5, 600)]
-LINES = [plot.density, plot.bandwidths, plot.compare, plot.violin]
+LINES = [plot.density, plot.bandwidths, plot.compare, plot.violin, plot.ridges]
 PLANES = [plot.contour, plot.scatter]
-
-
-@pytest.fixture
-def ax():
-    """Rendered afterwards, since matplotlib finds some faults only then."""
-    figure = Figure(figsize=(4, 3), dpi=40)
-    yield figure.add_subplot()
-    figure.savefig(io.BytesIO(), format="png")
-
-
-def legend(ax):
-    return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
 def data_for(draw):
@@ -48,15 +37,17 @@ def test_help_shows_the_options_with_the_librarys_defaults(draw):
     else:
         grid = inspect.signature(kdefast.density).parameters
         expected |= {name: grid[name] for name in ("size", "limits", "cut")}
+    del expected["data"]
     for name, parameter in expected.items():
         assert signature.parameters[name].default == parameter.default
     assert "bandwidth='silverman'" in pydoc.render_doc(draw)
-    assert len(str(signature)) < 500
+    assert signature.parameters["color"].default is None
+    assert ":" not in str(signature)  # annotations would bury the names
 
 
 def test_the_public_names():
     names = {name for name in vars(plot) if not name.startswith("_")}
-    assert names == set(plot.__all__) == {draw.__name__ for draw in LINES + PLANES}
+    assert names == set(plot.__all__) == {draw.__name__ for draw in [*LINES, *PLANES, plot.pairs]}
 
 
 @pytest.mark.parametrize("draw", LINES + PLANES)
@@ -145,7 +136,7 @@ def test_rug_histogram_and_box(ax):
 )
 def test_a_histogram_has_area_one_and_no_comb(values, options, ax):
     heights, edges, _ = plot.density(values, histogram=True, ax=ax, **options).patches[0].get_data()
-    assert heights @ np.diff(edges) == pytest.approx(1)
+    assert heights @ np.diff(np.log(edges) if "log" in options else edges) == pytest.approx(1)
     if np.ptp(values) and (values % 1 == 0).all():
         assert (edges % 1 == 0.5).all()
 
@@ -167,7 +158,7 @@ def test_faint_tails_are_cropped_with_a_note_unless_the_view_is_taken(ax):
     x = np.append(X, 100)
     plot.density(x, ax=ax)
     assert np.quantile(X, 0.995) < ax.get_xlim()[1] < 10
-    assert ax.texts[0].get_text().endswith(f"{kdefast.density(x).x[-1]:.4g}")
+    assert ax.texts[0].get_text() == "Not shown:\nvalues up to 100"
     plot.density(x + 50, ax=ax)
     assert ax.get_xlim()[0] < 0 < 150 < ax.get_xlim()[1]
     assert plot.density(x, limits=(-5, 99), ax=Figure().add_subplot()).get_xlim()[1] >= 99
@@ -194,7 +185,8 @@ def test_compare(form, same, ax):
         "table": (pl.DataFrame(columns),),
         "result": (curves,),
     }
-    plot.compare(*given[form], ax=ax, **({} if same else {"same_bandwidth": False}))
+    by_default = form == "result" or same == (form != "table")
+    plot.compare(*given[form], ax=ax, **({} if by_default else {"same_bandwidth": same}))
     assert legend(ax) == ["a", "b", "c"]
     assert_allclose([line.get_ydata() for line in ax.lines], curves.values, atol=1e-12)
 
