@@ -113,9 +113,15 @@ def pad(
     """A row per axis, then the weights and the factors if there are any; None if it is too long."""
 
 def folded_logs(
-    model: Model, images: Sequence[Any], bounds: Floats, points: Floats | None, sources: Samples, /
+    model: Model,
+    images: Sequence[Any],
+    bounds: Floats,
+    points: Floats,
+    left_out: LeftOut | None,
+    sources: Samples,
+    /,
 ) -> Floats:
-    """ln of a product kernel's sum over each point's images; with None, leaving each source out."""
+    """ln of a product kernel's sum over each point's images."""
 
 def box_masses(model: Model, boxes: Floats, parts: Sequence[int], sources: Samples, /) -> Floats:
     """`boxes` is (count, sum(parts), 3): per axis, so many intervals' ends and widths."""

@@ -279,10 +279,11 @@ typedef struct {
  * -1 if they do not fit or are not finite. */
 int64_t kf_pad(kf_run *run, const kf_samples *samples, const kf_fold_axis *axes,
                const kf_padding *request, double *table);
-/* ln of a product kernel's sum over all images of each finite target. With `targets` NULL, at each
- * source, leaving its own terms out. */
+/* ln of a product kernel's sum over all images of each finite target. Unless `left_out` has no
+ * rows, one source's terms are left out at each. */
 void kf_folded_logs(kf_run *run, const kf_model *model, const kf_samples *sources,
-                    const kf_fold_axis *axes, const kf_samples *targets, double *out);
+                    const kf_fold_axis *axes, const kf_samples *targets, kf_left_out left_out,
+                    double *out);
 
 /* ---- Groups ----------------------------------------------------------------------------- */
 

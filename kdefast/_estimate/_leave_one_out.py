@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from .._base._errors import setting, unsupported
-from .._base._records import LOGPDF, Floats, LeftOut
+from .._base._records import Floats, LeftOut
 from ._boundary._linear import Linear
 from ._boundary._reflect import Folded
 from ._boundary._truncate import Truncated
 from ._fit import Fit
 from ._masses import shares_inside
-from ._sum import by_slack, kernel_heights
+from ._sum import kernel_heights
 
 LOG_ROUNDING = -40.0  # ln of a share of a row's own term that does not show beside it
 MOST_SUBTRACTED = 0.5  # of a folded sum, whose relative error then doubles
@@ -72,31 +72,17 @@ def _own_shares(folded: Folded, leaving: Floats | None) -> Floats:
     return shares
 
 
-def _summed_over_images(folded: Folded, rows: Any, remains: Floats | None) -> Floats:
-    plain = folded.plain
-
-    def others(images: Floats, owners: Any, signs: Floats, slack: Floats) -> Floats:
-        logs = np.empty(len(images))
-        for some, least in by_slack(slack):
-            logs[some] = plain.without(images[some], LeftOut(rows[owners[some]], remains), least)
-        return logs
-
-    points = plain.data.samples.x[rows]
-    at_rows = plain.without(None if len(rows) == plain.data.n else points, LeftOut(rows, remains))
-    return folded.with_images(at_rows, points, LOGPDF, others)
-
-
 def _folded_logs(folded: Folded, leaving: Floats | None, remains: Floats | None) -> Floats:
     """A row's images leave with it."""
     plain = folded.plain
     if not plain.separable:
-        return _summed_over_images(folded, np.arange(plain.data.n), remains)
+        return folded.without(np.arange(plain.data.n), remains)
     logs = folded.logpdf(plain.data.samples.x)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         own = _own_shares(folded, leaving) * np.exp(plain.log_peak - logs)
         logs += np.log1p(-own)
     if len(rows := np.flatnonzero(~(own <= MOST_SUBTRACTED))):
-        logs[rows] = _summed_over_images(folded, rows, remains)
+        logs[rows] = folded.without(rows, remains)
     return logs
 
 

@@ -31,20 +31,21 @@ def pad(record, images, bounds, padding):
     return None if count < 0 else out[:, :count]
 
 
-def folded_logs(model_record, images, bounds, points, record):
+def folded_logs(model_record, images, bounds, points, left_out, record):
     cdef Call call = Call(model_record.threads)
     cdef kf_model model
     cdef kf_samples sources, targets
-    cdef kf_samples *given = NULL
+    cdef kf_left_out without = kf_left_out(NULL, NULL)
     call.samples(record, &sources)
     call.model(model_record, sources.dim, &model)
     cdef kf_fold_axis *axes = fold_axes(call, images, bounds, sources.dim)
-    if points is not None:
-        given = &targets
-        call.targets(points, sources.dim, given)
-    out = empty(given.n if given else sources.n)
+    call.targets(points, sources.dim, &targets)
+    if left_out is not None:
+        without.rows = call.rows(left_out.rows, targets.n, sources.n)
+        without.remains = call.doubles(left_out.remains, sources.n)
+    out = empty(targets.n)
     cdef double *values = <double *>call.output(out)
     with nogil:
-        kf_folded_logs(&call.run, &model, &sources, axes, given, values)
+        kf_folded_logs(&call.run, &model, &sources, axes, &targets, without, values)
     call.finish()
     return out

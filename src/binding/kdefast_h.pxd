@@ -125,7 +125,7 @@ cdef extern from "kdefast.h" nogil:
         int64_t capacity
     int64_t kf_pad(kf_run *, const kf_samples *, const kf_fold_axis *, const kf_padding *, double *)
     void kf_folded_logs(kf_run *, const kf_model *, const kf_samples *, const kf_fold_axis *,
-                        const kf_samples *, double *)
+                        const kf_samples *, kf_left_out, double *)
     void kf_box_masses(kf_run *, const kf_model *, const kf_samples *, int64_t,
                        const kf_interval *, const int64_t *, double *)
     void kf_evaluate_line(kf_run *, kf_estimator *, int, double, int64_t, const double *, double *)

@@ -111,7 +111,7 @@ typedef struct {
     const kf_fold_axis *axes;
     kf_window *windows;
     kf_points sources, targets;
-    bool leave_out;
+    kf_left_out left_out;
     const double *log_heights; /* of each source's kernel, with its weight */
     double widest;             /* of the factors */
     int64_t image_count;       /* on all axes together */
@@ -176,12 +176,14 @@ static void fold_target(void *context, kf_task *task) {
     int64_t *counts = job->counts + (int64_t)task->worker * dim;
     for (int k = 0; k < dim; next += counts[k++])
         counts[k] = list_images(job, k, kf_axis(&job->targets, k)[task->index], next);
+    const int64_t own = job->left_out.rows ? job->left_out.rows[task->index] : -1;
+    const double remains = own >= 0 && job->left_out.remains ? job->left_out.remains[own] : 0;
     double top = -INFINITY, sum = 0; /* the total is sum * exp(top) */
     for (int64_t begin = 0; begin < job->sources.n && !kf_stopped(task->run); begin += KF_BLOCK) {
-        const int64_t n = KF_MIN(KF_BLOCK, job->sources.n - begin), own = task->index - begin;
+        const int64_t n = KF_MIN(KF_BLOCK, job->sources.n - begin);
         double logs[KF_BLOCK], highest = top;
         log_terms(job, images, counts, begin, n, logs);
-        if (job->leave_out && own >= 0 && own < n) logs[own] = -INFINITY;
+        if (own >= begin && own < begin + n) logs[own - begin] += log(remains);
         for (int64_t i = 0; i < n; i++) highest = KF_MAX(highest, logs[i]);
         if (highest == -INFINITY) continue;
         for (int64_t i = 0; i < n; i++) logs[i] = highest - logs[i];
@@ -203,16 +205,16 @@ static const double *log_heights(kf_arena *arena, const kf_model *model, const k
 }
 
 void kf_folded_logs(kf_run *run, const kf_model *model, const kf_samples *sources,
-                    const kf_fold_axis *axes, const kf_samples *targets, double *out) {
+                    const kf_fold_axis *axes, const kf_samples *targets, kf_left_out left_out,
+                    double *out) {
     kf_arena arena = {run, NULL};
     const int dim = sources->dim;
     fold_job job = {.axes = axes,
                     .windows = KF_NEW(&arena, dim, kf_window),
-                    .leave_out = !targets,
+                    .left_out = left_out,
                     .widest = 1,
                     .out = out};
-    if (kf_load(&arena, sources, &job.sources) &&
-        kf_load(&arena, targets ? targets : sources, &job.targets)) {
+    if (kf_load(&arena, sources, &job.sources) && kf_load(&arena, targets, &job.targets)) {
         double narrowest = 1;
         if (job.sources.factor)
             kf_simd->extent(job.sources.factor, job.sources.n, &narrowest, &job.widest);

@@ -187,6 +187,21 @@ def test_boxes_and_draws_on_many_bounded_axes(boundary, kernel):
     assert (np.abs(kde.sample(50, 0) - 0.5) <= 0.5).all()
 
 
+@boundaries
+@pytest.mark.parametrize("weighting", ["relative", "counts"])
+def test_leaving_one_out_on_many_bounded_axes(boundary, weighting):
+    rng, dim = np.random.default_rng(1), 8
+    x, weights = rng.random((3, dim)), np.array([1.0, 3, 1])
+    options = {"bandwidth": 0.05, "bounds": (0, 1), "boundary": boundary}
+    scores = KDE(x, weights=weights, weighting=weighting, **options).leave_one_out()
+    model = 0.05, [(0, 1)] * dim, [boundary == "periodic"] * dim, "gaussian"
+    for i, own in enumerate(np.eye(3)):
+        others = weights - own * (1 if weighting == "counts" else weights)
+        with np.errstate(divide="ignore"):
+            exact = logpdf_by_axis(x, x[i : i + 1], *model, others, np.ones(3))[0]
+        assert scores[i] == pytest.approx(exact, rel=1e-10)
+
+
 def test_a_radial_kernel_on_many_bounded_axes_is_refused():
     with pytest.raises(ValueError, match="use a product kernel"):
         KDE(np.eye(12), bandwidth=0.5, kernel="biweight", radial=True, bounds=(0, 1))

@@ -5,21 +5,30 @@ Each factor is then folded on its own, so a pair of points has 3d terms where it
 
 import operator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ... import _core
-from ..._base._records import LOGPDF, Floats
+from ..._base._records import LOGPDF, Floats, LeftOut
 from ._corrected import as_boxes
-from ._reflect import Folded
+from ._reflect import Folded, Terms
 
 
 class FoldedByAxis(Folded):
     def _check_image_count(self) -> None:
-        """The images are never combined, so there is no limit."""
+        """The density and its integrals never combine the axes' images, and need no limit."""
+
+    def with_images(self, values: Floats, points: Floats, quantity: int, terms: Terms) -> Floats:
+        super()._check_image_count()
+        return super().with_images(values, points, quantity, terms)
+
+    def without(self, rows: Any, remains: Floats | None) -> Floats:
+        model, samples, left_out = self.plain.model, self.plain.data.samples, LeftOut(rows, remains)
+        return _core.folded_logs(model, self.images, self.box, samples.x[rows], left_out, samples)
 
     def _at(self, points: Floats, quantity: int) -> Floats:
-        work = partial(_core.folded_logs, self.plain.model, self.images, self.box, points)
+        work = partial(_core.folded_logs, self.plain.model, self.images, self.box, points, None)
         logs: Floats = self.plain.data.source.reduce(work, np.logaddexp)
         with np.errstate(over="ignore"):
             return logs if quantity == LOGPDF else np.exp(logs)

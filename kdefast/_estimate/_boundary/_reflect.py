@@ -14,10 +14,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..._base._once import made_once
-from ..._base._records import LOGPDF, PDF, Flags, Floats
+from ..._base._records import LOGPDF, PDF, Flags, Floats, LeftOut
 from ..._input._sources import Whole
 from .._grids import pointwise_grid
-from .._sum import KernelSum
+from .._sum import KernelSum, by_slack
 from ._corrected import CorrectedSum
 from ._images import MOST_IMAGES, Images, TooManyImagesError, find_images
 from ._padding import NearImages, near_images, pad
@@ -144,6 +144,21 @@ class Folded(CorrectedSum):
                 more = terms(images, point, signs.T[image], slack)
                 (np.logaddexp if quantity == LOGPDF else np.add).at(values, point, more)
         return values
+
+    def without(self, rows: Any, remains: Floats | None) -> Floats:
+        """The logpdf at these samples, less each one's own terms but for the share that remains."""
+        plain = self.plain
+
+        def others(images: Floats, owners: Any, signs: Floats, slack: Floats) -> Floats:
+            logs = np.empty(len(images))
+            for some, least in by_slack(slack):
+                left_out = LeftOut(rows[owners[some]], remains)
+                logs[some] = plain.without(images[some], left_out, least)
+            return logs
+
+        points = plain.data.samples.x[rows]
+        logs = plain.without(None if len(rows) == plain.data.n else points, LeftOut(rows, remains))
+        return self.with_images(logs, points, LOGPDF, others)
 
     @made_once
     def _near(self) -> NearImages | None:
