@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._bandwidth._choice import given_bandwidth
-from ._base._records import Floats, Stats
+from ._base._records import Floats
 from ._estimate._batches import (
     WIDEST_STAND_IN,
     for_the_kernel,
@@ -94,7 +94,6 @@ def _sphere_grid(
     groups: Groups | RemoteGroups,
     options: Options,
     widths: Floats,
-    extremes: Floats,
     telling: NDArray[np.bool_],
     fits: dict[int, Fit],
     cut: float,
@@ -148,27 +147,27 @@ def _densities(
     request: GridRequest,
     same_bandwidth: bool,
 ) -> Densities:
-    table, by_rule, kinds = groups.describe(options)
-    stats: Any = Stats._make(np.moveaxis(table, -1, 0))  # each member is (groups, d)
+    extremes, by_rule, kinds = groups.survey(options)
     kinds, dim, kernel = kinds.max(axis=1), groups.data.dim, options.kernel
     telling = with_a_say(kinds)
     widths = _bandwidths(groups, options, by_rule, telling, same_bandwidth)
 
-    fits, covariance = groups.own_fits(options, widths), covariance_of(options)
-    extremes = np.array([stats.min, stats.max])
-    lay_out = _flat_grid if options.sphere is None else _sphere_grid
-    ranges, stds = lay_out(groups, options, widths, extremes, telling, fits, request.cut)
+    values_on, fits = groups.estimates(options, widths)
+    if options.sphere is None:
+        ranges, stds = _flat_grid(groups, options, widths, extremes, telling, fits, request.cut)
+    else:
+        ranges, stds = _sphere_grid(groups, options, widths, telling, fits, request.cut)
     stds[~telling] = np.nan
     request.most = largest_default_size(len(widths), dim)
     axes = make_axes(request, groups.domain, ranges, np.nanmin(stds, axis=0).tolist())
     check_cells([len(widths), *map(len, axes)])
 
-    values = groups.values_on(axes, options, widths, stats.mass[:, 0], fits)
+    values = values_on(axes)
     values[groups.n == 0] = np.nan
     labels, names = label_axis[1], groups.data.schema.names
     warn_of_kinds(kinds, labels, "groups", options.sphere is not None)
     h = widths[:, 0] if widths.shape[1] == 1 else widths
-    if covariance is not None:
+    if (covariance := covariance_of(options)) is not None:
         h = np.where(groups.n[:, None, None] > 0, covariance.public(), np.nan)
     further = names, tuple(axes[1:]), (label_axis,), options.sphere
     curves = Densities(labels, axes[0], values, h, groups.n, *further)

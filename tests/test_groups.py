@@ -186,3 +186,14 @@ def test_two_dimensions(options):
 def test_every_selector(rule):
     x, labels = X[:600], np.arange(600) % 2
     assert_as_one_call_each(density_by(x, labels, 50, bandwidth=rule), x, labels, bandwidth=rule)
+
+
+@pytest.mark.parametrize("options", [{"log": True}, {"log": [True, False]}, {"bounds": (0, None)}])
+def test_a_rule_gives_each_group_in_the_plane_what_it_gives_alone(options):
+    x = 1e9 + np.array([[1, 1], [2, 3], [4, 9], [3, 2], [3 + 1.2e-7, 5], [3, 6]])
+    with pytest.warns(KDEWarning, match="identical"):
+        images = density_by(x, [0, 0, 0, 1, 1, 1], 3, **options)
+        alone = [density(rows, 3, **options).bandwidth for rows in (x[:3], x[3:])]
+    assert images.bandwidth[0] == pytest.approx(alone[0], 1e-6)
+    assert images.bandwidth[1, 1] == pytest.approx(alone[1][1], 1e-6)
+    assert images.bandwidth[1, 0] > 1e-12  # a stand-in, not the rounding's spread

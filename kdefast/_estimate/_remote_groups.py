@@ -9,15 +9,14 @@ import numpy as np
 from .. import _core
 from .._bandwidth._group_quartiles import Places, group_quartiles
 from .._base._errors import setting, unsupported
-from .._base._records import EMPTY, REGULAR, Batch, Floats, Samples, Stats
+from .._base._records import Batch, Floats, Samples, Stats
 from .._input._dask import Partitions
 from .._input._data import CheckedData
 from .._input._options import RULES, Options
 from .._input._sources import Whole
 from ._batches import NO_RULE, Kinds, rule_number
 from ._domain import Domain, find_domain
-from ._fit import Fit
-from ._rule_data import data_for_rules
+from ._group_survey import Estimates, Survey, as_survey, members_of
 from ._sorted_groups import Groups, in_order, order_of
 from ._sum import finer
 
@@ -90,16 +89,14 @@ def _shares_of_grids(
     if not len(present):
         return present, np.empty((0, *map(len, axes)))
     groups = Groups(template.scanned(Whole(samples), False), domain, places, len(present))
-    own = Stats._make(_core.describe_groups(groups.batch, NO_RULE, template.threads)[0][:, 0].T)
-    widths = widths[present]
-    values = groups.values_on(axes, options, widths, own.mass, groups.own_fits(options, widths))
+    values = groups.estimates(options, widths[present]).values_on(axes)
     shares = np.bincount(places, samples.weights) / totals[present]
     values *= shares.reshape(-1, *[1] * len(axes))
     return present, values
 
 
 class RemoteGroups:
-    """It answers as `Groups` does. `n` is known once the groups are described."""
+    """It answers as `Groups` does. `n` is known once the groups are surveyed."""
 
     def __init__(self, data: CheckedData, labels: list[Any], options: Options) -> None:
         _check_supported(data, options)
@@ -107,47 +104,41 @@ class RemoteGroups:
         self.data = self.domain.working_data(data)
         assert isinstance(self.data.source, Partitions)
         self._reduce = partial(self.data.source.reduce_by, labels)
-        self._template = self.data._replace(source=Whole(Samples(np.empty(0))))  # with no graph
         self.n = np.zeros(len(labels), np.int64)
+        self._totals = np.zeros(len(labels))
 
-    def describe(self, options: Options) -> tuple[Floats, Floats, Kinds]:
-        dim, rule = self.data.dim, rule_number(options)
-        table = np.tile(np.array(NOTHING), (len(self.n), dim, 1))
+    def survey(self, options: Options) -> Survey:
+        table = np.tile(np.array(NOTHING), (len(self.n), self.data.dim, 1))
         work = partial(_describe, self.data.threads)
         groups, rows = self._reduce(work, partial(_combine, _merge_stats))
         table[groups] = rows
-        stats: Any = Stats._make(np.moveaxis(table, -1, 0))
-        self.n = stats.n[:, 0].astype(np.int64)
+        stats, rule = members_of(table), rule_number(options)
+        self.n, self._totals = stats.n[:, 0].astype(np.int64), stats.mass[:, 0]
         if self.data.counted or not self.data.weighted:
             stats.concentration[:] = 1 / np.maximum(stats.mass, 1)
-        widths = np.full((len(self.n), dim if options.sphere is None else 1), np.nan)
-        kinds = np.where(stats.n, REGULAR, EMPTY).astype(np.intc)
+        return as_survey(table, *self._by_rule(table, rule), rule, self.domain)
+
+    def _by_rule(self, table: Floats, rule: int) -> tuple[Floats, Kinds]:
+        """As the core's loop over groups, with the quartiles from passes over the partitions."""
+        shape = table.shape[:2]
+        widths, kinds = np.empty(shape), np.empty(shape, np.intc)
         if rule == NO_RULE:
-            return table, widths, kinds
-        boxes = np.zeros((len(self.n), dim, 2))
+            return widths, kinds
+        boxes = np.zeros((*shape, 2))
         if RULES[rule] != "scott":
-            boxes = group_quartiles(self._reduce, stats, self.data.weighted)
-        for group in groups.tolist():
-            own = list(map(Stats._make, table[group].tolist()))
-            seen = data_for_rules(self._template._replace(stats=own, moments=True), self.domain)
-            for k, axis in enumerate(seen.stats):
-                widths[group, k], kinds[group, k] = _core.rule(rule, dim, axis, *boxes[group, k])
-        return table, widths, kinds
+            boxes = group_quartiles(self._reduce, members_of(table), self.data.weighted)
+        for at in np.ndindex(shape):
+            widths[at], kinds[at] = _core.rule(rule, shape[1], table[at].tolist(), *boxes[at])
+        return widths, kinds
 
-    def own_fits(self, options: Options, widths: Floats) -> dict[int, Fit]:
-        """Each partition makes those that it needs."""
-        return {}
+    def estimates(self, options: Options, widths: Floats) -> Estimates:
+        """No fit is at hand, since each partition makes those that it needs."""
+        return Estimates(partial(self._values_on, options, widths), {})
 
-    def values_on(
-        self,
-        axes: list[Floats],
-        options: Options,
-        widths: Floats,
-        totals: Any,
-        fits: dict[int, Fit],
-    ) -> Floats:
+    def _values_on(self, options: Options, widths: Floats, axes: list[Floats]) -> Floats:
         options = options._replace(tol=finer(options.tol, self.data.source.pieces))
-        work = partial(_shares_of_grids, self._template, self.domain, options, axes, widths, totals)
+        template = self.data._replace(source=Whole(Samples(np.empty(0))))  # with no graph
+        work = partial(_shares_of_grids, template, self.domain, options, axes, widths, self._totals)
         groups, rows = self._reduce(work, partial(_combine, np.add))
         values = np.empty((len(widths), *map(len, axes)))
         values[groups] = rows

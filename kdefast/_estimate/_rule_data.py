@@ -1,12 +1,10 @@
 """The samples as a bandwidth rule sees them, which the domain's coordinates must not sway."""
 
-from typing import Any
-
 import numpy as np
 
 from .._bandwidth._choice import rule_bandwidth
-from .._bandwidth._seam import cut_groups_open, cut_open
-from .._base._records import Floats, Samples
+from .._bandwidth._seam import cut_open
+from .._base._records import Floats
 from .._input._data import CheckedData
 from ._domain import Domain
 from ._sphere._rules import sphere_rule
@@ -14,7 +12,7 @@ from ._sphere._rules import sphere_rule
 EPS = np.finfo(np.float64).eps
 
 
-def _constants(domain: Domain, low: Floats, high: Floats) -> Floats:
+def constants(domain: Domain, low: Floats, high: Floats) -> Floats:
     """For samples from `low` to `high`: the value that a rule is to take them for if they are
     identical but for rounding, else NaN.
 
@@ -29,19 +27,19 @@ def _constants(domain: Domain, low: Floats, high: Floats) -> Floats:
     return np.where(domain.logs, in_logs, plain)
 
 
-def _periodic_bounds(domain: Domain) -> Floats | None:
+def periodic_bounds(domain: Domain) -> Floats | None:
     bounds = domain.working_bounds() if domain.periodic else None
     return None if bounds is None else domain.periods(bounds)
 
 
 def data_for_rules(data: CheckedData, domain: Domain) -> CheckedData:
     """`data` is in working coordinates."""
-    if (bounds := _periodic_bounds(domain)) is not None:
+    if (bounds := periodic_bounds(domain)) is not None:
         data = cut_open(data, bounds)
     if domain.shift is None and domain.origin is None:
         return data
     data = data.with_moments()
-    values = _constants(domain, *data.extremes())
+    values = constants(domain, *data.extremes())
     stats = [
         s if np.isnan(value) else s._replace(min=value, max=value)
         for s, value in zip(data.stats, values.tolist(), strict=True)
@@ -54,16 +52,3 @@ def apply_rule(data: CheckedData, domain: Domain, name: str) -> tuple[list[float
     if domain.sphere is not None:
         return sphere_rule(data, name, domain.sphere)
     return rule_bandwidth(data_for_rules(data, domain), name)
-
-
-def groups_for_rules(samples: Samples, sizes: Any, domain: Domain) -> Samples:
-    """The same for runs of 1-D samples of these sizes, each on its own."""
-    sizes = sizes[sizes > 0]
-    if (bounds := _periodic_bounds(domain)) is not None:
-        samples = cut_groups_open(samples, sizes, *bounds[0].tolist())
-    if domain.shift is None and domain.origin is None:
-        return samples
-    x, starts = samples.x[:, 0], np.cumsum(sizes) - sizes
-    values = _constants(domain, np.minimum.reduceat(x, starts), np.maximum.reduceat(x, starts))
-    values = np.repeat(values, sizes)
-    return samples._replace(x=np.where(np.isnan(values), x, values)[:, None])

@@ -1,23 +1,25 @@
 """Checked samples in the order of their groups: each group's bandwidth, and its density."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
 from .._bandwidth._choice import Bandwidth, given_bandwidth
-from .._base._records import EMPTY, REGULAR, Batch, Floats, Samples
+from .._bandwidth._seam import cut_groups_open
+from .._base._records import Batch, Floats, Samples
 from .._input._data import CheckedData, rows_that_count, split_by_sign
 from .._input._options import Options
 from .._input._sources import Whole
-from ._batches import NO_RULE, Kinds, rule_number
+from ._batches import NO_RULE, rule_number
 from ._boundary._reflect import Folded, fold_grid
 from ._build import fit
 from ._domain import Domain, find_domain
 from ._fit import Fit
 from ._grid_axes import values_inside
-from ._rule_data import apply_rule, groups_for_rules
+from ._group_survey import Estimates, Survey, as_survey
+from ._rule_data import apply_rule, periodic_bounds
 from ._sum import finer, make_model
 
 RADIX_BITS = 16  # NumPy sorts numbers this long by counting, so longer ones go a part at a time
@@ -82,29 +84,27 @@ class Groups:
         signed = samples._replace(weights=samples.weights * self.signs[self.rows(group)])
         return split_by_sign(data, Whole(signed))
 
-    def describe(self, options: Options) -> tuple[Floats, Floats, Kinds]:
-        """Per group and axis: its statistics, a rule's bandwidth for the Gaussian, and what the
-        rule met."""
-        name, seen, threads = options.bandwidth, self.samples, self.data.threads
-        # The core's loop takes weights as relative, and several axes only as they are.
-        plain = self.data.dim == 1 or self.domain.is_flat_space
-        rule = rule_number(options) if plain and not self.data.counted else NO_RULE
-        if rule != NO_RULE:
-            seen = groups_for_rules(seen, self.n, self.domain)
-        stats, widths, kinds = _core.describe_groups(
-            Batch.of_sorted(seen, self.offsets), rule, threads
-        )
-        if seen is not self.samples:
-            stats = _core.describe_groups(self.batch, NO_RULE, threads)[0]
-        if rule == NO_RULE:
-            widths[:], kinds[:] = np.nan, np.where(self.n, REGULAR, EMPTY)[:, None]
-        if self.domain.sphere is not None:
-            widths, kinds = widths[:, :1], kinds[:, :1]
+    def survey(self, options: Options) -> Survey:
+        name, domain, threads = options.bandwidth, self.domain, self.data.threads
+        periods = periodic_bounds(domain)
+        # The core's loop takes weights as relative, and each axis as a line of its own.
+        on_lines = domain.sphere is None and (periods is None or self.data.dim == 1)
+        rule = rule_number(options) if on_lines and not self.data.counted else NO_RULE
+        batch = self.batch
+        if rule != NO_RULE and periods is not None:
+            opened = cut_groups_open(self.samples, self.n[self.n > 0], *periods[0].tolist())
+            batch = Batch.of_sorted(opened, self.offsets)
+        found = as_survey(*_core.describe_groups(batch, rule, threads), rule, domain)
+        if batch is not self.batch:  # the grid covers the samples where they are
+            x, starts = self.samples.x, self.offsets[:-1][self.n > 0]
+            found.extremes[:, self.n > 0] = [
+                f.reduceat(x, starts) for f in (np.minimum, np.maximum)
+            ]
         if rule == NO_RULE and isinstance(name, str):
             for group in np.flatnonzero(self.n).tolist():
                 data = self.data.scanned(Whole(self.samples.rows(self.rows(group))), True)
-                widths[group], kinds[group] = apply_rule(data, self.domain, name)
-        return stats, widths, kinds
+                found.widths[group], found.kinds[group] = apply_rule(data, domain, name)
+        return found
 
     def _suit_the_loop(self, options: Options) -> bool:
         """Whether the core's loop over groups does all that the options ask."""
@@ -115,33 +115,28 @@ class Groups:
         moved = self.domain.origin is not None or self.domain.shift is not None
         return self.data.dim == 1 and not moved and options.boundary not in ("linear", "truncate")
 
-    def own_fits(self, options: Options, widths: Floats) -> dict[int, Fit]:
-        """One for each group with samples, or none if the core's loop will do."""
+    def estimates(self, options: Options, widths: Floats) -> Estimates:
+        """`widths` is (groups, d). Each group gets a `Fit`, unless the core's loop will do."""
         if self._suit_the_loop(options):
-            return {}
+            return Estimates(partial(self._by_the_loop, options, widths), {})
         fits, shared = {}, covariance_of(options) is not None
         for group in np.flatnonzero(self.n).tolist():
             own = options if shared else options._replace(bandwidth=widths[group], adjust=1.0)
             if self.factors is not None:
                 own = own._replace(adaptive=self.factors[self.rows(group)])
             fits[group] = fit(self.data_of(group), self.domain, own)
-        return fits
+        return Estimates(partial(self._by_fits, fits), fits)
 
-    def values_on(
-        self,
-        axes: list[Floats],
-        options: Options,
-        widths: Floats,
-        totals: Any,
-        fits: dict[int, Fit],
-    ) -> Floats:
-        """`widths` is (groups, d), and `totals` are the weights that `describe` finds."""
-        shape = (len(widths), *map(len, axes))
-        if fits:
-            values = np.empty(shape)
-            for group, fitted in fits.items():
-                values[group] = fitted.values_on(axes)
-            return values
+    def _by_fits(self, fits: dict[int, Fit], axes: list[Floats]) -> Floats:
+        values = np.empty((len(self.n), *map(len, axes)))
+        for group, fitted in fits.items():
+            values[group] = fitted.values_on(axes)
+        return values
+
+    def _by_the_loop(self, options: Options, widths: Floats, axes: list[Floats]) -> Floats:
+        totals, weights = self.n.astype(np.float64), self.samples.weights
+        if weights is not None:
+            totals[self.n > 0] = np.add.reduceat(weights, self.offsets[:-1][self.n > 0])
         widest = covariance_of(options) or Bandwidth(np.nanmax(widths, axis=0))
         model = make_model(options, widest, 1.0, self.data.threads)
         widest_sum = Fit(self.data, self.domain, options, widest).corrected
@@ -157,7 +152,7 @@ class Groups:
                 return plain(nodes)
             return fold_grid(plain, widest_sum.image_nodes(nodes), (len(widths), len(nodes[0])))
 
-        return values_inside(self.domain, axes, corrected, shape[:1])
+        return values_inside(self.domain, axes, corrected, (len(widths),))
 
 
 def sort_groups(data: CheckedData, codes: NDArray[np.intp], count: int, options: Options) -> Groups:
