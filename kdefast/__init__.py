@@ -18,8 +18,9 @@ from ._along import density_along
 from ._base._errors import KDEWarning
 from ._base._machine import VERSION as __version__
 from ._base._machine import info
+from ._density import density
 from ._groups import density_by
-from ._kde import KDE, density
+from ._kde import KDE
 from ._knn_density import knn_density
 from ._results import Densities, Density
 from ._select_bandwidth import bandwidth_from_stats, select_bandwidth

@@ -1,42 +1,37 @@
-"""The estimator, and the one-call grid."""
+"""The estimator."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _core
 from ._base._errors import Option, setting, unsupported, value_error
 from ._base._once import made_once
 from ._base._pickles import check_format, pack
 from ._base._records import CDF, SF, Floats
-from ._estimate._build import fit_in_place, fit_to_copy
+from ._density import density as density  # released pickles name it here
+from ._density import density_on_grid
+from ._estimate._build import fit_to_copy
 from ._estimate._distribution import Inverse, tails
 from ._estimate._fit import Fit
+from ._estimate._hdi import highest_density_region
 from ._estimate._leave_one_out import leave_one_out
 from ._estimate._modes import find_modes
-from ._input._arrays import Rows, as_count, as_ends, as_floats, as_points
+from ._estimate._sections import Section, arguments_on, conditional, marginal
+from ._input._arrays import Rows, as_count, as_ends, as_floats, as_number, as_points
+from ._input._axes import as_axes, as_given, schema_on
 from ._input._containers import is_dask
-from ._input._data import CheckedData, rows_that_count
-from ._input._door import check_against, count_rows, needs_no_statistics, read_rows
-from ._input._grid_request import GridRequest, check_grid
-from ._input._options import FINEST_TOL, Options, arguments_among, check_options, names_its_options
+from ._input._data import rows_that_count
+from ._input._door import check_against, read_rows
+from ._input._grid_request import check_grid
+from ._input._options import FINEST_TOL, Options, arguments_among, check_options
 from ._input._schema import Schema
 from ._input._timed_rows import as_timed_rows
 from ._lazy_points import at_lazy_points
 from ._results import Density
-
-
-def _on_grid(fitted: Fit, request: GridRequest) -> Density:
-    axes, values = fitted.grid(request)
-    data = fitted.data
-    nodes = tuple(map(data.schema.public, axes))
-    bandwidth, sphere = fitted.bandwidth.public(), fitted.domain.sphere
-    return Density(nodes, values, bandwidth, data.n, data.schema.names, sphere)
 
 
 class KDE:
@@ -218,7 +213,7 @@ class KDE:
 
     def grid(self, size: Any = None, *, limits: Any = None, cut: float = 3.0) -> Density:
         """Return the density on a grid, in up to 3 dimensions. The arguments are `density`'s."""
-        return _on_grid(self._fit, check_grid(self.dim, size, limits, cut, self._schema))
+        return density_on_grid(self._fit, check_grid(self.dim, size, limits, cut, self._schema))
 
     def cdf(self, x: ArrayLike) -> Any:
         """Return the probability of a value up to x (1-D)."""
@@ -296,100 +291,101 @@ class KDE:
         with np.errstate(over="ignore"):  # of distances between bounds near the largest double
             return self._schema.public(find_modes(self._finest))
 
+    def hdi(self, mass: float = 0.95) -> Floats:
+        """Return the highest-density region that holds `mass`, as (k, 2) ascending intervals (1-D).
+
+        No region of that mass is shorter. One that wraps round a period comes as two intervals,
+        which end on the bounds. Where the density is flat at the region's edge, each flat stretch
+        gives the same share of its length.
+
+        Examples
+        --------
+        >>> kdefast.KDE([0, 10], bandwidth=1).hdi(0.95).round(2).tolist()
+        [[-1.96, 1.96], [8.04, 11.96]]
+        """
+        self._need_one_axis("hdi")
+        if not 0 < (share := as_number(mass, "mass")) < 1:
+            raise value_error(Option("mass"), f" must be above 0 and below 1, not {mass!r}")
+        with np.errstate(over="ignore"):
+            return self._schema.public(highest_density_region(self._finest, share))
+
+    def marginal(self, axes: Any) -> KDE:
+        """Return the estimate of one axis, or of a list of them in that order.
+
+        An axis is given by its name or its position. The result is the joint density integrated
+        over the other axes, so it keeps this bandwidth. The kernel must not be radial.
+
+        Examples
+        --------
+        >>> joint = kdefast.KDE([[0, 5], [1, 7], [3, 6]], bandwidth=[1, 2])
+        >>> joint.marginal(1)
+        KDE(n=3, dim=1, kernel='gaussian', bandwidth=2.0)
+        """
+        self._need_distribution("marginal")
+        kept = as_axes(axes, "axes", self.dim, self._schema)
+        return self._derived(marginal(self._fit, self._samples, kept), kept)
+
+    def conditional(self, given: Mapping[Any, Any]) -> KDE:
+        """Return the estimate of the remaining axes, given the values {axis: value} of others.
+
+        An axis is given by its name or its position. The result is the joint density over the
+        marginal one, even where both underflow. The kernel must not be radial.
+
+        Examples
+        --------
+        >>> joint = kdefast.KDE([[0, 5], [1, 7], [3, 6]], bandwidth=1)
+        >>> joint.conditional({0: 100}).modes().round(6).tolist()
+        [6.0]
+        """
+        self._need_distribution("conditional")
+        values = as_given(given, self.dim, self._schema)
+        kept = [axis for axis in range(self.dim) if axis not in values]
+        return self._derived(conditional(self._fit, self._samples, values), kept)
+
+    def _derived(self, section: Section, axes: list[int]) -> KDE:
+        """An estimate on some of the axes, with the same rows."""
+        derived = KDE.__new__(KDE)
+        arguments = arguments_on(self._arguments(), axes) | section.arguments
+        derived._build(Rows(section.x, schema_on(self._schema, axes)), check_options(arguments))
+        if self._counted is not None:
+            counted = self._counted.copy()
+            counted[self._counted] = True if derived._counted is None else derived._counted
+            derived._counted = counted
+        return derived
+
     def __repr__(self) -> str:
         return (
             f"KDE(n={self.n}, dim={self.dim}, kernel={self.kernel!r}, bandwidth={self.bandwidth!r})"
         )
 
+    def _arguments(self) -> dict[str, Any]:
+        """Those that build the same estimate from its samples, with nothing left to choose."""
+        options, factors, bandwidth = self._fit.options, self._fit.factors, self._fit.bandwidth
+        return {
+            "bandwidth": bandwidth.widths if bandwidth.covariance is None else self.bandwidth,
+            "kernel": self.kernel,
+            "radial": options.radial,
+            "weights": self._samples.weights,
+            "weighting": options.weighting,
+            "bounds": self._fit.domain.bounds,
+            "boundary": options.boundary,
+            "log": options.log,
+            "adaptive": False if factors is None else factors,
+            "sphere": options.sphere,
+            "tol": options.tol,
+            "method": options.method,
+            "threads": options.threads,
+        }
+
     def __getstate__(self) -> dict[str, Any]:
-        """The arguments that build the same estimate, with nothing left to choose."""
-        options, factors, bounds = self._fit.options, self._fit.factors, self._fit.domain.bounds
-        bandwidth = self._fit.bandwidth
         return pack(
             data=self._samples.x,
             counted=self._counted,
             **self._schema.stored(),
-            options={
-                "bandwidth": bandwidth.widths if bandwidth.covariance is None else self.bandwidth,
-                "kernel": self.kernel,
-                "radial": options.radial,
-                "weights": self._samples.weights,
-                "weighting": options.weighting,
-                "bounds": bounds,
-                "boundary": options.boundary,
-                "log": options.log,
-                "adaptive": False if factors is None else factors,
-                "sphere": options.sphere,
-                "tol": options.tol,
-                "method": options.method,
-                "threads": options.threads,
-            },
+            options=self._arguments(),
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state, "KDE")
         self._build(Rows(state["data"], Schema.restored(state)), check_options(state["options"]))
         self._counted = state.get("counted")  # format 1 forgets the rows that were dropped
-
-
-@names_its_options
-def density(
-    data: ArrayLike,
-    size: Any = None,
-    *,
-    limits: Any = None,
-    cut: float = 3.0,
-    bandwidth: str | ArrayLike = "silverman",
-    adjust: float = 1.0,
-    kernel: str = "gaussian",
-    radial: bool = False,
-    weights: ArrayLike | None = None,
-    weighting: str = "relative",
-    nan_policy: str = "raise",
-    bounds: Any = None,
-    boundary: str | Sequence[str] = "reflect",
-    log: bool | Sequence[bool] = False,
-    adaptive: bool | ArrayLike = False,
-    sphere: float | None = None,
-    time_unit: str = "s",
-    tol: float = 1e-10,
-    method: str = "auto",
-    threads: int | None = None,
-) -> Density:
-    """Estimate a density on a grid, without copying the data.
-
-    Parameters
-    ----------
-    data : array_like, (n,) or (n, d) with d ≤ 3
-        Also a memory map, or a Dask array, Series or DataFrame.
-    size : int or one per axis, optional
-        By default 512 in 1-D, 128 in 2-D and 32 in 3-D, or more if the kernel is narrow.
-    limits : (low, high), or one pair per axis, optional
-        The grid's ends, which need not cover the data.
-    cut : float, default 3
-        Without `limits`, how many bandwidths the grid runs past the data.
-    bandwidth, adjust, kernel, radial, weights, nan_policy, bounds, boundary, log, adaptive
-        As for `KDE`.
-    weighting, sphere, time_unit, tol, method, threads
-        As for `KDE`.
-
-    Examples
-    --------
-    >>> curve = kdefast.density([0, 1, 5], 4, limits=(0.5, 2), bandwidth=1)
-    >>> curve.x
-    array([0.5, 1. , 1.5, 2. ])
-    >>> curve.values.round(4)
-    array([0.2347, 0.2137, 0.1608, 0.1001])
-    """
-    arguments = arguments_among(locals())
-    rows = as_timed_rows(data, arguments, lazy=True)
-    options = check_options(arguments, rows)
-
-    def on_grid(checked: CheckedData) -> Density:
-        request = check_grid(checked.dim, size, limits, cut, rows.schema)
-        return _on_grid(fit_in_place(checked, check_against(checked, options)), request)
-
-    if size is not None and limits is not None and needs_no_statistics(rows, options):
-        with suppress(_core.ScanNeededError):
-            return on_grid(count_rows(rows, options))
-    return on_grid(read_rows(rows, options))

@@ -10,6 +10,7 @@ from ._fit import Fit
 
 NOISE = 4e-12  # a change of the log density that is not trusted
 BESIDE = 1e-6  # in bandwidths: how near to a kink its probes lie
+LOWEST = -1e300  # stands for the logarithm of 0
 
 
 def _lattice(x: Floats, h: Floats, reach: float, per_h: int) -> Floats:
@@ -61,48 +62,68 @@ def _probes(fit: Fit) -> Floats:
     return probes[np.isfinite(probes)]
 
 
+class Profile:
+    """A 1-D estimate's heights, at probes close enough to show each turn. A height is the log
+    density in the user's coordinates plus a constant, at a place in working coordinates."""
+
+    def __init__(self, fit: Fit) -> None:
+        """`fit` must have the finest tolerance."""
+        self.fit = fit
+        bounds = fit.corrected.bounds
+        ends: list[float] = [-np.inf, np.inf] if bounds is None else bounds[0].tolist()
+        self.low, self.high = ends
+        self.unit = np.log(fit.bandwidth.widths[0])
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.places = _probes(fit)
+        self.heights = self.height(self.places)
+
+    def inside(self, y: Floats) -> Floats:
+        if self.fit.domain.periodic:
+            return wrap(y[:, None], np.array([[self.low, self.high]]))[:, 0]
+        return y.clip(self.low, self.high)
+
+    def height(self, y: Floats) -> Floats:
+        y = self.inside(y)
+        logs = self.fit.corrected.logpdf(y[:, None]) + self.unit
+        return np.maximum(logs - y if self.fit.options.log else logs, LOWEST)
+
+    def noise(self, heights: Floats) -> Floats:
+        return NOISE * np.maximum(np.abs(heights - self.unit) / 100, 1)
+
+    def turning_points(self, sign: int) -> Floats:
+        """The local maxima of the heights times `sign`."""
+        y, f = self.places, sign * self.heights
+        if self.fit.domain.periodic:  # go round once, from the lowest point
+            start = int(np.argmin(f[:-1]))
+            y = np.append(y[start:-1], y[: start + 1] + (self.high - self.low))
+            f = np.append(f[start:-1], f[: start + 1])
+        else:
+            y = np.concatenate([y[:1], y, y[-1:]])
+            f = np.concatenate([[2 * LOWEST], f, [2 * LOWEST]])
+        steps = np.diff(f)
+        moves = np.flatnonzero(np.abs(steps) > self.noise(np.maximum(sign * f[1:], sign * f[:-1])))
+        peaks = (steps[moves[:-1]] > 0) & (steps[moves[1:]] < 0)
+        first, last = moves[:-1][peaks] + 1, moves[1:][peaks]
+        middles = y[first] / 2 + y[last] / 2  # of a flat top
+        roots = self._roots_of_slope(y[first - 1], y[last + 1], sign)
+        gains = sign * (self.height(roots) - self.height(middles))
+        return self.inside(np.where(gains > np.where(first < last, NOISE, 0), roots, middles))
+
+    def _roots_of_slope(self, left: Floats, right: Floats, sign: int) -> Floats:
+        """They are sharper than the tops of the values."""
+        delta = np.minimum(right - left, self.fit.plain.narrowest()[0] / 16) * 1e-3
+        left, right = left + delta, right - delta  # a kink may lie just outside
+
+        def slope(at: Floats, which: NDArray[np.intp]) -> Floats:
+            both = self.height(np.append(at + delta[which], at - delta[which]))
+            above, below = both.reshape(2, -1)
+            return sign * (above - below)
+
+        every = np.arange(len(left))
+        slopes = np.maximum(slope(left, every), 0), np.minimum(slope(right, every), 0)
+        return find_roots(slope, (left, right), slopes, x_tol=1e-5 * delta)
+
+
 def find_modes(fit: Fit) -> Floats:
     """`fit` must have the finest tolerance."""
-    bounds = fit.corrected.bounds
-    low, high = (-np.inf, np.inf) if bounds is None else bounds[0]
-    unit = np.log(fit.bandwidth.widths[0])
-
-    def inside(y: Floats) -> Floats:
-        periodic = bounds is not None and fit.domain.periodic
-        return wrap(y[:, None], np.array([[low, high]])) if periodic else y[:, None].clip(low, high)
-
-    def height(y: Floats) -> Floats:
-        y = inside(y)
-        logs = fit.corrected.logpdf(y) + unit
-        return np.maximum(logs - y[:, 0] if fit.options.log else logs, -1e300)
-
-    with np.errstate(over="ignore", invalid="ignore"):
-        y = _probes(fit)
-    f = height(y)
-    if fit.domain.periodic:  # go round once, from the lowest point
-        start = int(np.argmin(f[:-1]))
-        y = np.append(y[start:-1], y[: start + 1] + (high - low))
-        f = np.append(f[start:-1], f[: start + 1])
-    else:
-        y, f = np.concatenate([y[:1], y, y[-1:]]), np.concatenate([[-2e300], f, [-2e300]])
-    steps = np.diff(f)
-    noise = NOISE * np.maximum(np.abs(np.maximum(f[1:], f[:-1]) - unit) / 100, 1)
-    moves = np.flatnonzero(np.abs(steps) > noise)
-    peaks = (steps[moves[:-1]] > 0) & (steps[moves[1:]] < 0)
-    first, last = moves[:-1][peaks] + 1, moves[1:][peaks]
-    modes = y[first] / 2 + y[last] / 2  # a flat top's middle
-    # The slope's root is sharper than the top of the values.
-    left, right = y[first - 1], y[last + 1]
-    delta = np.minimum(right - left, fit.plain.narrowest()[0] / 16) * 1e-3
-    left, right = left + delta, right - delta  # a kink may lie just outside
-
-    def slope(at: Floats, which: NDArray[np.intp]) -> Floats:
-        above, below = height(np.append(at + delta[which], at - delta[which])).reshape(2, -1)
-        return above - below
-
-    every = np.arange(len(modes))
-    slopes = np.maximum(slope(left, every), 0), np.minimum(slope(right, every), 0)
-    roots = find_roots(slope, (left, right), slopes, x_tol=1e-5 * delta)
-    better = height(roots) > height(modes) + np.where(first < last, NOISE, 0)
-    modes = inside(np.where(better, roots, modes))
-    return np.sort(fit.domain.from_working(modes)[:, 0])
+    return np.sort(fit.domain.from_working(Profile(fit).turning_points(1)[:, None])[:, 0])
