@@ -8,7 +8,8 @@ from .._base._solvers import find_roots
 from ._fit import Fit
 from ._modes import Profile
 
-DOUBLINGS = 12  # of a distance into the tails, or of a level's depth: no double is left past them
+DOUBLINGS = 12  # of a bandwidth: that far into the tails, no kernel has mass left
+DEPTHS = 2.0 ** np.arange(40)  # below the top, at which levels are tried first
 KNOTS = 4096  # of the probes, about so many are kept between the turns
 STEEPEST = 50.0  # a height this far from a level tells a root finder no more than its sign
 END_TOL = 1e-13  # of an interval's end, in bandwidths
@@ -54,7 +55,7 @@ class Regions:
     def level_for(self, mass: float) -> float:
         top = float(self.heights.max())
         high, at_high = top + 2 * LEVEL_TOL, -mass
-        for depth in 2.0 ** np.arange(DOUBLINGS):
+        for depth in DEPTHS:
             low = top - depth
             if (at_low := self.mass(self.above(low)) - mass) >= 0:
                 break

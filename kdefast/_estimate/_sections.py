@@ -36,7 +36,8 @@ def arguments_on(arguments: dict[str, Any], axes: list[int]) -> dict[str, Any]:
     some = dict(arguments)
     for name in ("log", "boundary"):
         if isinstance(each := arguments[name], tuple):
-            some[name] = tuple(each[axis] for axis in axes)
+            each = tuple(each[axis] for axis in axes)
+            some[name] = each if len(set(each)) > 1 else each[0]
     h, bounds = arguments["bandwidth"], arguments["bounds"]
     some["bandwidth"] = h[np.ix_(axes, axes)] if h.ndim == 2 else h[axes]
     if bounds is not None and np.isfinite(bounds[axes]).any():
