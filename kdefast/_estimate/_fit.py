@@ -30,13 +30,16 @@ TERM_DIGITS = 305  # and the total weight over factor^d at most ten to this powe
 SPARE = 10_000  # a default grid may cut short the kernels of one part in this many of the weight
 
 
-def _lowest_but_spare(values: Floats, weights: Floats | None) -> float:
-    """The least value, once the lowest with one part in SPARE of the weight are left out."""
+def _lowest_but_spare(values: Floats, weights: Floats | None, ceiling: float) -> float:
+    """The least value, once the lowest with one part in SPARE of the weight are left out; at most
+    `ceiling`."""
+    rows = np.flatnonzero(values < ceiling)
+    rows = rows[np.argsort(values[rows])]
     if weights is None:
-        return float(np.partition(values, len(values) // SPARE)[len(values) // SPARE])
-    order = np.argsort(values)
-    passed = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(passed, passed[-1] / SPARE, side="right")]])
+        spared = len(values) // SPARE
+    else:
+        spared = int(np.searchsorted(np.cumsum(weights[rows]), weights.sum() / SPARE, side="right"))
+    return float(values[rows[spared]]) if spared < len(rows) else ceiling
 
 
 class Fit:
@@ -156,8 +159,10 @@ class Fit:
                 starts, ends = x - reach, x + reach
             low, high = float(starts.min()), float(ends.max())
             if spare:
-                low = max(low, min(_lowest_but_spare(starts, weights), ranges[k][0]))
-                high = min(high, max(-_lowest_but_spare(-ends, weights), ranges[k][1]))
+                low = max(low, _lowest_but_spare(starts, weights, ranges[k][0]))
+                high = min(
+                    high, -_lowest_but_spare(np.negative(ends, out=ends), weights, -ranges[k][1])
+                )
             ranges[k] = low, high
         return ranges
 

@@ -5,7 +5,7 @@
 #define WALK_SHARE 0.2 /* of the samples in a piece's box, whose terms such a walk sums */
 
 /* A worker's arrays: one per axis for the polynomials in the making, and then these. */
-enum { PATCH = KF_GRID_DIM, MASSES, SUMMED, SUMMED_AGAIN, BOUNDS, ARRAYS };
+enum { PATCH = KF_GRID_DIM, MASSES, SUMMED, SUMMED_AGAIN, BOUNDS, CEILINGS, ARRAYS };
 
 typedef struct {
     const kf_problem *problem;
@@ -15,6 +15,7 @@ typedef struct {
     kf_node_axis axes[KF_GRID_DIM];
     kf_cell_visitor *visit;
     void *context;
+    bool may_skip; /* cells whose sums lie within the slack, which CEILINGS then bounds */
     int64_t offsets[ARRAYS], space_size;
     double *spaces;
 } read_job;
@@ -44,9 +45,9 @@ static kf_box sources_box(const kf_lattice *lattice, const kf_piece *piece) {
     return box;
 }
 
-/* Adds the masses' convolution with the heights to the piece's bounds; on `erring_axis`, if there
- * is one, with the errors. */
-static void convolve(const piece_task *t, int erring_axis) {
+/* Adds the masses' convolution with the heights to one of the piece's arrays; on `erring_axis`, if
+ * there is one, with the errors. */
+static void convolve(const piece_task *t, int erring_axis, int array) {
     const kf_lattice *lattice = t->job->lattice;
     const int dim = lattice->layout.dim;
     double *from = t->space + t->job->offsets[MASSES];
@@ -55,7 +56,7 @@ static void convolve(const piece_task *t, int erring_axis) {
         const bool last = k == dim - 1;
         const int64_t ins = t->sources.count[k], outs = ins - 2 * lattice->span;
         const double *profile = k == erring_axis ? lattice->errors[k] : lattice->heights[k];
-        double *to = t->space + t->job->offsets[last ? BOUNDS : SUMMED + k];
+        double *to = t->space + t->job->offsets[last ? array : SUMMED + k];
         kf_transform((kf_along){to, outs}, (kf_along){from, ins}, outer,
                      volume(&t->sources, k + 1, dim), profile + lattice->span, -1, outs, ins, last);
         from = to;
@@ -85,21 +86,41 @@ static bool bound_errors(piece_task *t) {
     int64_t count = 1;
     for (int k = 0; k < dim; k++) count *= t->sources.count[k] - 2 * lattice->span;
     for (int64_t i = 0; i < count; i++) t->space[t->job->offsets[BOUNDS] + i] = lattice->floor;
-    for (int k = 0; near && k < dim; k++) convolve(t, k);
+    for (int k = 0; near && k < dim; k++) convolve(t, k, BOUNDS);
+    if (t->job->may_skip) memset(t->space + t->job->offsets[CEILINGS], 0, count * 8);
+    if (t->job->may_skip && near) convolve(t, -1, CEILINGS);
     if (lattice->omitted.index.count && kf_blocks_get(&lattice->omitted, &t->sources, masses))
-        convolve(t, -1);
+        convolve(t, -1, BOUNDS);
+    return true;
+}
+
+/* A cell's entry in one of the piece's arrays. */
+static double entry(const piece_task *t, int array, int64_t cell) {
+    const int dim = t->job->lattice->layout.dim;
+    int64_t place = 0;
+    for (int k = 0; k < dim; k++)
+        place = place * (t->sources.count[k] - 2 * t->job->lattice->span) +
+                (int64_t)(t->job->cells->keys[cell * dim + k] - t->piece->low[k]);
+    return t->space[t->job->offsets[array] + place];
+}
+
+/* Gives these cells the polynomial 0, if the slack covers all that their sums can be. */
+static bool skip_negligible(const piece_task *t, int64_t first, int64_t end) {
+    static const double zeros[KF_MOST_ORDER * KF_MOST_ORDER * KF_MOST_ORDER];
+    const read_job *job = t->job;
+    const double slack = job->problem->model->slack * job->problem->model->total;
+    if (!job->may_skip) return false;
+    for (int64_t cell = first; cell < end; cell++)
+        if (!(entry(t, CEILINGS, cell) + entry(t, BOUNDS, cell) <= slack)) return false;
+    for (int64_t cell = first; cell < end; cell++)
+        job->visit(job->context, t->piece, cell, zeros, -INFINITY);
     return true;
 }
 
 /* The least value of a cell's polynomial that can be trusted. */
 static double least_value(const piece_task *t, int64_t cell) {
     const kf_problem *p = t->job->problem;
-    const int dim = p->sources.dim;
-    int64_t place = 0;
-    for (int k = 0; k < dim; k++)
-        place = place * (t->sources.count[k] - 2 * t->job->lattice->span) +
-                (int64_t)(t->job->cells->keys[cell * dim + k] - t->piece->low[k]);
-    double error = t->space[t->job->offsets[BOUNDS] + place];
+    const double error = entry(t, BOUNDS, cell);
     const bool alone = !t->job->lattice->layout.stretch;
     return alone && error <= p->model->slack * p->model->total ? -INFINITY
                                                                : kf_least_value(p, error);
@@ -134,7 +155,7 @@ static void read_axis(const piece_task *t, int k, int64_t first, int64_t end, do
     double *to = t->space + job->offsets[k];
     for (int64_t cell = first, next; cell < end; cell = next) {
         next = kf_line_end(job->cells, dim, k, cell, end);
-        if (!has_hope(t, cell, next)) continue;
+        if (skip_negligible(t, cell, next) || !has_hope(t, cell, next)) continue;
         int phase;
         const int64_t start = kf_window_start(layout, job->cells->keys[cell * dim + k], &phase);
         kf_transform((kf_along){to, order},
@@ -157,7 +178,8 @@ static void read_piece(void *context, kf_task *task) {
                     .nodes = kf_piece_box(&job->lattice->layout, job->axes, piece),
                     .sources = sources_box(job->lattice, piece),
                     .space = job->spaces + task->worker * job->space_size};
-    if (!bound_errors(&t) || !has_hope(&t, piece->first, piece->last + 1)) return;
+    if (!bound_errors(&t) || skip_negligible(&t, piece->first, piece->last + 1)) return;
+    if (!has_hope(&t, piece->first, piece->last + 1)) return;
     double *patch = t.space + job->offsets[PATCH];
     if (kf_blocks_get(&job->lattice->nodes, &t.nodes, patch) || job->problem->terms.side) {
         read_axis(&t, 0, piece->first, piece->last + 1, patch, 1);
@@ -192,6 +214,7 @@ void kf_visit_polynomials(const kf_problem *p, const kf_lattice *lattice, const 
     const kf_layout *layout = &lattice->layout;
     read_job job = {
         .problem = p, .lattice = lattice, .cells = cells, .visit = visit, .context = context};
+    job.may_skip = p->model->slack > 0 && layout->dim > 1 && !layout->stretch;
     for (int k = 0; k < layout->dim; k++) job.axes[k].operators = lattice->reading[k];
     /* Further out, a target might be near samples that the lattice knows nothing of. */
     job.pieces = kf_cut_into_pieces(&arena, layout, cells, layout->largest_key / 2, NULL);

@@ -35,6 +35,22 @@ def test_a_grid_under_a_covariance(dim, limits, simd):
     assert_nodes(grid, lambda nodes: oracle.pdf(x, nodes, h), rng)
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_every_node_of_a_mostly_empty_grid_under_a_covariance(dim):
+    """Cells whose sums cannot show are skipped. The samples are copies of a few, for the oracle."""
+    rng = np.random.default_rng(dim)
+    few, copies = rng.normal(size=(12, dim)), np.array([1, 1, *[3000] * 10])
+    few[0] += 4
+    size = 160 if dim == 2 else 30
+    grid = density(np.repeat(few, copies, axis=0), size, limits=(-7, 7), bandwidth=covariance(dim))
+    nodes, inverse = mesh(grid.axes), np.linalg.inv(covariance(dim)).astype(oracle.L)
+    offsets = nodes[:, None].astype(oracle.L) - few
+    terms = np.exp(-np.einsum("mni,ij,mnj->mn", offsets, inverse, offsets) / 2)
+    exact = terms @ copies / copies.sum() / np.sqrt(np.linalg.det(2 * np.pi * covariance(dim)))
+    assert np.abs(grid.values.ravel() - exact).max() <= 1e-10 * exact.max()
+    assert (grid.values == 0).any()
+
+
 @dims
 @pytest.mark.parametrize("limits", [None, (1e-6, 1e3), (300, 1e4)])
 @pytest.mark.parametrize("kind", ["plain", "covariance", "factors", "biweight", "exponential"])

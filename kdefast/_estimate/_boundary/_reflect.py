@@ -53,26 +53,36 @@ def wrap(x: Floats, bounds: Floats) -> Floats:
     return x
 
 
+def _fold_axis(values: Floats, k: int, axis: Floats, images: Floats) -> Floats:
+    """From values on the nodes `axis` to their sums over images, each of which is NaN but in one
+    run of nodes."""
+    folded = np.zeros((*values.shape[:k], images.shape[1], *values.shape[k + 1 :]))
+    for image in images:
+        if len(used := np.flatnonzero(np.isfinite(image))):
+            run = slice(used[0], used[-1] + 1)
+            more = values.take(np.searchsorted(axis, image[run]), axis=k)
+            np.moveaxis(folded, k, 0)[run] += np.moveaxis(more, k, 0)
+    return folded
+
+
 def fold_grid(
     grid: Callable[[list[Floats]], Floats], nodes: Sequence[Floats], shape: Sequence[int]
 ) -> Floats:
     """Add up `grid` over images. nodes[k] is (images, size), and NaN where it cannot matter.
     `shape` is that of the result, whose last axes are the grid's."""
     total = np.zeros(shape)
-    share = max(1, int((GRID_BATCH / total.size) ** (1 / len(nodes))))
-    batches = [np.array_split(images, -(-len(images) // share)) for images in nodes]
+    growth = max((GRID_BATCH / total.size) ** (1 / len(nodes)), 1)
+    batches = []
+    for images in nodes:
+        count = math.ceil(np.isfinite(images).sum() / images.shape[1] / growth)
+        batches.append(np.array_split(images, max(count, 1)))
     for batch in itertools.product(*batches):
         axes = [np.unique(images[np.isfinite(images)]) for images in batch]
         if not all(map(len, axes)):
             continue
         values = grid(axes)
         for k, (axis, images) in enumerate(zip(axes, batch, strict=True), len(shape) - len(nodes)):
-            values = np.moveaxis(values, k, 0)
-            folded = np.zeros((images.shape[1], *values.shape[1:]))
-            for image in images:
-                used = np.isfinite(image)
-                folded[used] += values[np.searchsorted(axis, image[used])]
-            values = np.moveaxis(folded, 0, k)
+            values = _fold_axis(values, k, axis, images)
         total += values
     return total
 
