@@ -54,14 +54,14 @@ def wrap(x: Floats, bounds: Floats) -> Floats:
 
 
 def _fold_axis(values: Floats, k: int, axis: Floats, images: Floats) -> Floats:
-    """From values on the nodes `axis` to their sums over images, each of which is NaN but in one
-    run of nodes."""
+    """From values on the nodes `axis` to their sums over the images that are not NaN."""
     folded = np.zeros((*values.shape[:k], images.shape[1], *values.shape[k + 1 :]))
     for image in images:
         if len(used := np.flatnonzero(np.isfinite(image))):
-            run = slice(used[0], used[-1] + 1)
-            more = values.take(np.searchsorted(axis, image[run]), axis=k)
-            np.moveaxis(folded, k, 0)[run] += np.moveaxis(more, k, 0)
+            more = values.take(np.searchsorted(axis, image[used]), axis=k)
+            is_run = used[-1] - used[0] + 1 == len(used)  # a slice is several times quicker
+            places = slice(used[0], used[-1] + 1) if is_run else used
+            np.moveaxis(folded, k, 0)[places] += np.moveaxis(more, k, 0)
     return folded
 
 
