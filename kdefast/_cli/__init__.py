@@ -11,9 +11,11 @@ from collections.abc import Sequence
 from .._base._machine import VERSION, info
 from ._arguments import UsageError, parse_arguments
 from ._demo import demo
-from ._estimate import estimate, estimate_options
+from ._estimate import estimate
+from ._options import check_against_table, estimate_options
 from ._output import check_targets, print_csv, write_files
-from ._readers._open import read_table
+from ._readers._folders import list_inputs
+from ._readers._read import read_table
 from ._report import report
 from ._terminal import show, tell
 
@@ -31,9 +33,11 @@ def _run(arguments: Namespace) -> None:
         return demo()
     # What can be refused without the data is refused before a long read.
     options = estimate_options(arguments)
-    check_targets(arguments)
-    table = read_table(arguments)
-    result = estimate(table, options)
+    inputs = list_inputs(arguments.files)
+    check_targets(arguments, inputs)
+    table = read_table(inputs, arguments)
+    check_against_table(arguments, table)
+    result = estimate(table, options, arguments.score)
     write_files(table, result, arguments)
     if sys.stdout.isatty():
         show(report(table, result, arguments))

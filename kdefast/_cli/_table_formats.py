@@ -1,84 +1,115 @@
-"""A result as CSV, JSON or Parquet: one row per node, at full precision."""
+"""A listing as CSV, JSON or Parquet, at full precision."""
 
+import importlib.util
 import json
-import math
 import re
-from collections.abc import Iterator
-from typing import Any
+import sys
+from collections.abc import Callable, Iterator
+from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._results import Densities
-from ._estimate import Result
-from ._readers._table import Table
+from .._base._records import Floats
+from .._input._clock import Clock
+from .._input._times import DURATIONS
+from ._listing import Column, Listing
 
-CSV_ROWS = 1 << 16  # formatted at a time
+TEXT_ROWS = 1 << 16  # formatted at a time
 _NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+([eE][-+]?[0-9]+)?")
+Texts = Callable[[NDArray[Any]], list[str]]
 
 
-def _names(table: Table) -> list[str]:
-    """The input's, with a suffix on one that would repeat, and then "density"."""
-    choice = table.choice
-    wanted = choice.axis_names if choice.by is None else [choice.by_name, *choice.axis_names]
-    names = ["density"]
-    for name in wanted:
-        suffixed = (f"{name}_{k}" if k else name for k in range(len(names) + 1))
-        names.append(next(free for free in suffixed if free not in names))
-    return [*names[1:], "density"]
+def _pieces(rows: range) -> list[range]:
+    return [rows[start : start + TEXT_ROWS] for start in rows[::TEXT_ROWS]]
 
 
-def _axes(result: Result) -> list[list[Any]]:
-    """What varies from row to row, the slowest first."""
-    if isinstance(result, Densities):
-        return [result.labels, result.x.tolist()]
-    return [axis.tolist() for axis in result.axes]
+def _cells(column: Column, rows: range, texts: Texts) -> Iterator[list[str]]:
+    """For each piece of the rows. A value that many of them share is formatted once."""
+    shared = None
+    for piece in _pieces(rows):
+        if (places := column.places(piece)) is None:
+            yield texts(column.values[piece.start : piece.stop])
+        else:
+            shared = np.array(texts(column.values), object) if shared is None else shared
+            yield shared[places].tolist()
 
 
-def _places(result: Result, rows: range) -> tuple[Any, ...]:
-    return np.unravel_index(np.arange(rows.start, rows.stop), result.values.shape)
+def _number_texts(values: Floats, listing: Listing, empty: str) -> list[str]:
+    """The fewest digits that give the same double. For many rows of scores, Arrow is quicker."""
+    if listing.scored and importlib.util.find_spec("pyarrow"):
+        import pyarrow as pa
+
+        return pa.array(values, from_pandas=True).cast(pa.string()).fill_null(empty).to_pylist()
+    return [repr(value) if value == value else empty for value in values.tolist()]
+
+
+def date_texts(dates: NDArray[Any], zoned: bool) -> list[str | None]:
+    """In ISO 8601."""
+    if zoned and dates.dtype == "M8[D]":
+        dates = dates.astype("M8[s]")
+    texts = np.datetime_as_string(dates, timezone="UTC" if zoned else "naive").tolist()
+    return [None if text == "NaT" else text for text in texts]
 
 
 def _csv_cell(value: object) -> str:
-    text = str(value)
+    text = "" if value is None else str(value)
     if text.lstrip().startswith(tuple("=+-@")) and not _NUMBER.fullmatch(text):
         text = f"'{text}"  # a spreadsheet would run it as a formula
     # Spreadsheets may split at semicolons and tabs too.
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
 
 
-def csv_pieces(table: Table, result: Result) -> Iterator[bytes]:
-    yield (",".join(map(_csv_cell, _names(table))) + "\n").encode()
-    axes = [np.array(list(map(_csv_cell, axis)), object) for axis in _axes(result)]
-    values = result.values.ravel()
-    for start in range(0, len(values), CSV_ROWS):
-        rows = range(len(values))[start : start + CSV_ROWS]
-        columns = [axis[place] for axis, place in zip(axes, _places(result, rows), strict=True)]
-        heights = ["" if math.isnan(y) else repr(y) for y in values[start : rows.stop].tolist()]
-        yield "".join(f"{','.join(row)}\n" for row in zip(*columns, heights, strict=True)).encode()
+def write_csv(listing: Listing, file: IO[bytes]) -> None:
+    def texts(values: NDArray[Any]) -> list[str]:
+        if values.dtype.kind == "f":
+            return _number_texts(values, listing, "")
+        if values.dtype.kind == "M":
+            return [text or "" for text in date_texts(values, listing.zoned)]
+        return list(map(_csv_cell, values))
+
+    file.write((",".join(_csv_cell(column.name) for column in listing.columns) + "\n").encode())
+    for piece in zip(*(_cells(one, listing.rows, texts) for one in listing.columns), strict=True):
+        file.write(("\n".join(map(",".join, zip(*piece, strict=True))) + "\n").encode())
 
 
-def as_csv(table: Table, result: Result) -> bytes:
-    return b"".join(csv_pieces(table, result))
+def write_json(listing: Listing, file: IO[bytes]) -> None:
+    """An object with an array per column. JSON has neither NaN nor infinities."""
+    encode = json.JSONEncoder(ensure_ascii=False).encode
+
+    def texts(values: NDArray[Any]) -> list[str]:
+        if values.dtype.kind == "f":
+            finite = np.clip(values, -sys.float_info.max, sys.float_info.max)
+            return _number_texts(finite, listing, "null")
+        cells = date_texts(values, listing.zoned) if values.dtype.kind == "M" else values
+        return list(map(encode, cells))
+
+    for place, column in enumerate(listing.columns):
+        file.write(f"{', ' if place else '{'}{encode(column.name)}: [".encode())
+        for count, cells in enumerate(_cells(column, listing.rows, texts)):
+            file.write(((", " if count else "") + ", ".join(cells)).encode())
+        file.write(b"]")
+    file.write(b"}\n")
 
 
-def as_json(table: Table, result: Result) -> bytes:
-    """An object with an array per column. JSON has no NaN, so an empty group has nulls."""
-    values = result.values.ravel()
-    places = _places(result, range(len(values)))
-    columns = [np.array(a, object)[place] for a, place in zip(_axes(result), places, strict=True)]
-    columns.append(np.where(np.isfinite(values), values.astype(object), np.array(None)))
-    named = {name: column.tolist() for name, column in zip(_names(table), columns, strict=True)}
-    return f"{json.dumps(named, ensure_ascii=False)}\n".encode()
+def _arrow_values(column: Column, zoned: bool) -> Any:
+    import pyarrow as pa
+
+    values = column.values
+    if column.measure and column.measure.kind == DURATIONS:
+        values = Clock(*column.measure).times(values)
+    if values.dtype.kind == "M" and zoned:
+        values = values.astype(np.promote_types(values.dtype, "M8[s]"))
+        return pa.array(values, pa.timestamp(np.datetime_data(values.dtype)[0], "UTC"))
+    return pa.array(values.tolist() if values.dtype == object else values, from_pandas=True)
 
 
-def as_parquet(table: Table, result: Result) -> bytes:
+def write_parquet(listing: Listing, file: IO[bytes]) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    values = result.values.ravel()
-    places = _places(result, range(len(values)))
-    columns = [pa.array(a).take(place) for a, place in zip(_axes(result), places, strict=True)]
-    columns.append(pa.array(values, mask=np.isnan(values)))
-    sink = pa.BufferOutputStream()
-    pq.write_table(pa.table(columns, names=_names(table)), sink)
-    return sink.getvalue().to_pybytes()
+    arrays = {}
+    for column in listing.columns:
+        values, places = _arrow_values(column, listing.zoned), column.places(listing.rows)
+        arrays[column.name] = values if places is None else values.take(places)
+    pq.write_table(pa.table(arrays), file)

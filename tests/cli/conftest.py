@@ -39,9 +39,11 @@ class Outcome(NamedTuple):
 
     def assert_density_of(self, data, size=None, **options):
         """To the last bit."""
-        expected, found = kdefast.density(data, size, **options), np.array(self.rows[1:], float)
+        expected, columns = kdefast.density(data, size, **options), zip(*self.rows[1:], strict=True)
         nodes = np.meshgrid(*expected.axes, indexing="ij")
-        np.testing.assert_array_equal(found.T, [one.ravel() for one in (*nodes, expected.values)])
+        for cells, one in zip(columns, (*nodes, expected.values), strict=True):
+            found = np.array([cell.removesuffix("Z") for cell in cells], one.dtype)
+            np.testing.assert_array_equal(found, one.ravel())
 
     def assert_groups_of(self, data, groups, size=None, **options):
         expected, rows = kdefast.density_by(data, groups, size, **options), self.rows[1:]

@@ -122,11 +122,11 @@ def test_parquet_through_a_pipe(run):
 
 
 def test_parquet_that_cannot_be_used(run, read):
-    file = parquet(text=["1"], day=[datetime.date(2024, 5, 1)], x=[1.0], many=[[1]])
-    run(file, "--column", "text").assert_refused("'text' holds string")
-    run(file, "--column", "day").assert_refused("'day' holds date")
+    file = parquet(text=["a"], raw=[b"1"], x=[1.0], many=[[1]])
+    run(file, "--column", "text").assert_refused("'text'", "holds text")
+    run(file, "--column", "raw").assert_refused("'raw' holds binary")
     run(file, "--by", "many").assert_refused("'many' holds list")
-    run(file, "--decimal", ",").assert_refused("--decimal is for text")
+    run(file, "--delimiter", ",").assert_refused("--delimiter is for text", "Parquet")
     read(Path(file).read_bytes()[:-9]).assert_refused("in.csv", "corrupted")
     run(parquet(x=pa.array([], pa.float64()))).assert_refused("no rows")
 

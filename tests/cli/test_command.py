@@ -32,6 +32,8 @@ EXTRAS = ["pyarrow", "matplotlib", "pandas", "scipy"]
         ("--bounds 40 none", {"bounds": (40, None)}),
         ("--bounds -inf 110 --limits -1e1 90", {"bounds": (None, 110), "limits": (-10, 90)}),
         ("--log --weights duration", {"log": True, "weights": DURATION}),
+        ("--adjust 0.5 --adaptive", {"adjust": 0.5, "adaptive": True}),
+        ("--bounds 40 110 --boundary linear", {"bounds": (40, 110), "boundary": "linear"}),
     ],
 )
 def test_options_reach_the_library(run, flags, options):
@@ -47,6 +49,51 @@ def test_two_columns(run):
 
 
 @pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--radial --kernel epa", {"radial": True, "kernel": "epa"}),
+        ("--sphere 6371 --bandwidth 300", {"sphere": 6371, "bandwidth": 300}),
+        (
+            "--bounds 0 120 --boundary periodic --boundary reflect",
+            {"bounds": (0, 120), "boundary": ["periodic", "reflect"]},
+        ),
+    ],
+)
+def test_options_for_two_columns(run, flags, options):
+    outcome = run(GEYSER_CSV, *BOTH, "--size", 9, *flags.split())
+    outcome.assert_density_of(np.c_[WAITING, DURATION], 9, **options)
+    shown = run(GEYSER_CSV, *BOTH, *flags.split(), terminal=True).out
+    assert shown.splitlines()[2].split()[:2] == ["duration", "299"]
+
+
+def test_counts_stand_for_repeated_rows(read):
+    outcome = read("x,n\n0,100\n1,200\n2,100\n7,\n", "--counts", "n", "--size", 9)
+    expected = kdefast.density(np.repeat([0, 1, 2], [100, 200, 100]), 9)
+    found = np.array(outcome.rows[1:], float).T
+    np.testing.assert_allclose(found, [expected.x, expected.values], 1e-9, 1e-12)
+    assert "dropped 1 of 4" in outcome.err
+
+
+def test_groups_of_two_columns(read):
+    labels = np.where(DURATION > 3, "long", "=short")
+    rows = zip(labels, WAITING, DURATION, strict=True)
+    text = "g,w,d\n" + "".join(f"{g},{w},{d}\n" for g, w, d in rows)
+    flags = ["--column", "w", "--column", "d", "--by", "g"]
+    names, *rows = read(text, *flags, "--size", 5).rows
+    expected = kdefast.density_by(np.c_[WAITING, DURATION], labels, 5)
+    assert names == ["g", "w", "d", "density"]
+    assert [row[0] for row in rows] == ["'=short"] * 25 + ["long"] * 25
+    nodes = np.meshgrid([0, 1], *expected.axes, indexing="ij")[1:]
+    found = np.array([row[1:] for row in rows], float).T
+    np.testing.assert_array_equal(found, [one.ravel() for one in (*nodes, expected.values)])
+    shown = read(text, *flags, terminal=True).out
+    assert shown.splitlines()[4].split()[:3] == ["long:", "d", str(np.sum(DURATION > 3))]
+    assert shown.count("─┬") > 4 and "\nlong\n" in shown
+    assert read(text, *flags, "--plot", "out.svg").status == 0
+    assert all(f"<!-- {label} -->" in Path("out.svg").read_text() for label in ("long", "=short"))
+
+
+@pytest.mark.parametrize(
     ("flags", "words"),
     [
         ("", ["--column", "waiting, duration"]),
@@ -57,7 +104,20 @@ def test_two_columns(run):
         ("--column 1 --size 0", ["--size"]),
         ("--column 1 --bounds 2 1", ["low < high"]),
         ("--column 1 --bounds 60 none", ["outside", "data row 3", "57.0", "--bounds"]),
-        ("--column 1 --column 2 --by 1", ["--by"]),
+        ("--column 1 --weights 2 --counts 2", ["--weights or --counts"]),
+        ("--column 1 --day-first --month-first", ["--day-first or --month-first"]),
+        ("--column 1 --boundary periodic", ["--boundary periodic needs --bounds"]),
+        ("--column 1 --adjust 0", ["--adjust must be positive"]),
+        ("--column 1 --sphere 1", ["--sphere takes two columns"]),
+        ("--column 1 --column 2 --sphere 1 --log", ["--sphere is not supported with --log"]),
+        ("--column 2 --column 1 --sphere 1", ["latitude", "swapped"]),
+        ("--column 1 --time-unit M", ["--time-unit", "'M'"]),
+        ("--column 1 --time-unit h", ["--time-unit", "hold numbers"]),
+        ("--column 1 --bandwidth 2h", ["--bandwidth has a duration", "'waiting'"]),
+        ("--column 1 --limits 2024-01-01 2025-01-01", ["--limits has a date"]),
+        ("--column 1 --limits 1/2/2024 none", ["'1/2/2024'", "2024-05-31"]),
+        ("--column 1 --sheet 1", ["--sheet is for workbooks"]),
+        ("--column 1 --comment 0", ["--comment", "digit"]),
         ("--column 1 --output out.txt", [".csv, .json, .parquet"]),
         ("--column 1 --plot no/out.png", ["no folder"]),
         ("--colour red", ["--colour"]),
@@ -160,6 +220,12 @@ def test_a_terminal_gets_a_summary_and_a_curve(read, encoding, block):
     assert max(map(len, lines)) <= 80
     # The top row holds the main mode, which is at 80 minutes.
     assert lines[3][lines[-2].index("80")] == block
+
+
+def test_on_a_logarithmic_axis_a_terminal_gets_the_density_of_the_logarithm(read):
+    text = "\n".join(map(str, [0.9, 1, 1.1] + [90, 100, 110] * 3))
+    lines = read(text, "--log", "--bandwidth", 0.5, terminal=True).out.splitlines()
+    assert lines[4].index("█") > 40 and "density of the logarithm" in lines[-1]
 
 
 def test_a_terminal_gets_groups_maps_and_no_curve_of_two_values(run, read):

@@ -120,3 +120,29 @@ def test_declared_fields_go_with_the_header_flag(read, header):
 def test_a_restart_with_other_fields_stops(read):
     text = PLUMED + ALIGNED + "#! FIELDS time psi phi\n" + ALIGNED
     read(text, "--column", "phi").assert_refused("row 7", "other columns")
+
+
+@pytest.mark.parametrize(
+    ("text", "marks", "values"),
+    [
+        ("g,mu\nann,5\n#bob,2\ncy,6\n", "#", [5, 6]),
+        ("g,mu\nann,5\n#bob,2\n# cy,6\n", "", [5, 2, 6]),
+        ('; a "note\n*g,mu\nann,5\n;; more, and, more\n#cy,6\n', ";*", [5, 6]),
+        ("C a note\nt mu\n1 5\nC 2 9\n3 6\n", "C", [5, 6]),
+    ],
+)
+def test_the_marks_may_be_given(read, text, marks, values):
+    outcome = read(text, "--column", "mu", "--comment", marks)
+    outcome.assert_density_of(values)
+    assert "kept" not in outcome.err
+
+
+def test_a_doubtful_mark_names_the_flag(read):
+    assert "--comment '#'" in read("g,mu\nann,5\n#bob,2\ncy,6\n").err
+
+
+def test_the_end_of_an_xvg_set(read):
+    read(GRACE + ALIGNED + "&\n", "--column", 2).assert_density_of(VALUES)
+    two_sets = GRACE + (ALIGNED + "&\n") * 2
+    read(two_sets, "--column", 2).assert_refused("row 12 ends a data set")
+    read(two_sets, "--column", 2, "--comment", "#@&").assert_density_of(VALUES * 2)

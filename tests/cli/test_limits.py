@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from kdefast._cli._readers import _decoding, _layout, _limits
+from kdefast._cli._readers import _decoding, _limits, _reading
 
 
 def wide(columns, delimiter=","):
@@ -19,8 +19,8 @@ def wide(columns, delimiter=","):
 
 @pytest.mark.parametrize(("columns", "delimiter"), [(20_000, ","), (20_000, " "), (40_000, "\t")])
 def test_columns_that_are_not_chosen_are_not_examined(read, monkeypatch, columns, delimiter):
-    examined, readings = [], _layout.readings
-    monkeypatch.setattr(_layout, "readings", lambda cell: examined.append(0) or readings(cell))
+    examined, readings = [], _reading.readings
+    monkeypatch.setattr(_reading, "readings", lambda cell: examined.append(0) or readings(cell))
     counts, text = wide(columns, delimiter)
     read(text, "--column", "G12345").assert_density_of(counts[:, 12345])
     assert len(examined) < columns / 4

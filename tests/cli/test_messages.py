@@ -37,6 +37,6 @@ def test_warnings_name_the_column(read, header, title):
 
 
 def test_a_new_flag_takes_one_entry(read, monkeypatch):
-    monkeypatch.setitem(ESTIMATE_FLAGS, "adjust", Flag("multiplies the bandwidth", "F", float))
-    read("x\n1\n2\n4\n", "--adjust", 2).assert_density_of([1, 2, 4], adjust=2)
-    read("x\n1\n2\n4\n", "--adjust", 0).assert_refused("--adjust must be positive")
+    monkeypatch.setitem(ESTIMATE_FLAGS, "tol", Flag("the largest relative error", "E", float))
+    read("x\n1\n2\n4\n", "--tol", 1e-3).assert_density_of([1, 2, 4], tol=1e-3)
+    read("x\n1\n2\n4\n", "--tol", 1).assert_refused("--tol must be from")

@@ -129,6 +129,12 @@ def test_layouts(read, text, flags, name):
         ("n,x\na,1\nb,2,5\nc,3\n", ["row 3", "'b,2,5'"], ["--drop-invalid"], [1, 3]),
         ("n,x\na,1\nb,2\nc\n", ["row 4", "1 cell"], ["--drop-invalid"], [1, 2]),
         ("n,x\na,1\nb,2\nTotal,3\n", ["row 4", "total"], ["--drop-invalid"], [1, 2]),
+        (
+            "n,x\na,1\nb,2\nTotal,3\n,\nSource: us,\n",
+            ["row 4", "total"],
+            ["--drop-invalid"],
+            [1, 2],
+        ),
         ("Heights\na,1\nb,2\n", ["row 1", "'Heights'"], ["--header", "none"], [1, 2]),
         ("Year,2024\nn,x\na,1\nb,2\n", ["row 2", "'x'"], ["--header", 2], [1, 2]),
     ],
@@ -180,14 +186,8 @@ def test_missing_cells_are_dropped_and_counted(read):
 @pytest.mark.parametrize(
     ("cell", "kind"),
     [
-        ("2024-01-0{}", "dates"),
-        ("{}/1/2024 10:00", "dates"),
-        ("{}-Jan-2024", "dates"),
-        ("10:0{}", "times"),
-        ("6.{}%", "percentages"),
-        ("$62{}", "amounts of money"),
-        ("62{} €", "amounts of money"),
-        ("{} kg", "numbers with a unit"),
+        ("2024-Q{}", "dates in an unknown form"),
+        ("{} janv. 2024", "dates in an unknown form"),
         ("item {}", "text"),
     ],
 )

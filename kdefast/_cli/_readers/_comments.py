@@ -11,25 +11,17 @@ from typing import NamedTuple
 
 from ._numbers import readings
 
-MARKS = "#%!/@"  # the characters that a comment can start with
 # #N/A, #DIV/0! and their translations are what a spreadsheet writes for a value.
 _SPREADSHEET_ERROR = r"#(?:[Nn]/[AaDd]|NV|[¡¿]?[^\Wa-z]+(?:/0)?[!?])(?![^\s,;|])"
 _GRACE = r"@(?:[ \t]+[a-z]|TYPE |target |with )"  # a plotting command, as GROMACS writes them
 _MARK = rf"[ \t]*(?!{_SPREADSHEET_ERROR})(?:#[#!]*|%+|!+|//+|(?={_GRACE})@)"
-_MARKED = re.compile(_MARK)
 # No label starts like these: "# text", "## text", "#! text" and "#key=value".
 _REMARK = rf"[ \t]*(?:#(?:[\s#!]|$|[\w.-]+ ?[=:])|{_GRACE})"
-_IS_REMARK = re.compile(_REMARK)
 _COLOUR = r"#(?:[0-9A-Fa-f]{2}){3,4}\b"
 _SETTING = re.compile(r"\s*(?:@|#!|#+\s*[\w.-]+ ?(?:=|: ))")
 _FIELDS = re.compile(r"\s*#! FIELDS\s(.*)")  # PLUMED's
 _AXIS = re.compile(r'\s*@\s+([xy])axis\s+label\s+"(.*)"')
 _LEGEND = re.compile(r'\s*@\s+(?:s(\d+)\s+legend|legend\s+string\s+(\d+))\s+"(.*)"')
-# The start of a line that may be a comment, by whether every marked line is one
-_SUSPECT = {
-    True: re.compile(rf"\n{_MARK}"),
-    False: re.compile(rf"\n(?:{_REMARK}|[ \t]*(?!{_COLOUR}|{_SPREADSHEET_ERROR})#)"),
-}
 
 
 class Verdict(Enum):
@@ -39,22 +31,36 @@ class Verdict(Enum):
     COMMENT = auto()
 
 
-def is_marked(line: str) -> bool:
-    return bool(_MARKED.match(line))
+class Marks(NamedTuple):
+    """How the lines of comments start."""
 
+    characters: str  # that one can start with
+    mark: re.Pattern[str]
+    remark: re.Pattern[str]  # a mark that makes a comment in any table
+    suspect: str  # the start of a line that may be a comment, though the first column is text
 
-def is_remark(line: str) -> bool:
-    """Whether it is a comment in any table."""
-    return bool(_IS_REMARK.match(line))
+    @classmethod
+    def given(cls, characters: str | None) -> "Marks":
+        """Those of --comment, or without it the usual ones."""
+        if characters is None:
+            suspect = rf"{_REMARK}|[ \t]*(?!{_COLOUR}|{_SPREADSHEET_ERROR})#"
+            return cls("#%!/@", re.compile(_MARK), re.compile(_REMARK), suspect)
+        mark = rf" *[{re.escape(characters)}]+" if characters else "(?!)"
+        return cls(characters, re.compile(mark), re.compile(mark), mark)
+
+    def is_marked(self, line: str) -> bool:
+        return bool(self.mark.match(line))
+
+    def is_remark(self, line: str) -> bool:
+        return bool(self.remark.match(line))
+
+    def unmarked(self, text: str) -> str:
+        mark = self.mark.match(text)
+        return text[mark.end() :].strip(" ") if mark else text
 
 
 def is_setting(line: str) -> bool:
     return bool(_SETTING.match(line))
-
-
-def unmarked(text: str) -> str:
-    mark = _MARKED.match(text)
-    return text[mark.end() :].strip(" ") if mark else text
 
 
 def declared_fields(line: str) -> list[str] | None:
@@ -87,39 +93,43 @@ def _form(cell: str) -> str:
 class Comments(NamedTuple):
     """How one file's marked lines are told from its rows."""
 
+    marks: Marks
     certain: bool  # whether every marked line is a comment
     forms: frozenset[str]  # of the first cells of some rows without a mark
     missing: frozenset[str]  # texts for no value, which may start with a mark
 
     @classmethod
-    def from_rows(cls, first_cells: Sequence[str], missing: Iterable[str]) -> "Comments":
+    def from_rows(
+        cls, marks: Marks, first_cells: Sequence[str], missing: Iterable[str]
+    ) -> "Comments":
         """`first_cells` are those of rows that have numbers and no mark."""
         numbers = sum(bool(readings(cell)) for cell in first_cells)
         texts = [cell for cell in first_cells if cell.lower() not in missing]
         certain = numbers > 0 and 2 * numbers >= len(texts)
-        return cls(certain, frozenset(map(_form, texts)), frozenset(missing))
+        return cls(marks, certain, frozenset(map(_form, texts)), frozenset(missing))
 
     def covers(self, line: str) -> bool:
         """Whether the line is a comment, whatever cells it has."""
-        return is_marked(line) if self.certain else is_remark(line)
+        return self.marks.is_marked(line) if self.certain else self.marks.is_remark(line)
 
     def may_be_in(self, block: str) -> bool:
-        return any(mark in block for mark in MARKS) and bool(
-            _SUSPECT[self.certain].search(f"\n{block}")
-        )
+        if not any(character in block for character in self.marks.characters):
+            return False
+        start = self.marks.mark.pattern if self.certain else self.marks.suspect
+        return bool(re.search(rf"\n(?:{start})", f"\n{block}"))
 
     def judge(self, line: str, cells: list[str], width: int) -> Verdict:
         """For a marked line, split into `cells`, among rows of `width` cells."""
         if cells[0].lower() in self.missing or not self.may_be_in(line):
             return Verdict.DATA
-        first = unmarked(cells[0])
-        bare = [first, *cells[1:]] if first or not is_remark(line) else cells[1:]
+        first, is_remark = self.marks.unmarked(cells[0]), self.marks.is_remark(line)
+        bare = [first, *cells[1:]] if first or not is_remark else cells[1:]
         fits = len(bare) >= width and not any(bare[width:])
         if self.certain:
             is_row = fits and (readings(bare[0]) or bare[0].lower() in self.missing)
             return Verdict.DISABLED if is_row and any(bare) else Verdict.COMMENT
         has_numbers = any(map(readings, bare))
-        if is_remark(line):
+        if is_remark:
             return Verdict.DISABLED if fits and has_numbers else Verdict.COMMENT
         if not fits:
             return Verdict.DATA if has_numbers else Verdict.COMMENT

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from typing import IO
@@ -21,6 +22,15 @@ _MARKS = {
 _WESTERN = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
+# A table's first cell may be [mm] or [0,10), so an array of plain values must show several.
+_VALUE = r'\s*(?:-?[\d.]+(?:[eE][-+]?\d+)?|null|NaN|"[^"]*")\s*'
+_JSON_STARTS = (
+    r'\{\s*["}]',
+    r'(?:(?://|#|```).*\n\s*)+\[?\s*\{\s*"',  # not valid, but it would make no sense as a table
+    r"\[\s*[{\[]",
+    rf"\[(?:{_VALUE},){{4}}",
+    rf"\[(?:(?:{_VALUE},)*{_VALUE})?\]\s*$",
+)
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -41,8 +51,18 @@ def _is_unicode(text: str) -> bool:
         return False
 
 
-def text_blocks(stream: IO[bytes], head: bytes, encoding: str | None) -> Iterator[str]:
-    """Each block ends in a line feed, as every line does, whatever ended it in the file."""
+def looks_like_json(head: bytes, encoding: str | None) -> bool:
+    text = head.decode(encoding or _wide_encoding(head) or "utf-8", "ignore")
+    return any(re.match(rf"[\s\ufeff]*{start}", text) for start in _JSON_STARTS)
+
+
+def text_blocks(
+    stream: IO[bytes], head: bytes, encoding: str | None, whole_lines: bool
+) -> Iterator[str]:
+    """Each block ends in a line feed, as every line does, whatever ended it in the file.
+
+    A line past the limit is an error under `whole_lines`, and else runs on in the next block.
+    """
     encoding = encoding or _wide_encoding(head)
     errors = "strict" if encoding else "surrogateescape"
     with io.TextIOWrapper(stream, encoding or "utf-8", errors) as text:
@@ -56,9 +76,10 @@ def text_blocks(stream: IO[bytes], head: bytes, encoding: str | None) -> Iterato
             if not block:
                 return
             if "\0" in block:
-                raise ValueError("it is neither text, Parquet nor .npy; if text, give --encoding")
+                raise ValueError("it is neither text nor a known format; if text, give --encoding")
             last_line = block.rfind("\n", 0, -1) + 1  # only this one can outgrow a block
-            if len(block) - last_line - block.endswith("\n") > LONGEST_LINE:
+            too_long = len(block) - last_line - block.endswith("\n") > LONGEST_LINE
+            if too_long and whole_lines:
                 raise ValueError(
                     f"a line is longer than the limit of {LONGEST_LINE:,} characters; a table "
                     "needs a line for each row"
@@ -72,4 +93,4 @@ def text_blocks(stream: IO[bytes], head: bytes, encoding: str | None) -> Iterato
                 block = block.translate(_WESTERN)
             # Joined files have byte-order marks inside, and DOS ends a file with Ctrl-Z.
             block = block.replace("\ufeff", "").removesuffix("\x1a")
-            yield block if block.endswith("\n") else block + "\n"
+            yield block if block.endswith("\n") or too_long else block + "\n"

@@ -11,16 +11,15 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ..._base._records import Floats
+from ._table import MISSING_NUMBERS
 
-MISSING_LABELS = frozenset(["na", "n/a", "#n/a", "<na>", "nan", "null", "\\n"])
-MISSING_NUMBERS = MISSING_LABELS | {"", "none", "-nan", "n.a."}
-_SPACERS = " \u00a0\u2009\u202f'’"
+SPACERS = " \u00a0\u2009\u202f'’"
 _OTHER = {".": ",", ",": "."}
 
 
 def _pattern(decimal: str) -> str:
     """In the syntax that Python and Arrow share. Groups are of three digits, or Indian."""
-    mark = f"[{_OTHER[decimal]}{_SPACERS}]"
+    mark = f"[{_OTHER[decimal]}{SPACERS}]"
     grouped = f"[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}}"
     whole = grouped if decimal == "." else grouped.rpartition("|")[0]
     digits = f"(?:{whole}|[0-9]+)(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
@@ -41,8 +40,34 @@ def evident_mark(cells: Iterable[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def _mask(flags: Any) -> NDArray[np.bool_]:
-    return flags.to_numpy(zero_copy_only=False)
+def mask(flags: Any) -> NDArray[np.bool_]:
+    """A null is False."""
+    return flags.fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def missing_words(na: Iterable[str] | None) -> frozenset[str]:
+    """The texts, in lower case, that stand for no value."""
+    return MISSING_NUMBERS | {text.strip().lower() for text in na or ()}
+
+
+def trimmed(cells: Any, na: Sequence[str]) -> Any:
+    """The cells without the spaces around them, and null for those that hold no value."""
+    cells = pc.utf8_trim_whitespace(cells)
+    missing = pc.is_in(pc.utf8_lower(cells), pa.array(sorted(missing_words(na))))
+    return pc.if_else(missing, None, cells)
+
+
+def read_distinct(cells: Any, read: Callable[[str], Any]) -> tuple[list[Any], NDArray[np.int32]]:
+    """What `read` makes of each distinct text, and which is each cell's. A null is empty."""
+    encoded = cells.fill_null("").dictionary_encode()
+    return list(map(read, encoded.dictionary.to_pylist())), encoded.indices.to_numpy()
+
+
+def without_mark(number: float) -> str:
+    """1234e-3 for 1.234. Beside numbers in text, it says nothing of their decimal mark."""
+    digits, _, exponent = repr(number).partition("e")
+    whole, point, fraction = digits.partition(".")
+    return f"{whole}{fraction}e{int(exponent or 0) - len(fraction)}" if point else repr(number)
 
 
 class NumberColumn:
@@ -53,10 +78,8 @@ class NumberColumn:
         self._decimal = decimal
         self._hint = hint
         self._wary = wary or hint == ","
-        self._missing = pa.array(sorted(MISSING_NUMBERS | {text.strip().lower() for text in na}))
+        self._na = na
         self._usual_missing = pa.array(["", "NA", *na])
-        # A stand-in such as -999 may be written -999.0 too.
-        self._stand_ins = [float(text) for text in na if re.fullmatch(r"-?\d+(\.\d*)?", text)]
 
     def _plainly(self, cells: Any) -> Floats | None:
         """The quick way, for numbers as programs write them."""
@@ -73,12 +96,12 @@ class NumberColumn:
 
     def _learn(self, cells: Any, fits: dict[str, Any], where: Callable[[int], str]) -> None:
         point, comma = fits["."] & ~fits[","], fits[","] & ~fits["."]
-        marked = _mask(pc.match_substring_regex(cells, "[.,]")) & fits["."] & fits[","]
+        marked = mask(pc.match_substring_regex(cells, "[.,]")) & fits["."] & fits[","]
         if point.any() or comma.any():
             self._decimal = "." if point.sum() >= comma.sum() else ","
         elif marked.any():
             self._decimal = self._hint
-            doubtful = marked if self._wary else marked & _mask(pc.match_substring(cells, ","))
+            doubtful = marked if self._wary else marked & mask(pc.match_substring(cells, ","))
             if self._decimal is None and doubtful.any():
                 row = int(doubtful.argmax())
                 raise ValueError(
@@ -93,7 +116,7 @@ class NumberColumn:
                     stacklevel=1,
                 )
             self._decimal = self._decimal or "."
-        if self._decimal == "," and (marked & _mask(pc.match_substring(cells, "."))).any():
+        if self._decimal == "," and (marked & mask(pc.match_substring(cells, "."))).any():
             warnings.warn(
                 "the file has decimal commas, so a point is read as a thousands separator",
                 stacklevel=1,
@@ -104,10 +127,10 @@ class NumberColumn:
         values = self._plainly(cells)
         invalid = np.zeros(len(cells), bool)
         if values is None:
-            cells = pc.utf8_trim_whitespace(cells)
-            present = ~_mask(pc.is_in(pc.utf8_lower(cells), self._missing))
+            cells = trimmed(cells, self._na)
+            present = mask(cells.is_valid())
             fits = {
-                mark: _mask(pc.match_substring_regex(cells, _PATTERNS[mark].pattern)) & present
+                mark: mask(pc.match_substring_regex(cells, _PATTERNS[mark].pattern)) & present
                 for mark in self._decimal or _OTHER
             }
             if self._decimal is None:
@@ -115,9 +138,7 @@ class NumberColumn:
             decimal = self._decimal or "."
             invalid = present & ~fits[decimal]
             plain = pc.if_else(pa.array(fits[decimal]), cells, None)
-            plain = pc.replace_substring_regex(plain, f"[{_OTHER[decimal]}{_SPACERS}]", "")
+            plain = pc.replace_substring_regex(plain, f"[{_OTHER[decimal]}{SPACERS}]", "")
             plain = pc.replace_substring(pc.replace_substring(plain, ",", "."), "−", "-")
             values = plain.cast(pa.float64()).to_numpy(zero_copy_only=False)
-        if self._stand_ins:
-            values = np.where(np.isin(values, self._stand_ins), np.nan, values)
         return values, invalid

@@ -13,12 +13,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from ._comments import Comments, Verdict, declared_fields, is_marked, is_remark
+from ._arrow import own_buffer
+from ._cell_kinds import measure_of
+from ._comments import Comments, Marks, Verdict, declared_fields
 from ._limits import LONGEST_LINE, LONGEST_SHOWN, MOST_COLUMNS
+from ._source import Fault
 
 ARROW_BLOCK = 1 << 20  # bytes that one of Arrow's threads takes, which must hold a whole row
 ARROW_CELL = 64  # bytes allowed for a cell when that is made larger for a wide table
 ARROW_WIDEST = 1 << 15  # columns: Arrow sets aside kilobytes for each, chosen or not
+END_OF_SET = "&"  # in an xvg file
+MOST_NOTES = 8  # lines without numbers that may stand below a total
 _TOTAL = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt|average|mean):?")
 
 
@@ -37,17 +42,10 @@ class Shape(NamedTuple):
     comments: Comments
 
 
-class Fault(NamedTuple):
-    """Why a row is left out."""
-
-    message: str
-    offer: str  # of --drop-invalid, to end the message if other rows would remain
-
-
 class Cells(NamedTuple):
     rows: Sequence[int]
     columns: dict[int, Any]  # Arrow strings, by their place in the row
-    faults: list[Fault]
+    faults: list[Fault]  # these are among the rows, with empty cells
     disabled: Sequence[int] = ()  # rows that are commented out
     doubtful: Sequence[int] = ()  # rows that are kept, though they start with a comment's mark
 
@@ -74,7 +72,9 @@ def _csv_reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> A
     return csv.reader(fed, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def split_records(lines: list[str], first: int, delimiter: str) -> tuple[list[Record], int]:
+def split_records(
+    lines: list[str], first: int, delimiter: str, marks: Marks
+) -> tuple[list[Record], int]:
     """The records of lines from row `first`, and how many lines they take.
 
     That is all of them, unless the last record ends inside a quote.
@@ -93,7 +93,7 @@ def split_records(lines: list[str], first: int, delimiter: str) -> tuple[list[Re
         if '"' not in line:
             cells = next(rest).split(delimiter)
             cells = list(filter(str.strip, cells)) if delimiter == " " else cells
-        elif is_remark(line):  # its quotes end with the line
+        elif marks.is_remark(line):  # its quotes end with the line
             cells = next(_csv_reader([next(rest)], delimiter))
         else:
             before = reader.line_num
@@ -138,14 +138,11 @@ def _regular(block: str, lines: int, shape: Shape, needed: list[int]) -> dict[in
     raw = _single_spaced(block.encode()) if aligned else block.encode()
     # An open quote would take in this last row, and the count would show it.
     raw += ('""' + delimiter * (width - 1) + "\n").encode()
-    # Arrow's threads may outlive the call, and must not hold an object of Python's at exit.
-    buffer = pa.allocate_buffer(len(raw))
-    memoryview(buffer).cast("B")[:] = raw
     names = [str(place) for place in range(width)]
     wanted = [names[place] for place in [*needed, *range(used, width)]]
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(buffer),
+            own_buffer(raw),
             pyarrow.csv.ReadOptions(
                 column_names=names, block_size=max(ARROW_BLOCK, ARROW_CELL * width)
             ),
@@ -168,7 +165,7 @@ def _irregular(records: list[Record], shape: Shape, needed: list[int]) -> Cells:
     kept, faults, disabled, doubtful = [], [], [], []
     for record in records:
         row, cells, line, _ = record
-        if is_marked(line):
+        if shape.comments.marks.is_marked(line):
             if any(shape.names) and declared_fields(line) not in (None, shape.names):
                 raise ValueError(
                     f"row {row} names other columns: {line[:LONGEST_SHOWN]!r}; split the file"
@@ -190,20 +187,33 @@ def _irregular(records: list[Record], shape: Shape, needed: list[int]) -> Cells:
                 f"row {row} has {len(cells)} cell{'s' * (len(cells) > 1)}, not {shape.used}: "
                 f"{line[:LONGEST_SHOWN]!r}; name another --delimiter or --header"
             )
-            faults.append(Fault(message, ", or give --drop-invalid"))
+            if line.strip() == END_OF_SET:
+                message = f"row {row} ends a data set, and another follows; split the file"
+            faults.append(Fault(row, message))
+            kept.append(Record(row, [""] * shape.used, line))
     columns = {place: pa.array([one.cells[place] for one in kept], pa.string()) for place in needed}
     return Cells([record.row for record in kept], columns, faults, disabled, doubtful)
 
 
-def _without_total(block: str, first: int, shape: Shape) -> tuple[str, list[Fault]]:
-    """A spreadsheet's last row may sum up the others, and would pass for an outlier."""
-    above, newline, last = block[:-1].rpartition("\n")
-    word = last.strip(f'{shape.delimiter}" ').partition(shape.delimiter)[0].strip('" ')
-    if shape.width == 1 or not _TOTAL.fullmatch(word) or word in above or last.count('"') % 2:
-        return block, []
-    row = first + block.count("\n") - 1
-    message = f"row {row} looks like a total: {last[:LONGEST_SHOWN]!r}"
-    return above + newline, [Fault(message, "; --drop-invalid leaves it out")]
+def _without_total(block: str, first: int, shape: Shape) -> tuple[str, Fault | None]:
+    """A spreadsheet's last row of numbers may sum up the others, and would pass for an outlier.
+
+    It and any notes below it are cut from the file's last block.
+    """
+    above = block[:-1]
+    for _ in range(MOST_NOTES + 1 if shape.width > 1 else 0):
+        above, newline, last = above.rpartition("\n")
+        cells = [cell.strip('" ') for cell in last.split(shape.delimiter)]
+        word = next(filter(None, cells), "")
+        if last.count('"') % 2:
+            break
+        if _TOTAL.fullmatch(word) and word not in above:
+            row = first + above.count("\n") + len(newline)
+            message = f"row {row} looks like a total, since it starts with {word!r}"
+            return above + newline, Fault(row, message, "; --drop-invalid leaves it out")
+        if any(map(measure_of, cells)):
+            break
+    return block, None
 
 
 def read_cells(
@@ -213,12 +223,13 @@ def read_cells(
     blocks = filter(None, blocks)
     block = next(blocks, None)
     unfinished = ""
+    total = None
     while block is not None:
         block = unfinished + block
         following = next(blocks, None)
-        last_faults: list[Fault] = []
         if following is None:
-            block, last_faults = _without_total(block.rstrip("\n") + "\n", first, shape)
+            block = block.rstrip("\n").removesuffix(f"\n{END_OF_SET}")
+            block, total = _without_total(block + "\n", first, shape)
         done = block.count("\n")
         unfinished = ""
         columns = _regular(block, done, shape, needed)
@@ -226,13 +237,15 @@ def read_cells(
             cells = Cells(range(first, first + done), columns, [])
         else:
             lines = block.split("\n")[:-1]
-            records, done = split_records(lines, first, shape.delimiter)
+            records, done = split_records(lines, first, shape.delimiter, shape.comments.marks)
             cells = _irregular(records, shape, needed)
             unfinished = "".join(f"{line}\n" for line in lines[done:])
-        yield cells._replace(faults=cells.faults + last_faults)
+        yield cells
         block = following
         first += done
         if len(unfinished) > LONGEST_LINE:
             break
     if unfinished:
         raise _stray_quote(first)
+    if total:
+        yield Cells([total.row], dict.fromkeys(needed, pa.array([""])), [total])
