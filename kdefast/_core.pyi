@@ -136,6 +136,18 @@ def invert(
 ) -> Floats:
     """The quantiles of a distribution, whose cdf and sf `tails` gives."""
 
+class SphereTree:
+    """Sums over (longitude, latitude) samples on the unit sphere, in the arc or the chord."""
+
+    def __init__(
+        self, model: Model, sources: Samples, angles: tuple[float, float, float], arcs: bool, /
+    ) -> None: ...
+    def logs(
+        self, points: Floats, own: NDArray[np.intp] | None = None, remains: Floats | None = None, /
+    ) -> Floats:
+        """ln Σ w K at finite points, with K(0) = 1. Of each point's `own` sample, only the share
+        `remains` counts."""
+
 class Table:
     def __init__(self, order: int, width: ArrayLike) -> None: ...
     def __len__(self) -> int: ...

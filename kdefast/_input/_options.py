@@ -26,7 +26,7 @@ NAN_POLICIES = ("raise", "omit")
 FINEST_TOL, COARSEST_TOL = 1e-12, 1e-2
 NARROWEST, WIDEST = 1e-305, 1e305  # the lengths that float64 can scale by, with room to spare
 LEAST_RADIUS, LARGEST_RADIUS = 1e-100, 1e100  # of a sphere, whose densities are then in range
-SPHERE_RULES = ("silverman", "scott")
+SPHERE_RULES = ("silverman", "scott", "mlcv")
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")

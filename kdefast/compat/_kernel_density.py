@@ -1,6 +1,7 @@
 """scikit-learn's KernelDensity on the engine. Importing this module imports scikit-learn."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
@@ -9,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._bandwidth._choice import checked_widths
-from .._base._kernels import find_kernel
+from .._base._kernels import Kernel, find_kernel
 from .._base._machine import thread_count
 from .._base._once import made_once
 from .._base._pickles import check_format, pack
 from .._base._records import CHEBYSHEV, EUCLIDEAN, LOGPDF, MANHATTAN, Floats, Model, Samples
+from .._estimate._sphere._arcs import ArcSum
 from .._input._arrays import as_magnitudes, to_float64
 from .._input._containers import can_hold_nulls
 from .._input._data import CheckedData, check_samples
@@ -36,20 +38,23 @@ POWERS = {
     **dict.fromkeys(["chebyshev", "infinity"], math.inf),
 }
 METRICS = {1: MANHATTAN, 2: EUCLIDEAN, math.inf: CHEBYSHEV}
+HAVERSINE = -1  # not one of the core's metrics: `ArcSum` is built around those
 TREE_PARAMETERS = ("algorithm", "leaf_size", "metric", "metric_params")
 DERIVED = ("tree_", "_kept")  # attributes that are built again when needed
 
 
 class Kept(NamedTuple):
     settings: tuple[float, str, int]  # the bandwidth, kernel and threads that it was made for
-    estimator: _core.Estimator
+    logpdf: Callable[[Floats], Floats]
 
 
 def _engine_metric(parameters: dict[str, Any]) -> int | None:
     """None for a distance that only scikit-learn has."""
     name, extras = parameters["metric"], dict(parameters["metric_params"] or {})
     power: Any = extras.pop("p", 2) if name in ("minkowski", "p") else POWERS.get(name)
-    return None if any(value is not None for value in extras.values()) else METRICS.get(power)
+    if any(value is not None for value in extras.values()):
+        return None
+    return HAVERSINE if name == "haversine" else METRICS.get(power)
 
 
 def _read_weights(sample_weight: ArrayLike, n: int) -> Floats:
@@ -71,6 +76,13 @@ def _checked(x: Floats, weights: Floats | None) -> CheckedData:
     return check_samples(Samples(x, weights), "refuse", thread_count(), False)
 
 
+def _log_density(kernel: Kernel, model: Model, samples: Samples) -> Callable[[Floats], Floats]:
+    if model.metric == HAVERSINE:
+        return ArcSum(kernel, model._replace(metric=EUCLIDEAN), samples).logpdf
+    estimator = _core.Estimator(model, samples)
+    return lambda points: estimator.evaluate(points, LOGPDF)
+
+
 class KernelDensity(TreeDensity):  # type: ignore[misc]
     """`sklearn.neighbors.KernelDensity`, with exact sums from kdefast's engine.
 
@@ -81,7 +93,8 @@ class KernelDensity(TreeDensity):  # type: ignore[misc]
     kernel : {"gaussian", "tophat", "epanechnikov", "exponential", "linear", "cosine"}
         A function of the distance.
     metric : str, default "euclidean"
-        Euclidean, Manhattan and Chebyshev distances, by any of their names, run on the engine.
+        Euclidean, Manhattan and Chebyshev distances, by any of their names, run on the engine. So
+        does "haversine", the great-circle distance between (latitude, longitude) in radians.
         Every other one is handed to scikit-learn.
     metric_params : dict, optional
     algorithm, atol, rtol, breadth_first, leaf_size
@@ -116,7 +129,12 @@ class KernelDensity(TreeDensity):  # type: ignore[misc]
         self._x, self._weights = x, weights
         self._forget_derived()
         self._tree_parameters = {name: getattr(self, name) for name in TREE_PARAMETERS}
-        if _engine_metric(self._tree_parameters) is None:
+        metric = _engine_metric(self._tree_parameters)
+        if metric == HAVERSINE and dim != 2:
+            raise ValueError(
+                f"metric='haversine' needs 2 columns, (latitude, longitude), but X has {dim}"
+            )
+        if metric is None or (metric == HAVERSINE and self.algorithm == "kd_tree"):  # it refuses
             self.tree_ = self._build_tree()
         sizes = {"scott": n, "silverman": n * (dim + 2) / 4}
         rule = isinstance(self.bandwidth, str)
@@ -143,9 +161,9 @@ class KernelDensity(TreeDensity):  # type: ignore[misc]
         if metric is None:
             return super().score_samples(X)
         points = validate_data(self, X, dtype=np.float64, reset=False)
-        return self._estimator(metric).evaluate(points, LOGPDF)
+        return self._logpdf(metric)(points)
 
-    def _estimator(self, metric: int) -> _core.Estimator:
+    def _logpdf(self, metric: int) -> Callable[[Floats], Floats]:
         """The one that is kept. As in scikit-learn, a new kernel or `bandwidth_` needs no `fit`."""
         settings = h, name, threads = float(self.bandwidth_), self.kernel, thread_count()
         kept = self.__dict__.get("_kept")
@@ -155,8 +173,8 @@ class KernelDensity(TreeDensity):  # type: ignore[misc]
             data = _checked(self._x, self._weights)
             widths, kernel = checked_widths([h] * data.dim), find_kernel(name)
             model = Model(widths, data.total, kernel.number, metric, threads=threads)
-            kept = self._kept = Kept(settings, _core.Estimator(model, data.samples))
-        return kept.estimator
+            kept = self._kept = Kept(settings, _log_density(kernel, model, data.samples))
+        return kept.logpdf
 
     def score(self, X: ArrayLike, y: Any = None) -> np.float64:
         """Return the sum of `score_samples`. `y` is ignored."""

@@ -269,3 +269,4 @@ def grid_groups(model_record, record, bandwidths, totals, nodes):
 
 
 include "tables.pxi"
+include "sphere.pxi"

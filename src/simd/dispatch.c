@@ -22,6 +22,7 @@ const kf_simd_table *const kf_simd = &loops;
         ENTER(images, set);              \
         ENTER(products, set);            \
         ENTER(moments, set);             \
+        ENTER(arcs, set);                \
         ENTER(strips, narrow);           \
         return #set;                     \
     }

@@ -5,6 +5,7 @@
 
 #include "base/kernels.h"
 #include "base/samples.h"
+#include "simd/arcs.h"
 #include "simd/supports.h"
 
 #define KF_MOST_LANES 8
@@ -287,6 +288,12 @@ typedef struct {
      * nodes that are exactly `step` apart. */
     void (*lattice_rows)(const double *points, const double *nodes, int64_t count, double step,
                          double h, double weight, double *out);
+
+    /* arcs.c */
+    /* The chord or the arc from a target to each of a run of places on a sphere, in whole steps of
+     * KF_LEAST_STRIDE. */
+    void (*distances)(const kf_globe *globe, const kf_points *places, int64_t begin, int64_t end,
+                      const double *target, double *out);
 } kf_simd_table;
 
 #define KF_LATTICE_COLUMNS 32

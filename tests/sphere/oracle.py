@@ -7,16 +7,26 @@ from ..oracle import KERNELS, NODES, PI, WEIGHTS, L, volume
 EARTH = 6371.0
 
 
-def half_chords(data, point, turn=360):
-    """sin(θ/2) and cos(θ/2) for the arcs θ from each (longitude, latitude) to the point."""
-    (lon, lat), (at_lon, at_lat) = np.asarray(data, L).T, np.asarray(point, L)
-    east = lon - at_lon
-    east = (east - turn * np.rint(east / turn)) * (PI / turn)
-    both = np.sin((turn / L(4) - abs(lat)) * (2 * PI / turn))
-    both *= np.sin((turn / L(4) - abs(at_lat)) * (2 * PI / turn))
-    near = np.sin((lat - at_lat) * (PI / turn)) ** 2 + both * np.sin(east) ** 2
-    far = np.sin((lat + at_lat) * (PI / turn)) ** 2 + both * np.cos(east) ** 2
+def _halves(north, across, sine, cosine, both):
+    near, far = np.sin(north) ** 2 + both * sine**2, np.sin(across) ** 2 + both * cosine**2
     return np.sqrt(np.maximum(near, 0)), np.sqrt(np.maximum(far, 0))
+
+
+def half_chords(data, point):
+    """sin(θ/2) and cos(θ/2) for the arcs θ from each (longitude, latitude) to the point."""
+    (lon, lat), (at_lon, at_lat), half = np.asarray(data, L).T, np.asarray(point, L), PI / 360
+    east = (lon - 360 * np.rint((lon - at_lon) / 360) - at_lon) * half
+    both = np.sin((90 - abs(lat)) * 2 * half) * np.sin((90 - abs(at_lat)) * 2 * half)
+    return _halves((lat - at_lat) * half, (lat + at_lat) * half, np.sin(east), np.cos(east), both)
+
+
+def arcs(data, point):
+    """From each (latitude, longitude) in radians to the point."""
+    (lat, lon), (at_lat, at_lon) = np.asarray(data, L).T / 2, np.asarray(point, L) / 2
+    east = lon - at_lon
+    lost = (lon - east) - at_lon  # to rounding, across the date line
+    sine, both = np.sin(east) + lost * np.cos(east), np.cos(2 * lat) * np.cos(2 * at_lat)
+    return 2 * np.arctan2(*_halves(lat - at_lat, lat + at_lat, sine, np.cos(east), both))
 
 
 def area(kernel, h, radius):
@@ -61,8 +71,7 @@ def haversine_logpdf(data, points, h, kernel="gaussian", weights=None):
     w = np.ones(len(data), L) if weights is None else np.asarray(weights, L)
     heights, out = np.log(w / w.sum() / volume(kernel, 2) / L(h) ** 2), []
     for point in points:
-        arcs = 2 * np.arctan2(*half_chords(data[:, ::-1], point[::-1], 2 * PI))
-        out.append(log_total(heights + log_terms(kernel, arcs / h)))
+        out.append(log_total(heights + log_terms(kernel, arcs(data, point) / h)))
     return np.array(out, float)
 
 

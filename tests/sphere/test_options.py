@@ -40,6 +40,21 @@ def test_the_rules(rule):
     assert wider == pytest.approx(2 * 5**0.5 * by_rules(X)[rule], 1e-12)
 
 
+@pytest.mark.parametrize("spread", [1e-6, 1.0])
+def test_mlcv_maximises_the_likelihood_on_the_sphere(spread):
+    x, w = around(np.random.default_rng(2), (180, 80), spread, 60), COUNTS[:60]
+    h = KDE(x, bandwidth="mlcv", weights=w, sphere=EARTH).bandwidth
+    scores = [w @ oracle.logpdf(x, None, h * f, weights=w) for f in (1, 0.5, 0.999, 1.001, 2)]
+    assert np.argmax(scores) == 0
+
+
+@pytest.mark.parametrize("repeats", [5, COUNTS])
+def test_repeated_places_defeat_mlcv(repeats):
+    x = X.repeat(repeats, axis=0)
+    with pytest.warns(KDEWarning, match="defeat bandwidth='mlcv'"):
+        assert select_bandwidth(x, "mlcv", sphere=EARTH) == select_bandwidth(x, sphere=EARTH)
+
+
 @pytest.mark.parametrize("x", [[(5, 5)], [(10, 90), (170, 90)], [(180, 3), (-180, 3), (540, 3)]])
 def test_one_place_has_no_spread(x):
     with pytest.warns(KDEWarning, match="the rule gives 1"):

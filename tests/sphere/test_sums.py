@@ -11,6 +11,7 @@ from . import oracle
 from .oracle import EARTH, around, clusters
 
 PLACES = {"town": [(13.4, 52.5)], "date line": [(180, -17)], "pole": [(0, 90)]}
+PLACES["far apart"] = [(180, 10), (0.1, -10), (-70, -89.99999)]
 
 
 def check(kde, x, points, kernel="gaussian", tol=1e-10, **options):
@@ -94,6 +95,36 @@ def test_a_grid_is_right_beside_its_largest_value(kernel, limits):
         x, (19, 10), limits=limits, bandwidth=150, kernel=kernel, weights=w, sphere=6371
     )
     assert_grid(image.values.ravel(), oracle.pdf(x, mesh(image.axes), 150, kernel, w))
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "exponential", "tricube"])
+@pytest.mark.parametrize("h", [1e-6, 0.01, 50])
+def test_narrow_kernels_all_over_the_globe_keep_the_finest_tol(kernel, h, simd):
+    rng, centres = np.random.default_rng(7), PLACES["far apart"]
+    x = clusters(rng, centres, 2 * h / EARTH, 1200)
+    x[:200] = x[0]
+    w, factors = rng.lognormal(0, 3, len(x)), np.where(np.arange(len(x)) < 600, 1, 2.5)
+    options = {"bandwidth": h, "kernel": kernel, "weights": w, "tol": 1e-12, "sphere": EARTH}
+    points = np.vstack([x[:1], near_and_far(rng, centres, 2 * h / EARTH)[::2]])
+    check(KDE(x, **options), x, points, kernel, 1e-12, weights=w)
+    check(KDE(x, adaptive=factors, **options), x, points, kernel, 1e-12, weights=w, factors=factors)
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "exponential", "epanechnikov"])
+@pytest.mark.parametrize("h", [0.001, 300])
+def test_leave_one_out(kernel, h):
+    rng = np.random.default_rng(8)
+    x = np.vstack([clusters(rng, PLACES["far apart"], h / EARTH, 90), [(60, 60)], [(180, 10)] * 70])
+    w, factors = rng.lognormal(0, 3, len(x)), rng.uniform(1, 2, len(x))
+    w[-1], counts = 1e9, rng.integers(1, 3, len(x))
+    options = {"bandwidth": h, "kernel": kernel, "sphere": EARTH}
+    weighted = KDE(x, weights=w, adaptive=factors, **options).leave_one_out()
+    counted = KDE(x, weights=counts, weighting="counts", **options).leave_one_out()
+    for logs, exact in [
+        (weighted, oracle.logpdf(x, None, h, kernel, w, factors)),
+        (counted.repeat(counts), oracle.logpdf(x.repeat(counts, axis=0), None, h, kernel)),
+    ]:
+        assert_within(logs, exact, 1e-10 * np.maximum(1, abs(exact)))
 
 
 def test_any_longitude_is_valid():

@@ -9,7 +9,7 @@ from ... import _core
 from ..._base._kernels import Kernel
 from ..._base._records import Floats, Samples
 from ..._input._data import CheckedData
-from ._geometry import DEGREES, arc_of, within_a_turn
+from ._geometry import DEGREES, arc_of, reduced
 
 SECTORS = 4096  # a gap between longitudes is found if it is wider than a turn over this
 WHOLE_TURN = (-180.0, 180.0)
@@ -17,7 +17,7 @@ WHOLE_TURN = (-180.0, 180.0)
 
 def _sectors_of_piece(samples: Samples) -> Floats:
     """(2, SECTORS): the least longitude in each sector, and minus the greatest."""
-    longitudes = DEGREES.east_of(within_a_turn(_core.gather(samples)[0])[:, 0], 0.0)
+    longitudes = DEGREES.east_of(reduced(_core.gather(samples)[0])[:, 0], 0.0)
     sectors = np.minimum((longitudes + 180) * (SECTORS / 360), SECTORS - 1).astype(np.intp)
     ends = np.full((2, SECTORS), np.inf)
     np.minimum.at(ends[0], sectors, longitudes)

@@ -3,14 +3,21 @@
 import math
 from functools import partial
 
+import numpy as np
+
 from ... import _core
-from ..._bandwidth._choice import Bandwidth, checked_widths, given_bandwidth, warn_if_degenerate
+from ..._bandwidth._choice import SWAYED, Bandwidth, choose_bandwidth, given_bandwidth
+from ..._bandwidth._cross_validation import cross_validate
 from ..._bandwidth._quartiles import quartiles
-from ..._base._records import IDENTICAL, ONE_SAMPLE, REGULAR, Samples
+from ..._bandwidth._ties import merged_repeats
+from ..._base._errors import setting, unsupported
+from ..._base._kernels import KERNELS
+from ..._base._records import DEFEATED, IDENTICAL, ONE_SAMPLE, REGULAR, Samples
 from ..._input._data import CheckedData
 from ..._input._options import Options
 from ..._input._sources import Whole
-from ._geometry import Frame, lengths, within_a_turn
+from ._geometry import Frame, lengths, reduced
+from ._shell import areas
 
 RAYLEIGH_MEDIAN = 1.1774  # of the distance from the mean, for a flat normal with σ = 1
 NOISE = 2e-15  # in radii: the chords that rounding leaves between copies of one place
@@ -19,7 +26,7 @@ STAND_IN = 1.0  # for samples with no spread, in the radius's unit
 
 def _offsets_of_piece(frame: Frame, samples: Samples) -> Samples:
     places, weights = _core.gather(samples)
-    return Samples(frame.offsets(within_a_turn(places)), weights)
+    return Samples(frame.offsets(reduced(places)), weights)
 
 
 def _chords_of_piece(frame: Frame, samples: Samples) -> Samples:
@@ -42,25 +49,57 @@ def _chords(data: CheckedData, frame: Frame) -> CheckedData:
     return data.scanned(data.source.changed(partial(_chords_of_piece, frame)), True)
 
 
-def sphere_rule(data: CheckedData, name: str, radius: float) -> tuple[list[float], list[int]]:
-    """As `rule_bandwidth`, for the one bandwidth that a sphere has."""
+def _rule_of_thumb(data: CheckedData, name: str) -> tuple[float, int]:
+    """The Gaussian's bandwidth in radii, and what the rule met."""
     chords = _chords(data, _mean_direction(data))
     (stats,) = chords.stats
     if _core.rule(0, 1, stats, 0.0, 0.0)[1] == ONE_SAMPLE:
-        return [STAND_IN], [ONE_SAMPLE]
+        return 0.0, ONE_SAMPLE
     if stats.max <= NOISE:
-        return [STAND_IN], [IDENTICAL]
+        return 0.0, IDENTICAL
     spread = math.hypot(stats.mean, stats.deviation) / math.sqrt(2)
-    if name != "scott":
+    if name == "silverman":
         median = quartiles(chords, median=True)[0][1]
         spread = 0.9 * (min(spread, median / RAYLEIGH_MEDIAN) if median > NOISE else spread)
-    return [radius * spread * stats.concentration ** (1 / 6)], [REGULAR]
+    return spread * stats.concentration ** (1 / 6), REGULAR
+
+
+def _most_likely(data: CheckedData, scott: float) -> float | None:
+    """The 3-D likelihood, with the sphere's constant in place of h³. None if ties defeat it."""
+
+    def other_constant(log_factor: float) -> float:
+        h = scott * 2**log_factor
+        return math.log(areas(KERNELS["gaussian"], np.array([h]))[0] / h**3)
+
+    offsets = _offsets_of_piece(Frame.among(reduced(data.samples.x)), data.samples)
+    in_space = data.scanned(Whole(offsets), True)
+    factor = cross_validate(in_space, np.full(3, scott), False, other_constant)
+    return None if factor is None else factor * scott
+
+
+def _cross_validated(data: CheckedData, scott: float) -> tuple[float, int]:
+    if data.remote:
+        raise unsupported(setting("bandwidth", "mlcv"), "Dask data", "use 'silverman' or 'scott'")
+    data = data.copied()
+    if (h := _most_likely(data, scott)) is not None:
+        merged = merged_repeats(data, np.full(2, math.degrees(h)))
+        without_repeats = merged and _most_likely(merged, scott)
+        if not without_repeats or h >= SWAYED * without_repeats:
+            return h, REGULAR
+    return _rule_of_thumb(data, "silverman")[0], DEFEATED
+
+
+def sphere_rule(data: CheckedData, name: str, radius: float) -> tuple[list[float], list[int]]:
+    """As `rule_bandwidth`, for the one bandwidth that a sphere has."""
+    h, kind = _rule_of_thumb(data, "scott" if name == "mlcv" else name)
+    if kind != REGULAR:
+        return [STAND_IN], [kind]
+    if name == "mlcv":
+        h, kind = _cross_validated(data, h)
+    return [radius * h], [kind]
 
 
 def sphere_bandwidth(data: CheckedData, options: Options, radius: float) -> Bandwidth:
-    name = options.bandwidth
-    if not isinstance(name, str):
-        return given_bandwidth(name, 1, options.adjust)
-    widths, kinds = sphere_rule(data, name, radius)
-    warn_if_degenerate(kinds, widths)
-    return Bandwidth(checked_widths([widths[0] / options.kernel.std * options.adjust]))
+    if isinstance(options.bandwidth, str):
+        return choose_bandwidth(data, options, partial(sphere_rule, radius=radius))
+    return given_bandwidth(options.bandwidth, 1, options.adjust)
