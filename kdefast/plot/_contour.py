@@ -48,12 +48,13 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 LONE_SHARES, GROUP_SHARES = (0.5, 0.8, 0.95), (0.5, 0.9)  # the default masses
-BAND_SHADES = (0.15, 0.95)  # the part of the colour map that the bands take
+BAND_SHADES, LINE_SHADES = (0.15, 0.95), (0.25, 0.8)  # the parts of the colour map that they take
 LEVEL_SLACK = 1e-9  # relative; a band leaves out its lower level, which must count as inside
 TAIL_PARTS = 10  # a view hides on each side one part in this many of what no contour holds
 GROUP_OPACITY = 0.35  # of a group's innermost band
 LINE_WIDTHS = (0.8, 1.6)  # points: of the outermost line and the innermost
 CORNERS = {"upper right": (1, 1), "upper left": (0, 1), "lower right": (1, 0), "lower left": (0, 0)}
+KEY_GREY = "0.7"  # over a heat map: both white and coloured lines show on it
 CORNER_SIZE = 0.35  # of the Axes: about what a legend covers
 
 
@@ -96,8 +97,10 @@ def draw_contours(
     """Bands if the style has a `fill`, and else lines."""
     assert group.grid is not None
     heights, _ = _levels(group, variables, shares)
-    surface = *group.grid.axes, group.grid.values.T
-    shades = colormap(style)(np.linspace(*BAND_SHADES, len(heights)))
+    surface = *map(Variable.drawn, variables, group.grid.axes), group.grid.values.T
+    shades = colormap(style)(
+        np.linspace(*(BAND_SHADES if style.fill else LINE_SHADES), len(heights))
+    )
     common = given(alpha=style.alpha, zorder=style.zorder)
     if style.fill:
         levels = [*heights, 2 * group.grid.values.max()]
@@ -140,12 +143,13 @@ def draw_group_contours(ax: Axes, subject: Subject, shares: Floats, style: Style
 
 def _draw_heat_map(ax: Axes, subject: Subject, style: Style, colorbar: bool) -> None:
     (image,) = subject.grids
-    colors = shading(style, image.values, least=image.values.max() / LOG_RANGE)
+    colors = shading(style, image.values, least=(image.values.max() or 1) / LOG_RANGE)
     heights = image.values.T
     if style.norm == "log":  # which would leave holes where the density is 0
         heights = np.maximum(heights, colors["vmin"])
     common = given(alpha=style.alpha, zorder=style.zorder)
-    mesh = ax.pcolormesh(*image.axes, heights, rasterized=True, **colors, **common)
+    axes = map(Variable.drawn, subject.variables, image.axes)
+    mesh = ax.pcolormesh(*axes, heights, rasterized=True, **colors, **common)
     if colorbar:
         add_colorbar(ax, mesh, height_title(subject.variables), subject.variables)
 
@@ -183,13 +187,11 @@ def _emptiest_corner(ax: Axes) -> str:
 
 
 def _add_key(ax: Axes, key: list[tuple[Line2D, str]], title: Any, remark: str) -> None:
-    placing: dict[str, Any] = {"loc": _emptiest_corner(ax)}
-    if not remark:
-        placing |= {"fontsize": "small", "title_fontsize": "small"}
-    if _has_heat_map(ax):  # a grey on which both white and coloured lines show
-        placing |= {"frameon": True, "facecolor": "0.7", "edgecolor": "none", "framealpha": 0.9}
+    """It is small and has a backing, since contours may leave no corner free."""
+    placing = {"loc": _emptiest_corner(ax), "fontsize": "small", "title_fontsize": "small"}
+    backing = {"facecolor": KEY_GREY if _has_heat_map(ax) else "inherit", "edgecolor": "none"}
     handles, labels = zip(*key, strict=True)
-    add_legend(ax, handles, labels, title, remark, **placing)
+    add_legend(ax, handles, labels, title, remark, frameon=True, **placing, **backing)
 
 
 def _draw_bands(ax: Axes, subject: Subject, shares: Floats, style: Style, colorbar: bool) -> None:
@@ -241,11 +243,14 @@ def _draw_alone(
     return []
 
 
-def _ranges_to_cover(ax: Axes, heat_map: bool) -> list[Range | None]:
+def _ranges_to_cover(ax: Axes, variables: Sequence[Variable], heat_map: bool) -> list[Range | None]:
     """The view that the user has set; and for a heat map, that of what is drawn already."""
     views = [(ax.get_autoscalex_on(), ax.get_xlim()), (ax.get_autoscaley_on(), ax.get_ylim())]
     beside_others = heat_map and ax.has_data()
-    return [(min(view), max(view)) if beside_others or not free else None for free, view in views]
+    return [
+        variable.from_page(view) if beside_others or not free else None
+        for variable, (free, view) in zip(variables, views, strict=True)
+    ]
 
 
 @takes_options(MapArguments)
@@ -313,7 +318,9 @@ def contour(
     kept_view = (ax.get_xlim(), ax.get_ylim()) if _has_heat_map(ax) and not heat_map else None
     tail = TAIL_MASS if heat_map else tail_for(shares)
     crop = fresh or subject.sample is not None
-    subject = estimate(subject, crop, tail=tail, cover=_ranges_to_cover(ax, heat_map))
+    subject = estimate(
+        subject, crop, tail=tail, cover=_ranges_to_cover(ax, subject.variables, heat_map)
+    )
     key: list[tuple[Line2D, str]] = []
     if subject.grouped:
         entries = draw_group_contours(ax, subject, shares, style)

@@ -8,12 +8,12 @@ import numpy as np
 
 from .._base._errors import KDEWarning
 from .._base._records import Floats
+from .._density import density
 from .._estimate._grids import DEFAULT_SIZES
 from .._groups import density_by
 from .._input._arrays import as_flag
 from .._input._labels import MISSING, OrderedLabels
 from .._input._options import per_axis
-from .._kde import density
 from .._results import Density
 from ._canvas import FEWEST
 from ._inputs import Sample
@@ -99,7 +99,7 @@ def _view_of_results(subject: Subject, k: int) -> Variable:
     variable, grids = subject.variables[k], subject.grids
     axis = grids[0].axes[k]
     # Results that were computed apart have no common grid to choose a view on.
-    if not all(np.array_equal(grid.axes[k], axis) for grid in grids):
+    if variable.log or not all(np.array_equal(grid.axes[k], axis) for grid in grids):
         return variable
     others = tuple(other for other in range(len(subject.variables)) if other != k)
     seen = axis[visible_part(axis, np.array([np.abs(grid.values).sum(others) for grid in grids]))]

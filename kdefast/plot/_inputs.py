@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from .._base._machine import thread_count
 from .._base._records import Floats, Reals, Samples
 from .._estimate._domain import Domain
-from .._input._arrays import Rows, as_floats, as_pairs
-from .._input._containers import names_of
+from .._input._arrays import Rows, as_floats, as_pairs, as_rows
+from .._input._clock import Clock
+from .._input._containers import column_at, column_names, names_of
 from .._input._data import CheckedData, as_samples, check_samples, rows_that_count
 from .._input._door import check_against
 from .._input._options import Options, check_options, per_axis
@@ -78,21 +79,46 @@ class Sample(NamedTuple):
 
 
 def timed_rows(data: Any, options: Mapping[str, Any]) -> Rows:
-    rows = as_timed_rows(values_of(data), {"time_unit": Options().time_unit, **options})
+    try:
+        rows = as_timed_rows(values_of(data), {"time_unit": Options().time_unit, **options})
+    except TypeError:
+        if not isinstance(data, Column):
+            raise
+        rows = as_rows(data.values, f"column {data.name!r}")  # refuses it too, and by its name
     if isinstance(data, Column) and rows.dim == 1:
         return Rows(rows.x, rows.schema._replace(names=(data.name,)))
     return rows
 
 
-def side_by_side(columns: Sequence[Any]) -> Rows:
-    parts = []
-    for column in columns:
-        parts.append(timed_rows(column, {}))
-        if parts[-1].schema.clock is not None:
-            raise TypeError(
-                "dates and durations can be drawn as one variable only; make numbers of them, as "
-                "in (t - t.min()) / one_day"
-            )
+class Reading(NamedTuple):
+    """Data that is read but not yet checked. The bandwidth and the bounds are plain numbers."""
+
+    rows: Rows
+    options: dict[str, Any]
+    clocks: tuple[Clock | None, ...] = ()  # per axis, if there are several: a schema has only one
+
+
+def _on_clocks(options: Mapping[str, Any], schemas: Sequence[Schema]) -> dict[str, Any]:
+    """The options with plain numbers for the times, each axis's read by its own schema."""
+    plain, dim = dict(options), len(schemas)
+    if isinstance(h := options.get("bandwidth"), (list, tuple)) and not any(map(np.ndim, h)):
+        widths = per_axis(tuple(h), dim, "bandwidth")
+        plain["bandwidth"] = list(map(float, map(Schema.bandwidth, schemas, widths)))
+    for name in ("bounds", "limits"):
+        if options.get(name) is not None:
+            pairs = per_axis(tuple(options[name]), dim, name)
+            plain[name] = [
+                None if pair is None else as_pairs(pair, 1, name, schema)[0].tolist()
+                for pair, schema in zip(pairs, schemas, strict=True)
+            ]
+    return plain
+
+
+def _side_by_side(columns: Sequence[Any], options: Mapping[str, Any]) -> Reading:
+    logs = per_axis(check_options({"log": options.get("log", False)}).log, len(columns), "log")
+    parts = [
+        timed_rows(one, {**options, "log": log}) for one, log in zip(columns, logs, strict=True)
+    ]
     if any(part.x.shape != (len(parts[0].x), 1) for part in parts):
         shapes = " and ".join(str(np.shape(values_of(column))) for column in columns)
         raise ValueError(f"data and y must be columns of one length, but have the shapes {shapes}")
@@ -100,22 +126,29 @@ def side_by_side(columns: Sequence[Any]) -> Rows:
     units = tuple((part.schema.units or [None])[0] for part in parts)
     named = any(name is not None for name in names)
     schema = Schema(names if named else None, units if any(units) else None)
-    return Rows(np.array([part.x[:, 0] for part in parts]).T, schema)
+    clocks = tuple(part.schema.clock for part in parts)
+    plain = _on_clocks(options, [part.schema for part in parts]) if any(clocks) else dict(options)
+    return Reading(Rows(np.array([part.x[:, 0] for part in parts]).T, schema), plain, clocks)
 
 
-def read_rows(columns: Sequence[Any], options: Mapping[str, Any]) -> tuple[Rows, dict[str, Any]]:
+def read_rows(columns: Sequence[Any], options: Mapping[str, Any]) -> Reading:
     """`columns` are one array, table or `KDE`, or else one per axis."""
-    data, options = columns[0], dict(options)
+    data = columns[0]
     if isinstance(data, Density):
         raise TypeError("this plot needs samples, and a Density has none; pass the data or a KDE")
     if isinstance(data, KDE):
         refuse_options(without_grid(options) | ({"y": None} if columns[1:] else {}), data)
         state = data.__getstate__()
-        return Rows(state["data"], Schema.restored(state)), state["options"] | options
-    rows = side_by_side(columns) if columns[1:] else timed_rows(data, options)
-    checked = check_options(without_grid(options), rows)
+        return Reading(Rows(state["data"], Schema.restored(state)), state["options"] | {**options})
+    if not columns[1:] and len(titles := column_names(data) or []) == 2:  # one may hold times
+        columns = [Column(column_at(data, k, title), title) for k, title in enumerate(titles)]
+    if columns[1:]:
+        reading = _side_by_side(columns, options)
+    else:
+        reading = Reading(timed_rows(data, options), dict(options))
+    checked = check_options(without_grid(reading.options), reading.rows)
     plain = {"bandwidth": checked.bandwidth, "bounds": checked.bounds, "sphere": checked.sphere}
-    return rows, options | plain
+    return reading._replace(options=reading.options | plain)
 
 
 def _filled(samples: Samples, rows: NDArray[np.bool_], value: float) -> Samples:
@@ -139,11 +172,9 @@ def _on_a_map(sample: Sample, data: CheckedData) -> Sample:
     return sample._replace(variables=[across, up._replace(angle=LATITUDE)], west=west)
 
 
-def check_sample(
-    rows: Rows, options: Mapping[str, Any], dim: int, ignored: NDArray[np.bool_] | None = None
-) -> Sample:
-    """Of what `read_rows` gives. The `ignored` rows may hold anything, and keep their places."""
-    options, schema = dict(options), rows.schema
+def check_sample(reading: Reading, dim: int, ignored: NDArray[np.bool_] | None = None) -> Sample:
+    """The `ignored` rows may hold anything, and keep their places."""
+    rows, options, schema = reading.rows, dict(reading.options), reading.rows.schema
     checked = check_options(without_grid(options))
     names = (*(schema.names or ()), *[None] * dim)[:dim]
     samples = as_samples(rows, checked.weights, checked.bandwidth)
@@ -163,11 +194,10 @@ def check_sample(
         options["weights"] = samples.weights
     if options.get("limits") is not None:
         options["limits"] = as_pairs(options["limits"], dim, "limits", schema).tolist()
+    logs, clocks = per_axis(checked.log, dim, "log"), reading.clocks or (schema.clock,) * dim
     variables = [
-        Variable(name, log, schema.clock, ends=(stats.min, stats.max))
-        for name, log, stats in zip(
-            names, per_axis(checked.log, dim, "log"), found.stats, strict=True
-        )
+        Variable(name, log, clock, ends=(stats.min, stats.max))
+        for name, log, clock, stats in zip(names, logs, clocks, found.stats, strict=True)
     ]
     counting = rows_that_count(found.samples)
     sample = Sample(samples.x, schema, options, checked, int(found.size), counting, variables)

@@ -30,9 +30,9 @@ from ._columns import Column, column_of, is_name, listed, other_titles, titles_o
 from ._contour import check_shares, describe_shares, draw_contours, draw_group_contours, tail_for
 from ._curves import LONE_OPACITY, draw_curve, draw_group_curves
 from ._grids import estimate, with_grids
-from ._inputs import name_of, read_rows, side_by_side
+from ._inputs import Reading, name_of, read_rows
 from ._signature import LegendArguments, takes_options
-from ._style import Style, colormap, split_style, unused_color
+from ._style import Style, one_color, split_style, unused_color
 from ._subject import Subject, from_rows, number_groups
 from ._variable import Variable, height_title, mark_axis
 
@@ -65,10 +65,12 @@ def _numeric_columns(table: Any, skipped: list[Any]) -> list[Column]:
 
 def _read(
     table: Any, names: Iterable[Any] | None, groups: Any, options: Mapping[str, Any]
-) -> tuple[Rows, dict[str, Any]]:
+) -> Reading:
     options, weights = dict(options), options.get("weights")
     if is_name(weights):
         options["weights"] = values_of(column_of(table, weights, "weights"))
+    if isinstance(names, str):
+        raise TypeError(f"columns must be a list of names, not {names!r}")
     if names is not None:
         columns = [column_of(table, name, "columns") for name in names]
     elif titles_of(table):
@@ -77,12 +79,13 @@ def _read(
         return read_rows([table], options)
     if not columns:
         raise ValueError("pairs needs columns of numbers, but there are none")
-    return read_rows([side_by_side(columns)], options)
+    reading = read_rows(columns, options)
+    if any(reading.clocks) or reading.rows.schema.clock:
+        raise TypeError("pairs takes no dates or durations; make numbers of them, or use contour")
+    return reading
 
 
-def _on_axes(
-    rows: Rows, options: Mapping[str, Any], axes: list[int]
-) -> tuple[Rows, dict[str, Any]]:
+def _on_axes(rows: Rows, options: Mapping[str, Any], axes: list[int]) -> Reading:
     """These columns, and their part of each option that may differ between axes."""
     part, dim = dict(options), rows.dim
     for name in ("log", "boundary", "size"):
@@ -103,7 +106,7 @@ def _on_axes(
         part["bandwidth"] = np.array(per_axis(tuple(h.tolist()), dim, "bandwidth"))[axes]
     names = rows.schema.names or [f"column {k}" for k in range(dim)]
     x = np.array([rows.x[:, k] for k in axes]).T
-    return Rows(x, Schema(tuple(names[k] for k in axes))), part
+    return Reading(Rows(x, Schema(tuple(names[k] for k in axes))), part)
 
 
 def _make_panels(dim: int) -> NDArray[Any]:
@@ -143,8 +146,7 @@ def _draw_diagonal(ax: Axes, subject: Subject, style: Style) -> None:
     elif subject.grouped:
         draw_group_curves(ax, subject, style)
     else:
-        color = style.color if style.cmap is None else colormap(style)(0.5)
-        own = style._replace(color=color).otherwise(fill=True)
+        own = one_color(style).otherwise(fill=True)
         stand_on_zero(ax, draw_curve(ax, variable, subject.grids[0], own, LONE_OPACITY))
     if variable.log:
         ax.set_title(height_title([variable]), fontsize="x-small", parse_math=False, pad=3)
@@ -236,7 +238,7 @@ def pairs(
     style, rest = split_style(options)
     shares = check_shares(mass, groups is not None)
     labels = column_of(table, groups, "groups")
-    rows, rest = _read(table, columns, groups, rest)
+    rows, rest, _ = _read(table, columns, groups, rest)
     if rest["sphere"] is not None:
         raise unsupported("pairs", Option("sphere"), "use contour or scatter")
     rows, dim = rows._replace(x=np.asfortranarray(rows.x)), rows.dim  # to be read by column
@@ -254,7 +256,7 @@ def pairs(
     coded = None if groups is None else number_groups(labels, len(rows.x), order)
 
     def read(*axes: int) -> Subject:
-        return from_rows(*_on_axes(rows, rest, list(axes)), len(axes), coded, order is not None)
+        return from_rows(_on_axes(rows, rest, list(axes)), len(axes), coded, order is not None)
 
     curves = [read(k) for k in range(dim)]
     refuse_signed(curves[0], "pairs")

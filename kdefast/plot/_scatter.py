@@ -81,7 +81,7 @@ def scatter(
     if style.s is not None and np.ndim(style.s):
         raise ValueError("s must be one number, since the points are sorted and may be thinned")
     columns, _, rest = choose_columns(data, {"x": x, "y": y}, None, rest)
-    sample = check_sample(*read_rows(columns, rest), 2)
+    sample = check_sample(read_rows(columns, rest), 2)
     variables = sample.variables
     ax = get_axes(ax)
     label_axes(ax, *(variable.title() for variable in variables))
@@ -101,8 +101,8 @@ def scatter(
     outlined = style.edgecolor is not None or style.marker is not None
     style = style.otherwise(s=area, linewidth=None if outlined else 0)
     dots = ax.scatter(
-        points[kept, 0],
-        points[kept, 1],
+        variables[0].drawn(points[kept, 0]),
+        variables[1].drawn(points[kept, 1]),
         c=heights,
         rasterized=len(kept) > MOST_VECTOR_POINTS,
         **shading(style, heights, least=np.quantile(heights[heights > 0], FAINTEST)),

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from inspect import Parameter
 from typing import Any, TypedDict, TypeVar, cast
 
+from .._density import density
 from .._input._options import Arguments
-from .._kde import KDE, density
+from .._kde import KDE
 from ._style import Style
 
 _Plot = TypeVar("_Plot", bound=Callable[..., Any])
@@ -30,12 +31,9 @@ class _AnyStyle(TypedDict, total=False):
     zorder: float | None
 
 
-class CurveArguments(_AnyStyle, GridArguments, total=False):
+class GroupArguments(_AnyStyle, GridArguments, total=False):
     linestyle: Any
     fill: bool | None
-
-
-class GroupArguments(CurveArguments, total=False):
     cmap: Any
 
 

@@ -91,12 +91,19 @@ def unused_color(ax: Axes) -> str:
 def colormap(style: Style, default: str = COLORMAP) -> Colormap:
     """A `color` gives the map from a pale tint to that colour."""
     from matplotlib import colormaps
-    from matplotlib.colors import LinearSegmentedColormap, to_rgb
+    from matplotlib.colors import LinearSegmentedColormap, is_color_like, to_rgb
 
     if style.color is None:
         return colormaps.get_cmap(default if style.cmap is None else style.cmap)
+    if not is_color_like(style.color):
+        raise ValueError(f"color must be one colour here, not {style.color!r}; or give a cmap")
     full = np.array(to_rgb(style.color))
     return LinearSegmentedColormap.from_list("tints", [1 - PALEST_TINT * (1 - full), full])
+
+
+def one_color(style: Style) -> Style:
+    """A lone line takes the middle of a `cmap`."""
+    return style if style.cmap is None else style._replace(color=colormap(style)(0.5), cmap=None)
 
 
 def shading(style: Style, heights: Floats, least: float) -> dict[str, Any]:

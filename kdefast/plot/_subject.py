@@ -18,6 +18,7 @@ from .._results import Density
 from ._canvas import FEWEST
 from ._columns import listed, values_of
 from ._inputs import (
+    Reading,
     Sample,
     check_dimension,
     check_sample,
@@ -188,21 +189,20 @@ def number_groups(groups: Any, rows: int, order: Any) -> OrderedLabels:
 
 
 def from_rows(
-    rows: Rows,
-    options: Mapping[str, Any],
+    reading: Reading,
     dim: int,
     coded: OrderedLabels | None = None,
     selected: bool = False,
 ) -> Subject:
     """With `selected`, a row without a label is no fault."""
     if coded is None:
-        sample = check_sample(rows, options, dim)
+        sample = check_sample(reading, dim)
         whole = Group(None, sample.n, sample.counting)
         return Subject([whole], sample.variables, sample, grouped=False)
     codes, labels = coded
     unlabelled = codes == MISSING
-    dropped = unlabelled.any() and (selected or options.get("nan_policy") == "omit")
-    sample = check_sample(rows, options, dim, unlabelled if dropped else None)
+    dropped = unlabelled.any() and (selected or reading.options.get("nan_policy") == "omit")
+    sample = check_sample(reading, dim, unlabelled if dropped else None)
     counted = np.arange(len(codes))[sample.counting]
     small = (codes[counted] + 1).astype(np.min_scalar_type(len(labels)))  # these sort quickly
     ends = np.cumsum(np.bincount(small, minlength=len(labels) + 1))
@@ -231,9 +231,9 @@ def read_subject(
     if isinstance(data, Density):
         refuse_options({**options, **({"y": None} if columns[1:] else {})}, data)
         return _from_results({None: data}, dim)._replace(grouped=False)
-    rows, plain = read_rows(columns, options)
-    coded = None if groups is None else number_groups(groups, len(rows.x), order)
-    return from_rows(rows, plain, dim, coded, order is not None)._replace(title=name_of(groups))
+    reading = read_rows(columns, options)
+    coded = None if groups is None else number_groups(groups, len(reading.rows.x), order)
+    return from_rows(reading, dim, coded, order is not None)._replace(title=name_of(groups))
 
 
 def _holds_results(data: Any) -> bool:
@@ -252,4 +252,4 @@ def read_groups(data: Any, groups: Any, order: Any, options: Mapping[str, Any]) 
     labels = list(entries)
     chosen = {labels[place]: entries[labels[place]] for place in _chosen(labels, order)}
     stacked, coded = _stacked(chosen, options)
-    return from_rows(*read_rows([stacked], options), 1, coded)
+    return from_rows(read_rows([stacked], options), 1, coded)

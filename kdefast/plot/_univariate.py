@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -16,8 +17,8 @@ from ._comparisons import compare
 from ._curves import LONE_OPACITY, SHARED_OPACITY, draw_curve, label_curves
 from ._grids import estimate
 from ._inputs import read_rows
-from ._signature import CurveArguments, LegendArguments, takes_options
-from ._style import PALEST_SHADE, colormap, group_styles, split_style, unused_color
+from ._signature import LegendArguments, takes_options
+from ._style import PALEST_SHADE, colormap, group_styles, one_color, split_style, unused_color
 from ._subject import from_rows, read_subject
 from ._text import short_number
 
@@ -28,7 +29,11 @@ LANE = 0.05  # of the peak: the room under the curve for a rug or a box
 CHOSEN_LINE, OTHER_LINE = 2.5, 1.2  # widths in points
 
 
-@takes_options(CurveArguments)
+def _unless_below(floor: float, height: float, _: object) -> str:
+    return f"{height:g}" if height >= floor else ""
+
+
+@takes_options(LegendArguments)
 def density(
     data: Any,
     *,
@@ -38,7 +43,7 @@ def density(
     histogram: bool = False,
     box: bool = False,
     ax: Axes | None = None,
-    **options: Unpack[CurveArguments],
+    **options: Unpack[LegendArguments],
 ) -> Axes:
     """Draw a filled density curve. With fewer than five values, say so instead.
 
@@ -77,7 +82,7 @@ def density(
     style, rest = split_style(options)
     columns, _, rest = choose_columns(data, {"x": x}, None, rest)
     if rug or histogram:
-        subject = from_rows(*read_rows(columns, rest), 1)
+        subject = from_rows(read_rows(columns, rest), 1)
     else:
         subject = read_subject(columns, None, None, rest, 1)
     if box:
@@ -88,7 +93,7 @@ def density(
         return say_too_few(ax, subject.most)
     subject = estimate(subject, may_crop(ax))
     (variable,), (curve,) = subject.variables, subject.grids
-    style = style.otherwise(color=unused_color(ax), fill=True)
+    style = one_color(style).otherwise(color=unused_color(ax), fill=True)
     line = draw_curve(ax, variable, curve, style, LONE_OPACITY)
     floor, lane = min(curve.values.min(), 0), LANE * curve.values.max()
     if histogram:
@@ -99,7 +104,7 @@ def density(
         place = floor - (2 * lane if rug else lane)
         draw_box(ax, variable, find_box(subject, subject.groups[0]), place, upright=False)
     if rug or box:
-        ax.yaxis.set_major_formatter(lambda height, _: f"{height:g}" if height >= floor else "")
+        ax.yaxis.set_major_formatter(partial(_unless_below, floor))
     else:
         stand_on_zero(ax, line)
     frame(ax, {"x": variable})
@@ -143,8 +148,8 @@ def bandwidths(
         raise ValueError(f"factors must be one or more positive numbers, not {factors!r}")
     style, rest = split_style(options)
     columns, _, rest = choose_columns(data, {"x": x}, None, rest)
-    rows, rest = read_rows(columns, rest)
-    subject = from_rows(rows, rest, 1)
+    reading = read_rows(columns, rest)
+    subject = from_rows(reading, 1)
     ax = get_axes(ax)
     label_curves(ax, subject)
     if subject.most < FEWEST:
@@ -156,8 +161,9 @@ def bandwidths(
         style = style._replace(color=list(map(tuple, shades)), cmap=None)
     lines, labels = [], []
     for factor, own in zip(multiples, group_styles(style, multiples), strict=True):
-        scaled = rest | {"bandwidth": chosen.grids[0].bandwidth, "adjust": factor}
-        subject = chosen if factor == 1 else estimate(from_rows(rows, scaled, 1), crop)
+        changes = {"bandwidth": chosen.grids[0].bandwidth, "adjust": factor}
+        scaled = reading._replace(options=reading.options | changes)
+        subject = chosen if factor == 1 else estimate(from_rows(scaled, 1), crop)
         (curve,) = subject.grids
         labels.append(f"{factor:g} × h = {short_number(curve.bandwidth, 3)}")
         own = own.otherwise(linewidth=CHOSEN_LINE if factor == 1 else OTHER_LINE)

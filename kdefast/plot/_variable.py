@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -30,7 +31,8 @@ TIME_WORDS = {
 PLAIN_LOG_TICKS = (1e-4, 1e6)  # within this range, ticks are written out and not as powers
 FEW_DECADES = 3  # up to this many have ticks between the powers of ten too
 FEWEST_DATE_TICKS = 7  # that must be allowed, for some round interval to fit every span
-DEGREE_STEPS = (1, 2, 3, 5, 6, 10)
+WIDE_MAP = 100  # degrees: from here on, the step between ticks divides a turn
+MAP_STEPS = 5  # the most between ticks, whose labels are long
 TICK_DIGITS = 8  # the most; round values need fewer
 Range = tuple[float, float]
 
@@ -66,6 +68,19 @@ class Variable(NamedTuple):
             return self.clock.times(numbers)
         return numbers + self.clock.origin / NANOSECONDS[self.clock.unit]
 
+    def from_page(self, limits: Range) -> Range:
+        """The ascending positions of an axis's limits, in which a date is a number of days."""
+        low, high = sorted(limits)
+        if self.clock is None:
+            return low, high
+        from matplotlib.dates import date2num
+
+        zero, scale = self.drawn([0.0]), 1.0
+        if self.is_date:
+            zero = date2num(zero)  # type: ignore[no-untyped-call]
+            scale = NANOSECONDS["D"] / NANOSECONDS[self.clock.unit]
+        return (low - zero[0]) * scale, (high - zero[0]) * scale
+
     def text(self, position: float) -> str:
         if self.angle is not None:
             return degrees_text(position, self.angle)
@@ -92,12 +107,16 @@ def height_title(variables: Sequence[Variable], unit_known: bool = True) -> str:
             name = letter if variable.name is None else variable.name
             parts.append(f"ln({name})" if variable.log else str(name))
         return f"density of {' and '.join(parts)}"
-    clock = variables[0].clock
-    return f"density per {TIME_WORDS[clock.unit]}" if clock and unit_known else "density"
+    units = [TIME_WORDS[one.clock.unit] for one in variables if one.clock and unit_known]
+    return " per ".join(["density", *units])
 
 
 def _written_out(value: float, _: object) -> str:
     return short_number(value, TICK_DIGITS)
+
+
+def _in_degrees(angle: str, value: float, _: object) -> str:
+    return degrees_text(value, angle, TICK_DIGITS)
 
 
 def mark_axis(axis: Axis, variable: Variable) -> None:
@@ -110,8 +129,11 @@ def mark_axis(axis: Axis, variable: Variable) -> None:
         axis.set_major_locator(locator)
         axis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     if (angle := variable.angle) is not None and axis.isDefault_majfmt:
-        axis.set_major_locator(ticker.MaxNLocator("auto", steps=DEGREE_STEPS))
-        axis.set_major_formatter(lambda value, _: degrees_text(value, angle, TICK_DIGITS))
+        if np.ptp(axis.get_view_interval()) < WIDE_MAP:
+            axis.set_major_locator(ticker.MaxNLocator(MAP_STEPS, steps=(1, 2, 5, 10)))
+        else:
+            axis.set_major_locator(ticker.MaxNLocator(MAP_STEPS, steps=(1, 2, 3, 6, 9, 10)))
+        axis.set_major_formatter(partial(_in_degrees, angle))
     if not variable.log or axis.get_scale() == "log":
         return
     axis.axes.set(**{"xscale" if axis is axis.axes.xaxis else "yscale": "log"})
@@ -119,7 +141,7 @@ def mark_axis(axis: Axis, variable: Variable) -> None:
     if PLAIN_LOG_TICKS[0] < low and high < PLAIN_LOG_TICKS[1]:
         decades = np.log10(high / low)
         if decades <= FEW_DECADES:
-            steps = (1, 2, 5) if 3 * decades <= room else (1, 3) if 2 * decades <= room else (1,)
-            axis.set_major_locator(ticker.LogLocator(subs=steps))
+            subs = (1, 2, 5) if 3 * decades <= room else (1, 3) if 2 * decades <= room else (1,)
+            axis.set_major_locator(ticker.LogLocator(subs=subs))
         axis.set_major_formatter(_written_out)
         axis.set_minor_formatter(ticker.NullFormatter())

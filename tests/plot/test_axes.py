@@ -1,5 +1,7 @@
 """The view and its note; logarithms, times and the sphere."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -165,8 +167,38 @@ def test_dates_in_columns_and_in_the_note():
     first, second = (line.get_xdata()[np.argmax(line.get_ydata())] for line in ax.lines)
     assert 5 < (second - first) / np.timedelta64(1, "D") < 13
     assert (texts(ax.texts), ax.get_xlabel()) == (["Not shown:\nvalues back to 1999-12-31"], "UTC")
-    with pytest.raises(TypeError, match="one variable only"):
-        plot.scatter(WHEN, X)
+
+
+def test_dates_against_numbers(ax):
+    table, days = pd.DataFrame({"when": WHEN, "y": XY[:, 1]}), dates.date2num(WHEN)
+    options = {"bandwidth": [np.timedelta64(240, "h"), 0.5], "time_unit": "D"}
+    plain = kdefast.KDE(np.c_[days, table.y], bandwidth=[10, 0.5])
+    (dots,) = plot.scatter(table, ax=axes(), **options).collections
+    assert_allclose(dots.get_array(), plain.pdf(np.asarray(dots.get_offsets())), 1e-8)
+    plot.contour(table, limits=[(WHEN.min(), WHEN.max()), (-3, 3)], ax=ax, **options)
+    expected = plain.grid(limits=[(days.min(), days.max()), (-3, 3)]).values.T
+    assert_allclose(ax.collections[0].get_array(), expected, atol=1e-9)
+    assert ax.figure.axes[1].get_ylabel() == "density per day"
+    assert isinstance(ax.xaxis.get_major_formatter(), dates.ConciseDateFormatter)
+    plot.contour(table, mass=0.8, fill=False, ax=ax, **options)
+    assert_allclose(shares_inside(contour_sets(ax)[0], plain.sample(5000, 0)), [0.8], atol=0.02)
+
+
+def test_a_heat_map_of_dates_fills_the_users_view():
+    ax, view = axes(), np.array(["2024-04-01", "2025-06-01"], "M8[D]")
+    ax.set_xlim(*view)
+    when = np.append(WHEN, np.datetime64("2060-01-01"))
+    (mesh,) = plot.contour(when, np.append(XY[:, 1], 0), ax=ax).collections
+    assert 0 <= mesh.get_coordinates()[..., 0].max() - dates.date2num(view[1]) < 5
+
+
+def test_figures_pickle():
+    for ax in (
+        plot.density(np.append(X, 60), rug=True, ax=axes()),
+        plot.contour(XY, sphere=1, size=9, ax=axes()),
+    ):
+        copy = pickle.loads(pickle.dumps(ax))
+        assert texts(copy.get_yticklabels()) == texts(ax.get_yticklabels())
 
 
 def test_durations_are_numbers_of_the_time_unit():

@@ -59,6 +59,7 @@ def test_the_other_plots_take_names_too():
     [
         (lambda: plot.density(FRAME, x="no"), "x='no', but no column has .* 'kind', 'up'"),
         (lambda: plot.density(FRAME[["w", "w"]], x="w"), "several columns"),
+        (lambda: plot.scatter(FRAME[["up", "kind"]]), "column 'kind' must hold real numbers"),
         (lambda: plot.density(X, x="up"), "not a table"),
         (lambda: plot.compare(FRAME, "kind"), "say what to draw with x=, among 'up'"),
         (lambda: plot.contour(FRAME, y="up"), "with x= and y="),
