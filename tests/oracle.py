@@ -4,14 +4,18 @@ Where long double is only a double, as on Windows and on Apple's processors, the
 a reference: tests/base/test_portability.py holds them to a half of the finest tolerance.
 """
 
+import functools
+import hashlib
 import itertools
 import math
+import pickle
 
 import numpy as np
 from scipy.special import erfcx
 
 L = np.longdouble
 PI = 4 * np.arctan(L(1))
+NEGLIGIBLE = -80  # ln of a term over the largest: a billion such terms add 2e-26
 
 # name: K(u) for u >= 0 inside the support, and the support's radius
 KERNELS = {
@@ -26,6 +30,20 @@ KERNELS = {
     "exponential": (lambda u: np.exp(-u), np.inf),
     "parzen": (np.ones_like, 0.5),
 }
+
+
+def remembered(function):
+    """Many tests pose one problem to each method and instruction set. It is summed once."""
+    answers = {}
+
+    @functools.wraps(function)
+    def recall(*args, **options):
+        key = hashlib.sha1(pickle.dumps((args, options))).digest()
+        if key not in answers:
+            answers[key] = function(*args, **options)
+        return answers[key].copy()
+
+    return recall
 
 
 def _legendre(count):
@@ -43,6 +61,7 @@ def _legendre(count):
 NODES, WEIGHTS = _legendre(24)
 
 
+@functools.cache
 def volume(kernel, dim):
     """The integral of K(|u|) over dim dimensions."""
     profile, radius = KERNELS[kernel]
@@ -72,7 +91,12 @@ def _whitening(covariance):
     return rows
 
 
-def logpdf(data, points, h, kernel="gaussian", weights=None, radial=False, factors=None):
+def _log(x):
+    """Logarithms are slow in long double, and weights and factors are often all alike."""
+    return np.full_like(x, np.log(x[0])) if (x == x[0]).all() else np.log(x)
+
+
+def _logpdf(data, points, h, kernel="gaussian", weights=None, radial=False, factors=None):
     """`h` is a number, one per axis, or a covariance."""
     data, points, w, factors = _prepare(data, points, weights, factors)
     (profile, radius), dim, exact = KERNELS[kernel], data.shape[1], data.astype(L)
@@ -81,23 +105,29 @@ def logpdf(data, points, h, kernel="gaussian", weights=None, radial=False, facto
     norm = np.log(volume(kernel, dim)) if radial else dim * np.log(volume(kernel, 1))
     out = np.empty(len(points), L)
     with np.errstate(divide="ignore", over="ignore"):
-        heights = np.log(w) - dim * np.log(factors[:, 0].astype(L))
+        heights = _log(w) - dim * _log(factors[:, 0].astype(L))
         for j, point in enumerate(points):
-            u = (point - exact) / h if whitening is None else (point - exact) @ whitening.T
-            u = np.abs(u / factors)
+            near = slice(None)
+            if radius < np.inf and not radial:  # the edge is defined in float64
+                near = np.flatnonzero((np.abs(point - data) <= h * radius * factors).all(axis=1))
+            gaps = point - exact[near]
+            u = np.abs((gaps / h if whitening is None else gaps @ whitening.T) / factors[near])
             if radial:
                 u = np.sqrt((u * u).sum(axis=1, keepdims=True))
+                near = np.flatnonzero(u <= radius)
+                u = u[near]
             if radius == np.inf:
-                logs = (-u * u / 2 if kernel == "gaussian" else -u).sum(axis=1) + heights
+                logs = -u * u / 2 if kernel == "gaussian" else -u
             else:
-                inside = u <= radius if radial else np.abs(point - data) <= h * radius * factors
-                near = inside.all(axis=1)
-                logs = (
-                    np.log(profile(np.minimum(u[near], radius)).clip(0)).sum(axis=1) + heights[near]
-                )
+                logs = np.log(profile(np.minimum(u, radius)).clip(0))
+            logs = logs.sum(axis=1) + heights[near]
             top = logs.max(initial=-np.inf)
-            out[j] = top + np.log(np.exp(logs - top).sum()) if top > -np.inf else top
+            below = logs[logs >= top + NEGLIGIBLE] - top if top > -np.inf else np.zeros(1)
+            out[j] = top + np.log(np.exp(below).sum())
     return out - norm - np.log(h.astype(L)).sum()
+
+
+logpdf = remembered(_logpdf)
 
 
 def pdf(*args, **options):
@@ -113,27 +143,29 @@ def _images(x, low, high, periodic, turns):
     return x + steps if periodic else np.append(x + 2 * steps, 2 * L(low) - x + 2 * steps)
 
 
-def folded_logpdf(data, points, h, bounds, periodic, turns=8, **options):
+@remembered
+def folded_logpdf(data, points, h, bounds, periodic, turns=8, weights=None, factors=None, **shape):
     """The sum over the images of each point. Their number doubles, from `turns` periods on each
     side, until the sum stays as it is."""
-    data = np.asarray(data, float).reshape(len(data), -1)
+    data, points, shares, _ = _prepare(data, points, weights, factors)
 
     def over_images(point, turns):
         axes = [
             _images(L(x), *ends, periodic, turns) for x, ends in zip(point, bounds, strict=True)
         ]
         images = np.array(list(itertools.product(*axes)))
-        weights, factors = options.get("weights"), options.get("factors")
-        terms = []
-        for i, sample in enumerate(data):  # the kernel is even, so the two may change places
-            each = {**options, "weights": None}
-            each["factors"] = None if factors is None else np.full(len(images), factors[i])
-            share = 1 / len(data) if weights is None else weights[i] / np.sum(weights)
-            terms.append(logpdf(images, [sample], h, **each)[0] + np.log(L(share) * len(images)))
-        return np.logaddexp.reduce(terms)
+        # The kernel is even, so the samples and the images may change places.
+        if factors is None:
+            terms = _logpdf(images, data, h, **shape)
+        else:
+            terms = [
+                _logpdf(images, [sample], h, factors=np.full(len(images), factor), **shape)[0]
+                for sample, factor in zip(data, factors, strict=True)
+            ]
+        return np.logaddexp.reduce(terms + np.log(shares * len(images)))
 
     out = []
-    for point in np.asarray(points, float).reshape(-1, data.shape[1]):
+    for point in points:
         count, before, now = turns, np.inf, over_images(point, turns)
         while now != before and not abs(now - before) <= 1e-14 * max(1, abs(now)):
             count *= 2
@@ -158,6 +190,7 @@ def upper_tail(u, kernel):
     return np.where(u < 0, 1 - tail, tail)
 
 
+@remembered
 def sf(data, points, h, kernel="gaussian", weights=None, factors=None):
     data, points, w, factors = _prepare(data, points, weights, factors)
     tails = [w @ upper_tail(((x - data.astype(L)) / h / factors)[:, 0], kernel) for x in points]
