@@ -12,6 +12,7 @@ from hypothesis.extra.numpy import arrays
 import kdefast
 
 from . import oracle
+from .platforms import long_double
 from .promise import UNBOUNDED, assert_within, mesh
 
 EDGES = [0.0, 5e-324, 1e-310, 1e-300, 1e-150, 1e-9, 0.5, 1.0, 3.0, 1.7e15, 1e150, 1e300, 1e308]
@@ -67,6 +68,7 @@ def rounding_at_edges(x, h, kernel, radial=False):
     return 0 if kernel in UNBOUNDED else 1e-13 * peak
 
 
+@long_double
 @examples
 @given(samples(), WIDTHS, KERNELS, st.booleans(), st.data())
 def test_points(sample, h, kernel, radial, data):
@@ -91,6 +93,7 @@ def test_points(sample, h, kernel, radial, data):
             assert_within(values, exact, 1e-10 * exact + (1e-15 if floor else 1e-300))
 
 
+@long_double
 @examples
 @given(
     samples(), WIDTHS, KERNELS, st.sampled_from([1, 2, 7]), st.none() | st.tuples(NUMBERS, NUMBERS)
@@ -109,6 +112,7 @@ def test_grids(sample, h, kernel, size, limits):
         assert_density(grid.values.ravel(), logs, lambda f: 1e-10 * max(f.max(), 1e-300) + floor)
 
 
+@long_double
 @examples
 @given(samples((1, 2)), WIDTHS, st.sampled_from([1, 3, 1e100]))
 def test_sketches(sample, h, wider):

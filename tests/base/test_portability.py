@@ -3,6 +3,7 @@ POSIX."""
 
 import decimal
 import os
+import re
 import types
 from pathlib import Path
 
@@ -18,7 +19,28 @@ from ..platforms import long_double, windows
 from ..promise import TOLS, Problem, assert_within
 from ..shapes import targets_for
 
+PACKAGE = Path(kdefast.__file__).parent
+SRC = Path(__file__).parents[2] / "src"
 EPS = np.finfo(float).eps
+
+
+def matching(paths, pattern, comments):
+    """The names of the files that have the pattern outside their comments."""
+    texts = {path: re.sub(comments, "", path.read_text("utf-8")) for path in paths}
+    return {path.name for path, text in texts.items() if re.search(pattern, text)}
+
+
+@pytest.mark.skipif(not SRC.exists(), reason="the C sources are not beside the tests")
+def test_the_core_has_no_long_and_one_file_for_the_system():
+    sources, comments = list(SRC.rglob("*.[ch]")), r"(?s)/\*.*?\*/"
+    longs = r"\blong\b|\b\d[\d.]*[uU]?[lL]\b|__builtin_(clz|ctz|popcount)l\b|__int128"
+    assert matching(sources, longs, comments) == {"samples.c"}  # it reads NumPy's longdouble
+    iso = "assert|float|immintrin|limits|math|stdatomic|stdbool|stddef|stdint|stdlib|string"
+    assert matching(sources, rf"#include <(?!({iso})\.h)", comments) == {"platform.c"}
+
+
+def test_long_double_is_only_for_data_that_has_it():
+    assert matching(PACKAGE.rglob("*.py"), r"np\.longdouble", "#.*") == {"_gaussian_kde.py"}
 
 
 @long_double
