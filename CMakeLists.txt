@@ -76,13 +76,18 @@ function(add_inner_loops name lanes)
   target_sources(core PRIVATE $<TARGET_OBJECTS:${name}>)
 endfunction()
 
-add_inner_loops(baseline 2)
-# The compiler is asked, not the host, so that cross builds get the right answer.
+# The narrower sets are not under test in such a build, and take minutes to optimise.
+if(KDEFAST_PORTABLE_WIDE)
+  set(narrow ${gnu}-O0)
+endif()
+add_inner_loops(baseline 2 ${narrow})
+# The compiler is asked, not the host, so that cross builds get the right answer. With
+# -DKDEFAST_X86=OFF it is not asked, and only the baseline is built.
 include(CheckSymbolExists)
 check_symbol_exists(__x86_64__ "" KDEFAST_X86)
 if(KDEFAST_X86)
   target_compile_definitions(core PRIVATE KF_X86)
-  add_inner_loops(avx2 4 -mavx2 -mfma)
+  add_inner_loops(avx2 4 -mavx2 -mfma ${narrow})
   if(KDEFAST_PORTABLE_WIDE)
     target_compile_definitions(core PRIVATE KF_PORTABLE_WIDE)
     add_inner_loops(avx512 8 -mavx2 -mfma)

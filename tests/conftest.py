@@ -1,8 +1,13 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from kdefast import _core
 from kdefast._base import _machine
+
+# The options of this run, such as its workers, are not for the peers' suites that it starts.
+os.environ.pop("PYTEST_ADDOPTS", None)
 
 settings.register_profile(
     "seeded",
