@@ -47,6 +47,8 @@ def score(table: Table, options: dict[str, Any]) -> Scores:
         counting &= table.weights != 0
     if not counting.any():
         raise ValueError("no row has a weight above 0")
+    if table.weights is None and np.count_nonzero(counting) == 1:
+        raise ValueError("--score needs at least two rows with values, but there is only one")
     scores = np.full(len(counting), np.nan)
     titles, notes, lone = table.choice.axis_titles, [], 0
     for name, rows in _groups(table, counting):

@@ -53,7 +53,7 @@ def test_rows_that_do_not_count_keep_their_places(read):
     ("flags", "options"),
     [
         ("--counts 3", {"weights": np.arange(50) % 3 + 1, "weighting": "counts"}),
-        ("--adaptive", {"adaptive": True}),
+        ("--sphere 6371 --adaptive", {"sphere": 6371, "adaptive": True}),
     ],
 )
 def test_options_reach_the_scores(run, flags, options):
@@ -112,3 +112,8 @@ def test_a_terminal_gets_the_outliers(read):
 @pytest.mark.parametrize("flags", ["--size 5", "--limits 0 1", "--plot out.png"])
 def test_flags_of_a_grid_are_refused(read, flags):
     read("1\n2\n", "--score", *flags.split()).assert_refused(flags.split()[0], "--score")
+
+
+def test_too_few_rows(read):
+    read("x\n1\nNA\n", "--score").assert_refused("--score needs at least two rows")
+    read("x\nNA\nNA\n", "--score").assert_refused("no data", "'x'")

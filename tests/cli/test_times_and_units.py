@@ -49,8 +49,8 @@ def test_dates_as_they_are_written(read, monkeypatch, form, beside):
     assert ("two digits" in outcome.err) == ("%y" in form)
 
 
-@pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M", "%b %d, %Y", "%d.%m.%Y"])
-@pytest.mark.parametrize("above", ["", "A log\n\nwhen\n"])
+@pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M", "%b %d, %Y", "%d %b %Y", "%d.%m.%Y"])
+@pytest.mark.parametrize("above", ["", "start time\n", "A log\n\nwhen\n"])
 def test_the_first_date_is_no_header(read, form, above):
     text = above + "\n".join(DAYS.strftime(form))
     read(text, "--size", 5).assert_density_of(DAYS, 5)
@@ -228,6 +228,15 @@ def test_mixed_units_of_time_may_be_converted(read):
     text = column(["30 min", "45 min", "2 h"], beside=False)
     read(text).assert_refused("'2 h'", "--time-unit")
     read(text, "--time-unit", "h").assert_density_of([0.5, 0.75, 2])
+
+
+def test_a_space_in_a_value_is_not_taken_for_a_delimiter_in_silence(read):
+    read("0 days 00:10:00\n1 days 00:00:00\n").assert_density_of([600, 86400])
+    text = "body mass\n5 kg\n6 kg\n7 lb\n"
+    assert "--delimiter none" in read(text).err
+    read(text, "--delimiter", "none").assert_refused("mixed")
+    read(text, "--column", "body mass").assert_refused("mixed")
+    assert read(text, "--column", "body").err == ""
 
 
 def test_doubts_among_amounts(read):

@@ -7,6 +7,7 @@ from typing import Any
 
 # Characters: so near to the end of what has been read, a token may be cut short.
 MARGIN = 32
+LONGEST_RUN = 1 << 18  # characters that are decoded at one stroke
 _SPACE = re.compile(r"\s*")
 
 
@@ -23,6 +24,7 @@ class _Scanner:
         self._text = ""
         self._at = 0
         self._lines = 0  # before the window
+        self._has_tried_run = False  # in this window
 
     def _read_more(self) -> bool:
         """At least as much again, so that a long value is not decoded over and over."""
@@ -32,6 +34,7 @@ class _Scanner:
         if added:
             self._lines += self._text.count("\n", 0, self._at)
             self._text, self._at = rest + added, 0
+            self._has_tried_run = False
         return bool(added)
 
     def error(self, reason: str, at: int | None = None) -> ValueError:
@@ -69,10 +72,30 @@ class _Scanner:
                 self._at = end
                 return value
 
+    def run_of_objects(self) -> list[Any]:
+        """The next items of an array at one stroke, with the comma after them, or none.
+
+        The text up to some "}," decodes as an array only if an item ends there.
+        """
+        if self._has_tried_run:
+            return []
+        self._has_tried_run = True
+        end = self._text.rfind("},", self._at, self._at + LONGEST_RUN) + 1
+        try:
+            items = json.loads(f"[{self._text[self._at : end]}]")
+        except json.JSONDecodeError:
+            return []
+        if items:
+            self._at, self._has_tried_run = end + 1, False
+        return items
+
 
 def _items(scanner: _Scanner) -> Iterator[Any]:
     """Those of an array that has been opened."""
     while not scanner.skip("]"):
+        if run := scanner.run_of_objects():
+            yield from run
+            continue
         yield scanner.value()
         if not scanner.skip(",") and scanner.peek() != "]":
             raise scanner.error("expecting ',' or ']'")
@@ -98,9 +121,9 @@ def _rows_of(document: dict[str, Any]) -> Iterator[Any]:
             raise ValueError("its arrays differ in length, so they are not the columns of a table")
         return (dict(zip(document, row, strict=True)) for row in zip(*members, strict=True))
     if members and all(isinstance(member, dict) for member in members):
-        if all(name.isdecimal() for name in document):  # the rows, by their index
-            return iter(members)
         index = dict.fromkeys(key for member in members for key in member)
+        if all(map(str.isdecimal, document)) and not all(map(str.isdecimal, index)):
+            return iter(members)  # they are the rows, and not the columns as is usual
         return ({name: column.get(key) for name, column in document.items()} for key in index)
     return iter([document])
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from .._arguments import NO_DELIMITER
+from .._time_text import time_kind
 from ._cell_kinds import measure_of
 from ._comments import Marks
 from ._limits import LONGEST_LINE, LONGEST_SHOWN
@@ -15,6 +16,7 @@ from ._numbers import evident_mark, readings
 from ._reading import Reading, filled
 from ._source import NoRowsError
 from ._splitting import Record, Shape
+from ._units import unit_of
 
 PREVIEW_LINES = 300
 PREVIEW_SIZE = 1 << 21  # characters, past which FEWEST_LINES will do
@@ -118,16 +120,26 @@ def _is_one_column(single: Reading, several: Reading, arguments: Namespace) -> b
     """For lines such as "5 kg", "$1,200" or "May 5, 2024", which a delimiter would cut up."""
     if single.first is None or len(arguments.column) > 1 or arguments.by or arguments.weights:
         return False
-    if several.declared or readings(single.first.line.strip()):
+    line = single.first.line.strip()
+    if several.declared or readings(line):
         return False
     if single.by_name():
         return True
-    if single.header and several.header and single.header.row > several.header.row:
-        return True
     if several.header and not several.is_title(several.header):
+        if single.header and single.header.row > several.header.row:
+            return True
+    elif single.header:
+        return True
+    if arguments.column or several.width == 1:
         return False
-    starts_with_number = several.first is not None and readings(several.first.cells[0])
-    return bool(single.header) or not (starts_with_number or arguments.column)
+    if several.numeric[:1] != [0] or not unit_of(line):
+        return not several.header or bool(time_kind(line))
+    warnings.warn(
+        f"row {single.first.row}, {line!r}, is read as two columns; if it is a number with its "
+        "unit, give --delimiter none",
+        stacklevel=1,
+    )
+    return False
 
 
 def _choose_reading(lines: list[str], arguments: Namespace) -> Reading:

@@ -1,5 +1,6 @@
 """Columns of dates and of durations in text."""
 
+import itertools
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -28,7 +29,8 @@ from ._numbers import mask, read_distinct
 def _table(cells: Any, read: Callable[[str], Any]) -> Floats:
     """A row for each member of the records that `read` gives, and a column for each cell."""
     records, which = read_distinct(cells, read)
-    return np.array(records, np.float64)[which].T
+    members = np.fromiter(itertools.chain.from_iterable(records), np.float64)
+    return members.reshape(len(records), -1)[which].T
 
 
 def _parts(cells: Any) -> tuple[Any, Any, NDArray[np.int64]]:
