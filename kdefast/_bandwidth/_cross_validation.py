@@ -13,88 +13,19 @@ from typing import TypeAlias
 import numpy as np
 
 from .. import _core
-from .._base._records import LOGPDF, PDF, Floats, Model, Samples
+from .._base._records import Floats, Samples
 from .._base._solvers import find_minimum
 from .._input._data import CheckedData
 from .._input._sources import Whole
 from ._pair_sums import PairSums
+from ._sample_scores import HEAVY, THOROUGH, SampleScores
 from ._ties import Ties
 
 Score: TypeAlias = Callable[[float], float]
 
-THOROUGH = 2_000  # up to this many rows, the scan is finer and goes down to single samples
-ROUGH_TOL = {1: 1e-8, 2: 1e-6}  # for more rows, by dimension. Scores get flatter as it falls
-ROUGHEST_TOL = 1e-5
-HEAVY = 0.25  # a sample with this share of the weight is left out, not subtracted from its sum
 HEADROOM = 32  # the first table serves bandwidths this many times narrower
 DEEPEST = -60.0  # past the resolution of float64
 SENSIBLE = -3.5  # no ties-only score above this factor may beat a minimum that is returned
-
-
-class _LeaveOneOut:
-    """Scores from the density at each sample."""
-
-    def __init__(self, data: CheckedData, scott: Floats) -> None:
-        x, weights = _core.gather(data.samples)
-        # A power of two per axis changes no digit, and keeps densities within range.
-        exponents = np.frexp(scott)[1]
-        with np.errstate(over="ignore"):
-            x = np.clip(np.ldexp(x, -exponents, out=x), -1e300, 1e300, out=x)
-        self.samples, self.scott = Samples(x, weights), np.ldexp(scott, -exponents)
-        self.model = Model(self.scott, data.total, threads=data.threads)
-        if data.size > THOROUGH:
-            self.model = self.model._replace(tol=ROUGH_TOL.get(data.dim, ROUGHEST_TOL))
-        self.shares = None if weights is None else weights / data.total
-        # Of a counted row one sample is left out, and this share of the weight stays on its spot.
-        self.copies = (
-            np.maximum(weights - 1, 0) / data.total
-            if weights is not None and data.counted
-            else None
-        )
-        self.own = 1 / data.n if self.shares is None else self.shares
-        if weights is not None and data.counted:
-            self.own = np.minimum(weights, 1) / data.total
-        self.subtracts = data.size > THOROUGH and np.max(self.own) < HEAVY
-        self.concentration = data.stats[0].concentration
-        self.means: dict[float, tuple[float, float]] = {}
-
-    def at_samples(
-        self, log_factor: float, quantity: int, leave_out: bool, slack: float = 0.0
-    ) -> Floats:
-        model = self.model._replace(bandwidth=self.scott * 2**log_factor, slack=slack)
-        values = _core.evaluate(
-            model, self.samples, None if leave_out else self.samples.x, quantity
-        )
-        if not leave_out or self.copies is None:
-            return values
-        with np.errstate(divide="ignore", over="ignore"):
-            own = np.log(self.copies) - np.log(model.bandwidth * math.sqrt(2 * math.pi)).sum()
-            return np.logaddexp(values, own) if quantity == LOGPDF else values + np.exp(own)
-
-    def mean(self, values: Floats) -> float:
-        return float(values.mean() if self.shares is None else (self.shares * values).sum())
-
-    def mean_densities(self, log_factor: float) -> tuple[float, float]:
-        """At the samples: with each one's own term, and without. One sum gives both."""
-        if log_factor not in self.means:
-            with np.errstate(over="ignore", divide="ignore"):
-                own = self.own / np.prod(self.scott * 2**log_factor * math.sqrt(2 * math.pi))
-            # The own terms alone give a mean of `concentration` peaks.
-            slack = self.model.tol * self.concentration if self.subtracts else 0.0
-            values = self.at_samples(log_factor, PDF, not self.subtracts, slack)
-            with np.errstate(invalid="ignore"):
-                whole, others = (values, values - own) if self.subtracts else (values + own, values)
-                self.means[log_factor] = self.mean(whole), self.mean(others / (1 - self.own))
-        return self.means[log_factor]
-
-    def least_squares(self, log_factor: float) -> float:
-        square = self.mean_densities(log_factor + 0.5)[0]
-        left_out = self.mean_densities(log_factor)[1]
-        return (square - 2 * left_out) * float(np.prod(self.scott * math.sqrt(2 * math.pi)))
-
-    def likelihood(self, log_factor: float) -> float:
-        """Less the log likelihood, up to a constant."""
-        return -self.mean(self.at_samples(log_factor, LOGPDF, True))
 
 
 def _left_out_pairs(data: CheckedData, sums: PairSums) -> Score | None:
@@ -177,7 +108,7 @@ def cross_validate(
     by_tables = least_squares and data.dim == 1
     score = _least_squares_by_tables(data, float(scott[0])) if by_tables else None
     if score is None:
-        scores = _LeaveOneOut(data, scott)
+        scores = SampleScores(data, scott)
         score = (
             scores.least_squares if least_squares else lambda at: scores.likelihood(at) + extra(at)
         )

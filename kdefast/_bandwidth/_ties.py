@@ -98,9 +98,15 @@ def _may_repeat(data: CheckedData, h: float) -> bool:
     return tied > FEW_TIES * near and _look_drawn(x)
 
 
+def _may_tie(data: CheckedData) -> bool:
+    """Tied rows are tied on the first axis, and one axis is many times quicker to sort than all."""
+    first = np.sort(_core.gather(data.samples._replace(x=data.samples.x[:, :1]))[0][:, 0])
+    return data.counted or int(np.count_nonzero(first[1:] == first[:-1])) >= FEW_VALUES
+
+
 def merged_repeats(data: CheckedData, widths: Floats) -> CheckedData | None:
     """If rows look like repeated draws: each distinct one, with the weight of all of its copies."""
-    if data.dim == 1 and not _may_repeat(data, float(widths[0])):
+    if not (_may_repeat(data, float(widths[0])) if data.dim == 1 else _may_tie(data)):
         return None
     ties = Ties(data, widths)
     if np.count_nonzero(ties.sizes > 1) < FEW_VALUES:
