@@ -177,7 +177,7 @@ class Fit:
         reach = min(cut, self.options.kernel.radius) * float(self.bandwidth.widths[0])
         if self.factors is None:
             return reach
-        return reach * max(-_lowest_but_spare(-self.factors, self.data.samples.weights), 1)
+        return reach * -_lowest_but_spare(-self.factors, self.data.samples.weights, -1.0)
 
     def least_stds(self) -> list[float]:
         """Per axis of a grid, the standard deviation of the narrowest kernel."""
