@@ -97,6 +97,9 @@ class Estimator:
         left_out: LeftOut | None = None,
         /,
     ) -> Floats: ...
+    def gradients(self, points: Reals, slack: float = 0.0, /) -> tuple[Floats, Floats]:
+        """A Gaussian's logpdf, and its (m, d) gradient."""
+
     def masses(
         self,
         low: Floats,

@@ -17,9 +17,11 @@ from ._density import density_on_grid
 from ._estimate._build import fit_to_copy
 from ._estimate._distribution import Inverse, tails
 from ._estimate._fit import Fit
+from ._estimate._gradient import check_gradient, gradients_at
 from ._estimate._hdi import highest_density_region
 from ._estimate._leave_one_out import leave_one_out
 from ._estimate._modes import find_modes
+from ._estimate._peaks import find_peaks
 from ._estimate._sections import Section, arguments_on, conditional, marginal
 from ._input._arrays import Rows, as_count, as_ends, as_floats, as_number, as_points
 from ._input._axes import as_axes, as_given, schema_on
@@ -191,6 +193,23 @@ class KDE:
         x, shape = as_points(points, self._dim, "points", self._schema)
         return self._fit.at(x, True).reshape(shape)[()]
 
+    def grad_logpdf(self, points: ArrayLike) -> Any:
+        """Return the gradient of `logpdf`, with the shape of `points` (Gaussian kernel).
+
+        It is finite however far out, and NaN only outside the bounds or at a point that is not
+        finite. Its error is at most 10 `tol` × (1/h + its length), h being the narrowest width.
+
+        Examples
+        --------
+        >>> kdefast.KDE([0, 1], bandwidth=1).grad_logpdf([0.25, 1001]).round(6).tolist()
+        [0.187823, -1000.0]
+        """
+        self._need_distribution("grad_logpdf")
+        check_gradient(self._fit, "grad_logpdf")
+        x, shape = as_points(points, self._dim, "points", self._schema)
+        gradients = gradients_at(self._fit, x)
+        return gradients.reshape(shape if self._dim == 1 else (*shape, self._dim))[()]
+
     def leave_one_out(self) -> Floats:
         """Return each input row's log density under all the other rows: its outlier score.
 
@@ -283,11 +302,15 @@ class KDE:
         return self._schema.public(Inverse(self._fit).at(shares))
 
     def modes(self) -> Floats:
-        """Return the positions of the local maxima, ascending (1-D).
+        """Return the positions of the local maxima.
 
-        A flat top counts once, at its middle. A bound counts if the density falls away from it.
+        In 1-D they ascend, and a flat top counts once, at its middle. In 2-D and 3-D, which need
+        the Gaussian kernel, they are (k, d) with the highest first. A place on a bound counts if
+        the density falls away from it.
         """
-        self._need_one_axis("modes")
+        self._need_distribution("modes")
+        if self._dim > 1:
+            return find_peaks(self._fit)
         with np.errstate(over="ignore"):  # of distances between bounds near the largest double
             return self._schema.public(find_modes(self._finest))
 

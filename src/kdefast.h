@@ -165,6 +165,11 @@ typedef struct {
 void kf_evaluate_without(kf_run *run, kf_estimator *estimator, const kf_samples *targets,
                          kf_left_out left_out, int quantity, double slack, double *out);
 
+/* A Gaussian's log density at each target, and its gradient, target by target. The gradient
+ * is 0 at a target that is not finite. */
+void kf_gradients(kf_run *run, kf_estimator *estimator, const kf_samples *targets, double slack,
+                  double *logs, double *gradients);
+
 /* The Gaussian at a few targets, in one pass over sources that have not been checked, have no
  * factors and drop no rows. It finds the model's `total` itself. Returns false if a source is not
  * finite, a weight is negative, or the weights or a density are too small for plain sums. */

@@ -160,6 +160,10 @@ class KernelSum:
         total weight stays as it is."""
         return self.estimator.evaluate(points, LOGPDF, slack, left_out)
 
+    def gradients(self, points: Floats, slack: float = 0.0) -> tuple[Floats, Floats]:
+        """A Gaussian's logpdf at finite points, and its (m, d) gradient."""
+        return self.estimator.gradients(points, slack)
+
     def at_within(self, points: Floats, quantity: int, slack: Floats) -> Floats:
         """`at` with a slack per point, for terms that will join larger ones. That spares far tails
         their exact sums."""

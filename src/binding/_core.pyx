@@ -160,6 +160,18 @@ cdef class Estimator:
         call.finish()
         return out
 
+    def gradients(self, points, double slack=0):
+        cdef Call call = Call(self.threads)
+        cdef kf_samples targets
+        call.targets(points, self.dim, &targets)
+        logs, gradients = empty(targets.n), empty((targets.n, self.dim))
+        cdef double *to_logs = <double *>call.output(logs)
+        cdef double *to_gradients = <double *>call.output(gradients)
+        with nogil:
+            kf_gradients(&call.run, self.estimator, &targets, slack, to_logs, to_gradients)
+        call.finish()
+        return logs, gradients
+
     def masses(self, low, high, width, beside, goal):
         return interval_masses(self, low, high, width, beside, goal)
 

@@ -78,6 +78,7 @@ cdef extern from "kdefast.h" nogil:
     void kf_estimator_free(kf_estimator *)
     void kf_evaluate_without(kf_run *, kf_estimator *, const kf_samples *, kf_left_out, int, double,
                              double *)
+    void kf_gradients(kf_run *, kf_estimator *, const kf_samples *, double, double *, double *)
     void kf_evaluate_once(kf_run *, const kf_model *, const kf_samples *, const kf_samples *, int,
                      double *)
     bint kf_evaluate_unchecked(kf_run *, const kf_model *, const kf_samples *, const kf_samples *,

@@ -49,7 +49,9 @@ bool kf_select_targets(kf_arena *arena, const kf_problem *p, const double *keys,
     if (!may_have_keys_below(p->run, keys, p->targets.n, below) || kf_failed(p->run)) return false;
     int64_t few[KF_BLOCK], count = rows_below(keys, p->targets.n, below, few, KF_BLOCK);
     if (!count) return false;
-    *s = (kf_selection){*p, KF_NEW(arena, count, int64_t), KF_ZEROS(arena, count, double)};
+    *s =
+        (kf_selection){*p, KF_NEW(arena, count, int64_t), KF_ZEROS(arena, count, double), p->pulls};
+    if (p->pulls) s->problem.pulls = KF_ZEROS(arena, count * p->targets.dim, double);
     int64_t *own = p->leave_out ? KF_NEW(arena, count, int64_t) : NULL;
     if (kf_failed(p->run)) return false;
     if (count <= KF_BLOCK)
@@ -64,6 +66,9 @@ bool kf_select_targets(kf_arena *arena, const kf_problem *p, const double *keys,
 
 void kf_put_back(const kf_selection *s, double *out) {
     for (int64_t i = 0; i < s->problem.targets.n; i++) out[s->rows[i]] = s->values[i];
+    const int dim = s->problem.targets.dim;
+    for (int64_t i = 0; s->all_pulls && i < s->problem.targets.n; i++)
+        memcpy(s->all_pulls + s->rows[i] * dim, s->problem.pulls + i * dim, dim * sizeof(double));
 }
 
 double kf_own_term(const kf_problem *p, int64_t j) {

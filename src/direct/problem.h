@@ -29,6 +29,7 @@ typedef struct {
     const int64_t *own;    /* that source's row, per target; NULL: the target's own number */
     bool apart;            /* a target need not lie on that source, as its mirror image does not */
     const double *remains; /* per source: the share of that term that is summed anyway; or NULL */
+    double *pulls; /* if not NULL, each method also adds these, target by target; see pulls.h */
     kf_stages *stages;
     bool part;    /* the sources are those that a kept stage has left to be summed directly */
     double reuse; /* how many calls are expected to share the cost of a stage */
@@ -40,6 +41,7 @@ typedef struct {
     kf_problem problem;
     int64_t *rows;
     double *values;
+    double *all_pulls; /* those of the whole problem */
 } kf_selection;
 
 /* Selects the targets whose keys are under `below`. Returns false if there is none, or on failure.

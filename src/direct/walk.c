@@ -1,15 +1,19 @@
 /* Sums by a walk down the tree, nearer child first, that stops when what is left cannot show. */
+#include "direct/pulls.h"
 #include "direct/sums.h"
 #include "direct/tree.h"
 
 #define WHOLE_RUN 512 /* a node up to this size that lies in reach is summed unopened */
+#define PULL_BITS 5   /* a term that is left out may pull 2^5 times as hard as it adds */
+#define GAP_ROUNDING (16 * DBL_EPSILON)
+#define CACHE_LINE 8 /* doubles between the threads' scratch spaces */
 
 typedef struct {
     const kf_problem *problem;
     const kf_tree *tree;
     const int64_t *order; /* of the targets, or NULL */
-    int64_t group;
-    double *targets, *out;
+    int64_t group, space_stride;
+    double *spaces, *out;
     bool in_logs;
     const double *log_w;
     double floor, headroom, farthest;
@@ -21,7 +25,9 @@ typedef struct {
     int64_t own, unpolled;
     double remains; /* the share of its own source's term that counts */
     double sum, carry, shift;
-    double limit; /* nodes with a larger gap cannot change the total by tol / 4, all together */
+    double limit;    /* nodes with a larger gap cannot change the total by tol / 4, all together */
+    double *pulls;   /* or NULL */
+    kf_far_pull far; /* finds them in logs, and else lends its space */
 } walk;
 
 static void update_limit(const walk_job *job, walk *w) {
@@ -29,6 +35,7 @@ static void update_limit(const walk_job *job, walk *w) {
         w->limit = 1 + 1e-12;
     } else if (job->in_logs) {
         w->limit = job->headroom - w->shift;
+        if (w->pulls) w->limit += GAP_ROUNDING * fabs(w->shift);
     } else {
         uint64_t raw;
         memcpy(&raw, &w->sum, 8);
@@ -54,10 +61,17 @@ static void add_run(const walk_job *job, walk *w, int64_t begin, int64_t end) {
     const kf_points *points = &job->tree->points;
     for (int64_t stop; begin < end; begin = stop) {
         stop = KF_MIN(begin + KF_BLOCK, end);
-        if (job->in_logs)
+        if (job->in_logs) {
             kf_simd->log_sum(terms, points, job->log_w, begin, stop, w->target, &w->shift, &w->sum);
-        else
+            for (int64_t i = begin; w->pulls && i < stop; i++)
+                kf_add_far_pull(terms, points, i, job->log_w ? job->log_w[i] : 0, w->target,
+                                &w->far);
+        } else if (w->pulls) {
+            kf_add(&w->sum, &w->carry,
+                   kf_simd->pull(terms, points, begin, stop, w->target, w->pulls));
+        } else {
             kf_add(&w->sum, &w->carry, kf_simd->sum(terms, points, begin, stop, w->target));
+        }
         if ((w->unpolled += (stop - begin) * points->dim) < 1 << 16) continue;
         w->unpolled = 0;
         if (kf_stopped(job->problem->run)) return;
@@ -73,6 +87,12 @@ static void add_tie(const walk_job *job, walk *w, int64_t row, double mass) {
         double shift = w->shift - log2(mass), before = shift;
         kf_simd->log_sum(terms, &bare, NULL, row, row + 1, w->target, &shift, &w->sum);
         if (shift != before) w->shift = shift + log2(mass);
+        if (w->pulls) kf_add_far_pull(terms, &bare, row, log2(mass), w->target, &w->far);
+    } else if (w->pulls) {
+        double *of_one = memset(w->far.space, 0, bare.dim * sizeof(double));
+        const double term = kf_simd->pull(terms, &bare, row, row + 1, w->target, of_one);
+        kf_add(&w->sum, &w->carry, mass * term);
+        for (int k = 0; k < bare.dim; k++) w->pulls[k] += mass * of_one[k];
     } else {
         kf_add(&w->sum, &w->carry, mass * kf_simd->sum(terms, &bare, row, row + 1, w->target));
     }
@@ -113,7 +133,7 @@ static void descend(const walk_job *job, walk *w, const kf_node *node, double ga
 static void walk_task(void *context, kf_task *task) {
     const walk_job *job = context;
     const kf_problem *p = job->problem;
-    double *target = job->targets + task->worker * (p->targets.dim + 8);
+    double *target = job->spaces + task->worker * job->space_stride;
     for (int64_t i = task->index * job->group;
          i < KF_MIN((task->index + 1) * job->group, p->targets.n); i++) {
         int64_t j = job->order ? job->order[i] : i;
@@ -123,6 +143,8 @@ static void walk_task(void *context, kf_task *task) {
                   .shift = job->floor};
         if (w.own >= 0 && job->tree->places) w.own = job->tree->places[w.own];
         if (!job->in_logs) w.sum = job->out[j];
+        if (p->pulls) w.pulls = p->pulls + j * p->targets.dim;
+        w.far = (kf_far_pull){.mean = w.pulls, .space = target + p->targets.dim};
         kf_copy_point(&p->targets, j, target);
         update_limit(job, &w);
         descend(job, &w, job->tree->nodes, 0);
@@ -149,13 +171,14 @@ static void walk_all(walk_job *job, bool indexed, double cost) {
         }
         job->log_w = log_w;
     }
-    job->headroom = log2(p->sources.mass) + log2(4 / p->model->tol);
+    job->headroom = log2(p->sources.mass) + log2(4 / p->model->tol) + (p->pulls ? PULL_BITS : 0);
     job->farthest = KF_MIN(log2(p->sources.mass / p->model->total) - log2(p->model->slack),
                            p->terms.side ? KF_FADED : 1020);
     job->group = kf_clamp((double)p->targets.n / 64, 1, 64);
     int64_t tasks = kf_ceil_div(p->targets.n, job->group);
     int workers = kf_workers(p->run, tasks, cost);
-    job->targets = KF_NEW(&arena, workers * (p->targets.dim + 8LL), double);
+    job->space_stride = (1LL + KF_FAR_SPACE) * p->targets.dim + CACHE_LINE;
+    job->spaces = KF_NEW(&arena, workers * job->space_stride, double);
     p->run->paths |= (indexed ? KF_PATH_TREE : KF_PATH_DIRECT) | (job->in_logs ? KF_PATH_LOG : 0);
     kf_parallel(p->run, workers, tasks, walk_task, job);
     kf_release(&arena);
@@ -164,8 +187,9 @@ static void walk_all(walk_job *job, bool indexed, double cost) {
 void kf_exact_sums(const kf_problem *problem, double *out) {
     double cost;
     if (!problem->sources.n || !problem->targets.n) return;
-    if (kf_tree_pays(problem, &cost))
-        walk_all(&(walk_job){.problem = problem, .out = out}, true, cost);
+    const bool indexed = kf_tree_pays(problem, &cost);
+    if (indexed || problem->pulls)
+        walk_all(&(walk_job){.problem = problem, .out = out}, indexed, cost);
     else
         kf_direct_sums(problem, cost, out);
 }

@@ -224,3 +224,28 @@ void kf_visit_polynomials(const kf_problem *p, const kf_lattice *lattice, const 
     kf_parallel(p->run, workers, job.pieces.count, read_piece, &job);
     kf_release(&arena);
 }
+
+/* The derivative of exp(-(t - z)^2) is 2 (z - t) times that. Folding the product's highest power
+ * into the others keeps its values at Chebyshev's points. */
+const double *kf_slope_operators(kf_arena *arena, const kf_lattice *lattice, int axis,
+                                 double unit) {
+    const kf_layout *layout = &lattice->layout;
+    const int order = layout->order;
+    const double h = layout->h[axis], ratio = layout->width[axis] / h;
+    double *slopes = KF_NEW(arena, (int64_t)layout->per_node * layout->window * order, double);
+    if (!slopes) return NULL;
+    double fold[KF_FOLDED * KF_MOST_ORDER], *slope = slopes;
+    const double *row = lattice->reading[axis];
+    kf_fold(order, fold);
+    for (int key = 0, phase; key < layout->per_node; key++) {
+        const int64_t start = kf_window_start(layout, key, &phase);
+        for (int j = 0; j < layout->window; j++, row += order, slope += order) {
+            const double z = kf_node_place(layout, axis, start + j) / h - key * ratio;
+            for (int k = 0; k < order; k++) {
+                const double times_s = (k ? row[k - 1] : 0) + row[order - 1] * fold[k];
+                slope[k] = 2 * unit * (z * row[k] - ratio * times_s);
+            }
+        }
+    }
+    return slopes;
+}

@@ -13,4 +13,12 @@ typedef void kf_cell_visitor(void *context, const kf_piece *piece, int64_t cell,
 void kf_visit_polynomials(const kf_problem *problem, const kf_lattice *lattice,
                           const kf_cells *cells, kf_cell_visitor *visit, void *context);
 
+/* Reading operators that give the derivative along an axis, per bandwidth and times `unit`.
+ *
+ * They interpolate the half's derivative. Differentiating its interpolant would multiply the error
+ * by the square of the order; this multiplies that of interpolation by about its root, that of the
+ * trapezoid rule by pi over the step, and a window's loss by twice its reach. So wherever a value
+ * keeps the tolerance, its derivative errs by less than ten times as much. */
+const double *kf_slope_operators(kf_arena *arena, const kf_lattice *lattice, int axis, double unit);
+
 #endif

@@ -37,6 +37,42 @@ static void values_in_cell(void *context, const kf_piece *piece, int64_t cell,
     }
 }
 
+typedef struct {
+    const kf_layout *layout;
+    const kf_cells *cells;
+    double *pulls; /* the first target's, on one axis */
+} pulls_job;
+
+static void pulls_in_cell(void *context, const kf_piece *piece, int64_t cell,
+                          const double *coefficients, double least) {
+    const pulls_job *job = context;
+    const int64_t end = KF_MIN(piece->end, job->cells->starts[cell + 1]);
+    _Alignas(64) double values[KF_CELL_RUN];
+    kf_cell_run run = kf_cell_run_of(job->layout, job->cells, cell);
+    (void)least;
+    run.begin = KF_MAX(piece->begin, job->cells->starts[cell]);
+    for (; run.begin < end; run.begin += KF_CELL_RUN) {
+        const int64_t *rows = job->cells->rows + run.begin;
+        run.n = KF_MIN(KF_CELL_RUN, end - run.begin);
+        kf_simd->cell_values(&run, coefficients, values);
+        for (int64_t i = 0; i < run.n; i++) job->pulls[rows[i] * job->layout->dim] += values[i];
+    }
+}
+
+/* The lattice is read once more for each axis, with the slope of the kernel's half on that axis. */
+static void add_pulls(kf_arena *arena, const kf_problem *p, const kf_lattice *lattice,
+                      const kf_cells *cells) {
+    for (int k = 0; k < lattice->layout.dim; k++) {
+        const double h = p->model->bandwidth[k];
+        const double unit = h * p->terms.scale[k] * (h / lattice->layout.h[k]);
+        kf_lattice sloped = *lattice;
+        sloped.reading[k] = kf_slope_operators(arena, lattice, k, unit);
+        if (kf_failed(p->run)) return;
+        kf_visit_polynomials(p, &sloped, cells, pulls_in_cell,
+                             &(pulls_job){&lattice->layout, cells, p->pulls + k});
+    }
+}
+
 /* `cells` are those of the targets, or NULL if they are not sorted yet. With `leasts`, a target
  * gets its value however small, and there the least that could be trusted. */
 static void sums_by_cell(const kf_problem *p, const kf_lattice *lattice, const kf_cells *cells,
@@ -58,6 +94,7 @@ static void sums_by_cell(const kf_problem *p, const kf_lattice *lattice, const k
     cells_job job = {layout, cells ? cells : &own, out, leasts};
     kf_fill(p->run, out, p->targets.n, KF_REDO);
     if (!kf_failed(p->run)) kf_visit_polynomials(p, lattice, job.cells, values_in_cell, &job);
+    if (p->pulls) add_pulls(&arena, p, lattice, job.cells);
     kf_release(&arena);
 }
 
@@ -154,7 +191,7 @@ static void sums_by_strip(const kf_problem *p, const kf_lattice *lattice, double
 }
 
 static bool suits_a_strip(const kf_problem *p) {
-    return p->sources.dim == 1 && p->targets.n >= LEAST_FOR_A_STRIP;
+    return p->sources.dim == 1 && p->targets.n >= LEAST_FOR_A_STRIP && !p->pulls;
 }
 
 void kf_lattice_sums(const kf_problem *p, const kf_lattice *lattice, const kf_cells *own_cells,

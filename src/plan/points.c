@@ -3,6 +3,7 @@
 #include "compact/descent.h"
 #include "compact/line.h"
 #include "compact/spans.h"
+#include "direct/pulls.h"
 #include "gaussian/bands.h"
 #include "gaussian/lattice.h"
 #include "plan/estimator.h"
@@ -81,6 +82,7 @@ static void evaluate(kf_problem *p, int quantity, kf_scale scale, double *out) {
     kf_arena arena = {p->run, NULL};
     kf_selection tiny;
     find_sums(p, KF_BY_RIM, out);
+    if (p->pulls) kf_average_pulls(p, out);
     const double smallest = SMALLEST_SUM * KF_MAX(p->sources.mass, 1);
     bool in_logs = p->model->slack < SMALLEST_SUM && !p->terms.side && !kf_is_compact(&p->terms) &&
                    kf_select_targets(&arena, p, out, smallest, &tiny);
@@ -95,6 +97,7 @@ static void evaluate(kf_problem *p, int quantity, kf_scale scale, double *out) {
                 quantity == KF_PDF ? exp(tiny.values[i] + log_scale) : tiny.values[i] + log_scale;
         kf_put_back(&tiny, out);
     }
+    if (p->pulls) kf_gradients_from_pulls(p);
     kf_release(&arena);
 }
 
@@ -119,6 +122,7 @@ static bool evaluate_whitened(kf_arena *arena, kf_estimator *e, const kf_problem
     round.terms.precise = p->terms.precise;
     round.terms.expand_within = kf_expansion_limit(model.tol, dim);
     evaluate(&round, quantity, e->scale, out);
+    if (p->pulls) kf_unwhiten_gradients(p);
     if (kf_failed(p->run)) return true;
     kf_whitening_margins(&round, quantity, kf_log_scale(e->scale), out, margins);
     kf_selection redo;
@@ -179,8 +183,9 @@ static void evaluate_any(kf_arena *arena, kf_estimator *e, const kf_problem *p, 
     kf_put_back(&finite, out);
 }
 
-void kf_evaluate_without(kf_run *run, kf_estimator *e, const kf_samples *targets,
-                         kf_left_out left_out, int quantity, double slack, double *out) {
+/* `gradients` is NULL, or starts as zeros. */
+static void answer(kf_run *run, kf_estimator *e, const kf_samples *targets, kf_left_out left_out,
+                   int quantity, double slack, double *out, double *gradients) {
     kf_arena arena = {run, NULL};
     const int side = quantity == KF_CDF ? 1 : quantity == KF_SF ? -1 : 0;
     const bool own_stages = side && e->tail_sources.factor;
@@ -194,6 +199,7 @@ void kf_evaluate_without(kf_run *run, kf_estimator *e, const kf_samples *targets
                     .own = left_out.rows,
                     .apart = left_out.rows != NULL,
                     .remains = left_out.remains,
+                    .pulls = gradients,
                     .stages = own_stages ? &e->tail_stages : &e->density_stages,
                     .reuse = e->reuse};
     /* Only the methods that sort gain by knowing, and in 1-D the Gaussian's does not. */
@@ -201,8 +207,8 @@ void kf_evaluate_without(kf_run *run, kf_estimator *e, const kf_samples *targets
     p.at_sources = !targets || (sorts && kf_same_places(run, &p.sources, targets));
     p.targets = p.sources;
     if ((p.at_sources || kf_load(&arena, targets, &p.targets)) && p.targets.n) {
-        p.terms.precise =
-            model.tol < QUICK_TOL || (double)p.sources.n * (double)p.targets.n < SMALL_WORK;
+        p.terms.precise = model.tol < QUICK_TOL || gradients ||
+                          (double)p.sources.n * (double)p.targets.n < SMALL_WORK;
         if (p.at_sources || all_finite(run, &p.targets))
             evaluate_finite(&arena, e, &p, quantity, out);
         else
@@ -213,7 +219,18 @@ void kf_evaluate_without(kf_run *run, kf_estimator *e, const kf_samples *targets
 
 void kf_evaluate(kf_run *run, kf_estimator *e, const kf_samples *targets, int quantity,
                  double slack, double *out) {
-    kf_evaluate_without(run, e, targets, (kf_left_out){NULL, NULL}, quantity, slack, out);
+    answer(run, e, targets, (kf_left_out){NULL, NULL}, quantity, slack, out, NULL);
+}
+
+void kf_evaluate_without(kf_run *run, kf_estimator *e, const kf_samples *targets,
+                         kf_left_out left_out, int quantity, double slack, double *out) {
+    answer(run, e, targets, left_out, quantity, slack, out, NULL);
+}
+
+void kf_gradients(kf_run *run, kf_estimator *e, const kf_samples *targets, double slack,
+                  double *logs, double *gradients) {
+    kf_fill(run, gradients, targets->n * targets->dim, 0);
+    answer(run, e, targets, (kf_left_out){NULL, NULL}, KF_LOGPDF, slack, logs, gradients);
 }
 
 void kf_evaluate_once(kf_run *run, const kf_model *model, const kf_samples *sources,

@@ -175,6 +175,39 @@ static double sum(const kf_terms *terms, const kf_points *p, int64_t begin, int6
     return sum_as(GAUSSIAN, terms, p, begin, end, target);
 }
 
+static double pull(const kf_terms *terms, const kf_points *p, int64_t begin, int64_t end,
+                   const double *target, double *pulls) {
+    vec strengths[KF_BLOCK / LANES];
+    vec sums = {0};
+    for (int64_t at = begin, count = 0; at < end; at += STEP, count += U) {
+        const int64_t i = step_start(p, at);
+        vec t[U];
+        if (terms->whitening)
+            radial_terms(terms, p, i, target, t);
+        else
+            gaussian_terms(terms, p, i, target, p->dim, t);
+        /* A term at the exponential's floor may stand for a source at any distance. */
+        EACH(u, U) t[u] = keep((mask)(t[u] > 0x1p-1019), t[u]);
+        if (p->w) EACH(u, U) t[u] *= AT(p->w);
+        if (at + STEP > end) EACH(u, U) t[u] = keep(within(i + u * LANES, at, end), t[u]);
+        sums += (t[0] + t[1]) + (t[2] + t[3]);
+        if (p->inverse) EACH(u, U) t[u] *= AT(p->inverse) * AT(p->inverse);
+        EACH(u, U) strengths[count + u] = t[u];
+    }
+    for (int k = 0; k < p->dim; k++) {
+        vec totals[U] = {{0}};
+        for (int64_t at = begin, count = 0; at < end; at += STEP, count += U) {
+            const int64_t i = step_start(p, at);
+            EACH(u, U) {
+                const vec offset = (AT(kf_axis(p, k)) - target[k]) * terms->scale[k];
+                totals[u] += keep((mask)(strengths[count + u] > 0), strengths[count + u] * offset);
+            }
+        }
+        pulls[k] += add_lanes((totals[0] + totals[1]) + (totals[2] + totals[3]));
+    }
+    return add_lanes(sums);
+}
+
 /* The radial exponential's exponents again, in a unit 2^601 times as large, if their squares
  * overflowed. */
 static void mend_overflow(const kf_terms *terms, const kf_points *p, int64_t i,
@@ -234,5 +267,6 @@ static void log_sum(const kf_terms *terms, const kf_points *p, const double *log
 
 void KF_LOOPS(sums, SET)(kf_simd_table *table) {
     table->sum = sum;
+    table->pull = pull;
     table->log_sum = log_sum;
 }

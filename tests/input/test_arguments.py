@@ -214,7 +214,7 @@ def test_bad_input(data, options, words):
         (lambda: KDE(XY).pdf(XY.T), "transposed"),
         (lambda: KDE(X).pdf("1"), "text"),
         (lambda: KDE(XY).cdf([0, 0]), "cdf.*dimension 2"),
-        (lambda: KDE(XY).modes(), "modes.*dimension 2"),
+        (lambda: KDE(XY).hdi(), "hdi.*dimension 2"),
         (lambda: KDE(X).quantile(1.5), "from 0 to 1"),
         (lambda: KDE(X).integrate(2, 1), "low must not be above"),
         (lambda: KDE(XY).integrate([0, 0, 0], [1, 1, 1]), "dimension"),

@@ -32,3 +32,8 @@ def test_the_wait_before_a_short_eruption():
     waiting = KDE(geyser()).conditional({"duration": 2})
     assert waiting.names == ("waiting",)
     assert waiting.pdf(80) == pytest.approx(0.04698374, abs=5e-9)
+
+
+def test_the_geysers_three_peaks():
+    right = [[82.2680, 1.94977], [53.6109, 4.38329], [77.4431, 4.06837]]
+    np.testing.assert_allclose(KDE(geyser()).modes(), right, 3e-6)
