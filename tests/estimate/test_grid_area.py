@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 
 from kdefast import KDE, KDEWarning, Sketch, density, density_by
 
@@ -63,15 +64,15 @@ def test_a_missed_peak_under_log_or_a_radial_kernel():
 @pytest.mark.parametrize("grid", GRIDS.values(), ids=GRIDS)
 def test_an_area_that_is_rightly_not_one(grid):
     curve = grid(np.array([0.0, 100]), 1, 120, cut=0)
-    assert np.trapezoid(np.ravel(curve.values), curve.x) == pytest.approx(0.5, abs=1e-3)
+    assert trapezoid(np.ravel(curve.values), curve.x) == pytest.approx(0.5, abs=1e-3)
 
 
 def test_no_alarm_at_uncorrected_bounds_or_under_log():
     x, options = [1.0, 101], {"bandwidth": 1, "bounds": (1, 101), "boundary": "none"}
     for curve in (density(x, 120, **options), density_by(x, [0, 0], 120, **options)[0]):
-        assert np.trapezoid(curve.values, curve.x) == pytest.approx(0.5, abs=1e-3)
+        assert trapezoid(curve.values, curve.x) == pytest.approx(0.5, abs=1e-3)
     curve = density(np.exp(x), 120, bandwidth=1, log=True)
-    assert np.trapezoid(curve.values * curve.x, np.log(curve.x)) == pytest.approx(1, abs=0.01)
+    assert trapezoid(curve.values * curve.x, np.log(curve.x)) == pytest.approx(1, abs=0.01)
 
 
 def test_importance_weights_leave_the_adaptive_grid_at_the_mass():
@@ -79,7 +80,7 @@ def test_importance_weights_leave_the_adaptive_grid_at_the_mass():
     assert KDE(EVEN, **options).pdf(0) == pytest.approx(0.39926, abs=5e-6)
     for curve in (density(EVEN, **options), density_by(EVEN, [0] * 2001, **options)[0]):
         assert curve.values.max() == pytest.approx(0.39926, abs=5e-4)
-        assert np.trapezoid(curve.values, curve.x) == pytest.approx(1, abs=1e-3)
+        assert trapezoid(curve.values, curve.x) == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize("kernel", ["gaussian", "epanechnikov", "exponential"])
@@ -92,7 +93,7 @@ def test_importance_weights_of_any_range(kernel):
     assert_pdf(kde.pdf(points), exact, peak=exact.max() * (kernel == "epanechnikov"))
     assert kernel != "gaussian" or kde.pdf(0) == pytest.approx(1.33243, abs=5e-6)
     curve = kde.grid()
-    assert np.trapezoid(curve.values, curve.x) == pytest.approx(1, abs=5e-3)
+    assert trapezoid(curve.values, curve.x) == pytest.approx(1, abs=5e-3)
     assert kde.quantile([0.5, kde.cdf(0.4)]) == pytest.approx([0, 0.4], abs=1e-8)
     assert pickle.loads(pickle.dumps(kde)).pdf(0) == kde.pdf(0)
 
@@ -114,5 +115,5 @@ def test_factors_are_capped_where_the_kernel_cannot_fold():
 def test_importance_weights_in_two_dimensions():
     x = np.random.default_rng(0).uniform(-10, 10, (3000, 2))
     image = density(x, 200, weights=np.exp(-(x**2).sum(axis=1) / 2), adaptive=True)
-    area = np.trapezoid(np.trapezoid(image.values, image.axes[1]), image.x)
+    area = trapezoid(trapezoid(image.values, image.axes[1]), image.x)
     assert area == pytest.approx(1, abs=2e-3)
