@@ -76,11 +76,13 @@ function(add_inner_loops name lanes)
   target_sources(core PRIVATE $<TARGET_OBJECTS:${name}>)
 endfunction()
 
-# The narrower sets are not under test in such a build, and take minutes to optimise.
+# The narrower sets are not under test in such a build, and take minutes to optimise and instrument.
+# AVX2's keep their sanitizers, since the widest set borrows some of them.
 if(KDEFAST_PORTABLE_WIDE)
-  set(narrow ${gnu}-O0)
+  set(narrow -O0)
+  set(unused -O0 -fno-sanitize=all)
 endif()
-add_inner_loops(baseline 2 ${narrow})
+add_inner_loops(baseline 2 ${unused})
 # The compiler is asked, not the host, so that cross builds get the right answer. With
 # -DKDEFAST_X86=OFF it is not asked, and only the baseline is built.
 include(CheckSymbolExists)
