@@ -93,12 +93,6 @@ def thin_tails(below: bool, above: bool, name: str = "values") -> str:
     return f"a thin tail of {'lower' if below else 'higher'} {name}" if below or above else ""
 
 
-def hidden_tails(axis: Floats, part: slice) -> str:
-    """What a reader must be told of this part of a grid, if anything."""
-    tails = thin_tails(part.start > 0, part.stop < len(axis))
-    return f"not shown: {tails}" if tails else ""
-
-
 def thinned(points: Floats, most: int, cells: int) -> NDArray[np.intp]:
     """The rows of (n, d) points to draw: all, or an even sample and one from each occupied cell.
 
