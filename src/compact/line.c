@@ -1,8 +1,6 @@
 /* Builds the running sums over the sources' runs. */
 #include "compact/line.h"
 
-#include "compact/shape.h"
-
 #define TASK_RUNS 512
 #define MOMENT_COST 12.0 /* nanoseconds per run and order */
 
@@ -23,21 +21,6 @@ static int64_t task_end(const kf_runs *runs, const kf_task *task) {
 }
 
 /* ---- Compact kernels --------------------------------------------------------------------- */
-
-static void set_polynomial(const kf_kernel *kernel, kf_line_polynomial *p) {
-    double central[KF_MOST_TERMS];
-    kf_central_coefficients(kernel, central);
-    p->order = kernel->degree + 1;
-    for (int from = KF_FROM_CENTRE; from <= KF_FROM_EDGE; from++) {
-        const double *c = from == KF_FROM_EDGE ? kernel->coefficients : central;
-        double factorial = 1;
-        for (int k = 0; k < p->order; k++, factorial *= k) {
-            p->sizes[from][k] = fabs(c[k]);
-            p->derivatives[from][0][k] = (k % 2 ? -c[k] : c[k]) * factorial;
-            p->derivatives[from][1][k] = c[k] * factorial;
-        }
-    }
-}
 
 /* Returns how many there are, and lists them if the line has room for that. */
 static int64_t form_blocks(kf_line *line, double reach) {
@@ -67,7 +50,7 @@ static void moments_task(void *context, kf_task *task) {
         kf_simd->run_moments(p->x + begin, p->w ? p->w + begin : NULL, end - begin,
                              line->blocks[line->block_of[r]].origin, job->inverse, line->order,
                              moments);
-        for (int k = 0; k < line->order; k++) moments[k] *= line->inverse_factorials[k];
+        for (int k = 0; k < line->order; k++) moments[k] *= line->tail.inverse_factorials[k];
         job->masses[r] = moments[0];
     }
 }
@@ -95,11 +78,8 @@ static void running_task(void *context, kf_task *task) {
 static void sum_moments(kf_arena *arena, line_job *job, const kf_kernel *kernel, double reach) {
     kf_line *line = job->line;
     const kf_kernel tail = kf_kernel_tail(kernel);
-    set_polynomial(kernel, &line->density);
-    set_polynomial(&tail, &line->tail);
-    double factorial = 1;
-    for (int k = 0; k < line->order; k++, factorial *= k)
-        line->inverse_factorials[k] = 1 / factorial;
+    kf_line_polynomial_of(kernel, &line->density);
+    kf_line_polynomial_of(&tail, &line->tail);
     line->blocks = KF_NEW(arena, form_blocks(line, reach), kf_block);
     line->block_of = KF_NEW(arena, line->runs.count, int64_t);
     if (kf_failed(arena->run)) return;

@@ -5,7 +5,7 @@
 #define KF_LINE_H
 
 #include "compact/runs.h"
-#include "direct/problem.h"
+#include "compact/shape.h"
 
 /* The nanoseconds that kf_line_sums takes. */
 double kf_line_cost(const kf_problem *problem);
@@ -19,16 +19,6 @@ typedef struct {
     double origin, radius; /* the radius is in reaches */
 } kf_block;
 
-/* The kernel or its tail as a polynomial in |u|, and in the distance from its edge. */
-enum { KF_FROM_CENTRE, KF_FROM_EDGE };
-
-typedef struct {
-    int order;
-    double sizes[2][KF_MOST_TERMS]; /* the coefficients' magnitudes */
-    /* The derivatives at 0, by a variable that runs against the polynomial's own or with it. */
-    double derivatives[2][2][KF_MOST_TERMS + KF_MOST_LANES];
-} kf_line_polynomial;
-
 typedef struct {
     kf_runs runs;
     kf_shape shape;
@@ -41,7 +31,6 @@ typedef struct {
     kf_block *blocks;
     int64_t *block_of;
     kf_line_polynomial density, tail;
-    double inverse_factorials[KF_MOST_TERMS];
 } kf_line;
 
 /* The stage of the problem's sources; NULL on failure. */

@@ -32,6 +32,7 @@ typedef struct {
     const kf_runs *targets; /* NULL: they are taken one at a time, as they come */
     double reach;           /* the largest difference at which the kernel is not 0 */
     double *out;
+    bool smooth; /* the terms are one polynomial through the middle of the support */
 } sum_job;
 
 /* Up to KF_RUN targets. */
@@ -70,9 +71,11 @@ static void find_borders(const sum_job *job, group *g) {
     const int64_t n = runs->count;
     const double past = kf_unrank(kf_rank(job->reach) + 1);
     int64_t *b = g->borders;
-    b[MIDDLE] = count_within(runs->highs, n, g->low, 0, b[MIDDLE]);
-    b[ABOVE] = count_within(runs->lows, n, g->high, DBL_TRUE_MIN, b[MIDDLE]);
-    b[ABOVE] = KF_MAX(b[ABOVE], b[MIDDLE]);
+    if (!job->smooth) {
+        b[MIDDLE] = count_within(runs->highs, n, g->low, 0, b[MIDDLE]);
+        b[ABOVE] = count_within(runs->lows, n, g->high, DBL_TRUE_MIN, b[MIDDLE]);
+        b[ABOVE] = KF_MAX(b[ABOVE], b[MIDDLE]);
+    }
     if (!kf_is_compact(&job->problem->terms)) {
         b[LOW_RIM] = b[BELOW] = 0;
         b[HIGH_RIM] = b[BEYOND] = n;
@@ -82,6 +85,7 @@ static void find_borders(const sum_job *job, group *g) {
     b[BELOW] = count_within(runs->lows, n, g->high, past, b[LOW_RIM]);
     b[HIGH_RIM] = count_within(runs->highs, n, g->low, -job->reach, b[HIGH_RIM]);
     b[BEYOND] = count_within(runs->lows, n, g->high, -job->reach, b[HIGH_RIM]);
+    if (job->smooth) b[MIDDLE] = b[ABOVE] = b[BELOW] = KF_MIN(b[BELOW], b[BEYOND]);
     b[BELOW] = KF_MIN(b[BELOW], b[MIDDLE]);
     for (int i = 1; i < BORDERS; i++) b[i] = KF_MAX(b[i], b[i - 1]);
 }
@@ -93,27 +97,22 @@ typedef struct {
     double size; /* bounds the magnitudes that went into it */
 } local_sum;
 
-/* Adds some of a block's sources, which lie in `direction` from the targets. The kernel is expanded
- * about the block's origin, from whichever of its ends is nearer to that. */
+/* Adds some of a block's sources, which lie in `direction` from the targets, or on either
+ * side if that is 0. */
 static void add_block(const sum_job *job, const kf_block *block, const double *moments,
                       int direction, local_sum *local) {
     const kf_terms *terms = &job->problem->terms;
     const kf_line_polynomial *p = terms->side ? &job->line->tail : &job->line->density;
-    const double distance = (block->origin - local->centre) * direction, reach = terms->reach[0];
-    const int from = distance < reach / 2 ? KF_FROM_CENTRE : KF_FROM_EDGE;
-    const int along = from == KF_FROM_CENTRE ? direction : -direction;
-    const double at = (from == KF_FROM_CENTRE ? distance : reach - distance) * terms->scale[0];
-    /* A kernel that lies mostly within a tail gives it all but its own tail. */
-    const double sign = terms->side == -direction ? -1 : 1;
-    double powers[KF_MOST_TERMS], power = sign, size = 0;
-    for (int k = 0; k < p->order; k++, power *= along * at) {
-        powers[k] = power * job->line->inverse_factorials[k];
-        size = size * (fabs(at) + block->radius + local->radius) + p->sizes[from][p->order - 1 - k];
-    }
     double derivatives[KF_MOST_TERMS + KF_MOST_LANES] = {0};
-    kf_simd->correlate(p->derivatives[from][along > 0], powers, p->order, derivatives);
+    const double size =
+        kf_derivatives_at(p, block->origin - local->centre, direction, terms->reach[0],
+                          terms->scale[0], block->radius + local->radius, derivatives);
+    /* A kernel that lies mostly within a tail gives it all but its own tail. */
+    if (terms->side && terms->side == -direction) {
+        for (int k = 0; k < p->order; k++) derivatives[k] = -derivatives[k];
+        local->derivatives[0] += moments[0];
+    }
     kf_simd->correlate(derivatives, moments, p->order, local->derivatives);
-    if (sign < 0) local->derivatives[0] += moments[0];
     local->size += size * moments[0];
 }
 
@@ -142,9 +141,9 @@ static bool add_polynomial(const sum_job *job, group *g) {
         local_sum local = {.centre = g->low + (g->high - g->low) / 2};
         local.radius = KF_MAX(g->high - local.centre, local.centre - g->low) * terms->scale[0];
         if (!add_side(job, b[BELOW], b[MIDDLE], -1, &local)) return false;
-        if (!add_side(job, b[ABOVE], b[HIGH_RIM], 1, &local)) return false;
+        if (!add_side(job, b[ABOVE], b[HIGH_RIM], job->smooth ? 0 : 1, &local)) return false;
         const int order = g->low < g->high ? terms->kernel.degree + 1 : 1;
-        for (int k = 0; k < order; k++) local.derivatives[k] *= line->inverse_factorials[k];
+        for (int k = 0; k < order; k++) local.derivatives[k] *= line->tail.inverse_factorials[k];
         kf_simd->add_polynomial(local.derivatives, order, local.centre, -terms->scale[0],
                                 &g->points, g->sums);
         g->error += 4 * DBL_EPSILON * local.size;
@@ -227,15 +226,22 @@ static bool sum_group(const sum_job *job, group *g) {
     return true;
 }
 
-/* The value of a group's j-th target, which is the problem's `row`, or KF_REDO. */
-static double checked(const sum_job *job, const group *g, int64_t j, int64_t row) {
+/* The value of a group's target, which is the problem's `row`, or KF_REDO. */
+static double checked(const sum_job *job, const group *g, double whole, int64_t row) {
     const kf_problem *p = job->problem;
     const bool compact = kf_is_compact(&p->terms);
-    const double sum = g->sums[j] - kf_own_weight(p, row);
-    const double decay = DECAY_ROUNDING / (g->sums[j] >= NEAR_SHARE * p->sources.mass ? 4 : 1);
-    const double error = g->error + (compact ? KF_PAIR_ROUNDING : decay) * g->sums[j];
+    const double sum = whole - kf_own_weight(p, row);
+    const double decay = DECAY_ROUNDING / (whole >= NEAR_SHARE * p->sources.mass ? 4 : 1);
+    const double error = g->error + (compact ? KF_PAIR_ROUNDING : decay) * whole;
     const double slack = compact && p->terms.side ? TAIL_SLACK * p->sources.mass : 0;
     return sum >= 0 && error <= 0.5 * p->model->tol * sum + slack ? sum : KF_REDO;
+}
+
+/* The share of a sum that is error only grows as the sum falls, so the least speaks for all. */
+static bool all_trusted(const sum_job *job, const group *g) {
+    double least = g->sums[0], most = least;
+    return !job->problem->leave_out && kf_simd->extent(g->sums, g->points.n, &least, &most) &&
+           checked(job, g, least, 0) >= 0;
 }
 
 /* `lone` holds the last target that was summed on its own, if any. */
@@ -245,7 +251,7 @@ static double sum_alone(const sum_job *job, group *lone, double x, int64_t row) 
         lone->points = (kf_points){.n = 1, .dim = 1, .x = &lone->low};
         if (!sum_group(job, lone)) lone->sums[0] = KF_REDO;
     }
-    return checked(job, lone, 0, row);
+    return checked(job, lone, lone->sums[0], row);
 }
 
 static void runs_task(void *context, kf_task *task) {
@@ -262,8 +268,12 @@ static void runs_task(void *context, kf_task *task) {
         g.high = targets->highs[r];
         const bool shared = g.low < g.high && sum_group(job, &g);
         if (g.low < g.high) memcpy(lone.borders, g.borders, sizeof g.borders);
+        if (shared && all_trusted(job, &g)) {
+            kf_scatter(g.sums, rows, n, job->out);
+            continue;
+        }
         for (int64_t j = 0; j < n; j++) {
-            const double sum = shared ? checked(job, &g, j, rows[j]) : KF_REDO;
+            const double sum = shared ? checked(job, &g, g.sums[j], rows[j]) : KF_REDO;
             job->out[rows[j]] = sum >= 0 ? sum : sum_alone(job, &lone, g.points.x[j], rows[j]);
         }
     }
@@ -284,8 +294,9 @@ double kf_line_cost(const kf_problem *p) {
 }
 
 void kf_line_sums(const kf_problem *p, double *out) {
-    sum_job job = {p, kf_source_line(p), NULL, p->terms.reach[0], out};
+    sum_job job = {p, kf_source_line(p), NULL, p->terms.reach[0], out, false};
     if (!job.line) return;
+    job.smooth = !p->terms.side && kf_is_parabolic(job.line->shape.form);
     /* A kernel that vanishes at its edge leaves the edge out, so that its zeros are exact. */
     if (kf_is_compact(&p->terms) && !p->terms.kernel.coefficients[0])
         job.reach = kf_unrank(kf_rank(job.reach) - 1);

@@ -1,8 +1,9 @@
 /* Product kernels. Along one axis, a source's values at all nodes follow from a few features: its
  * values on the rim, and what the smooth runs of nodes need. For a polynomial that is the powers
- * of its offset in the cell, and for the exponential its values at the cell's two ends. A cell
- * sums the outer products of its sources' features, and expands that sum axis by axis. */
+ * of its offset in the cell, and for the exponential and the cosine its values at two anchors. A
+ * cell sums the outer products of its sources' features, and expands that sum axis by axis. */
 #include "compact/rims.h"
+#include "compact/shape.h"
 #include "direct/outer.h"
 
 #define MOST_FEATURES (KF_LONGEST_ROW - KF_MOST_LANES) /* of an axis */
@@ -10,12 +11,14 @@
 #define MOST_RUNS 5 /* the rims at both ends and at the kink, and what lies between them */
 #define TILE 248    /* nodes of an axis that are expanded at a time */
 #define PITCH (TILE + 2 * KF_MOST_LANES)
+#define WIDEST_WAVE 0.4 /* a cell's radius in reaches, at which it still reaches both anchors */
 #define SERIES_SHARE (1.0 / 256) /* of the tolerance, for the powers that are left out */
 
 typedef struct {
     const kf_model *model;
     const kf_kernel *kernel;
     bool kinked; /* at its peak */
+    bool wave;   /* the cosine */
     /* Row m is the kernel's m-th derivative over m!, as a polynomial in v, and sizes[m] bounds it.
      */
     double taylor[KF_MOST_TERMS][KF_MOST_TERMS], sizes[KF_MOST_TERMS];
@@ -46,14 +49,39 @@ static int64_t whole_vectors(int64_t count) {
     return kf_ceil_div(count, kf_simd->lanes) * kf_simd->lanes;
 }
 
+static bool is_kinked(const kf_kernel *kernel) {
+    return kf_parabola_power(kernel) < 0 && !kf_is_cosine(kernel);
+}
+
+static bool has_anchors(const kf_kernel *kernel) {
+    return kernel->profile == KF_EXPONENTIAL || kf_is_cosine(kernel);
+}
+
+/* The exponential's anchors are the cell's ends. The cosine's are its centre and a place half a
+ * reach above, where the two waves differ enough to cost no digits. */
+static void find_anchors(const product_job *job, const kf_patch *patch, int k, double *anchors) {
+    anchors[0] = job->wave ? kf_patch_centre(patch, k) : patch->low[k];
+    anchors[1] = job->wave ? anchors[0] + patch->canvas->windows[k].reach / 2 : patch->high[k];
+}
+
+/* Whether the cosine's anchors are in reach of all the cell, and apart, as they were rounded. */
+static bool suits_waves(const product_job *job, const kf_patch *patch, int k) {
+    const double scale = patch->canvas->windows[k].scale;
+    double anchors[2];
+    find_anchors(job, patch, k, anchors);
+    const double radius = fmax(patch->high[k] - anchors[0], anchors[0] - patch->low[k]) * scale;
+    const double apart = (anchors[1] - anchors[0]) * scale;
+    return radius <= WIDEST_WAVE && apart >= WIDEST_WAVE && apart <= 1 - WIDEST_WAVE;
+}
+
 static kf_rim_cost product_cost(const kf_kernel *kernel, const kf_cell_shape *shape,
                                 bool by_moments) {
     /* Nanoseconds: a multiply-add, a node's load and store, a source's row, and a cell's calls */
     const double term = 0.09, visit = 0.35, row = 2, calls = 100, calls_to_expand = 250;
     const int dim = shape->dim, usual_order = 10;
     const bool polynomial = kernel->profile == KF_POLYNOMIAL;
-    const double order = polynomial ? KF_MIN(kernel->degree + 1, usual_order) : 2;
-    const double rims = !polynomial ? 1 : kf_parabola_power(kernel) < 0 ? 3 : 2;
+    const double order = has_anchors(kernel) ? 2 : KF_MIN(kernel->degree + 1, usual_order);
+    const double rims = !polynomial ? 1 : is_kinked(kernel) ? 3 : 2;
     const double padding = kf_simd->lanes / 2.0;
     double values = 0, products = 1, nodes = 1, lengths = 0;
     for (int k = 0; k < dim; k++) {
@@ -151,7 +179,9 @@ static bool find_bases(const product_job *job, const kf_patch *patch, basis *bas
     for (int k = 0; k < patch->canvas->dim; k++) {
         const double radius =
             (patch->high[k] - patch->low[k]) / 2 * patch->canvas->windows[k].scale;
-        const int order = polynomial ? powers_needed(job, radius, SERIES_SHARE * tol * height) : 2;
+        if (job->wave && !suits_waves(job, patch, k)) return false;
+        const int order =
+            has_anchors(job->kernel) ? 2 : powers_needed(job, radius, SERIES_SHARE * tol * height);
         const int64_t features = find_basis(job, patch, k, order, bases + k);
         sums *= k == patch->canvas->dim - 1 ? whole_vectors(features) : features;
         if (order > KF_MOST_ORDER || features > MOST_FEATURES || sums > MOST_SUMS) return false;
@@ -165,9 +195,9 @@ static int64_t list_nodes(const product_job *job, const kf_patch *patch, int k, 
     for (const node_run *run = b->runs; run < b->runs + b->run_count && !run->order; run++)
         memcpy(nodes + run->feature, patch->canvas->nodes[k].edges + run->nodes.first,
                kf_length(run->nodes) * 8);
-    nodes[b->rim] = patch->low[k];
-    for (int j = 1; j < KF_MOST_LANES + 2; j++) nodes[b->rim + j] = patch->high[k];
-    return job->kernel->profile == KF_EXPONENTIAL ? b->rim + 2 : b->rim;
+    find_anchors(job, patch, k, nodes + b->rim);
+    for (int j = 2; j < KF_MOST_LANES + 2; j++) nodes[b->rim + j] = nodes[b->rim + 1];
+    return has_anchors(job->kernel) ? b->rim + 2 : b->rim;
 }
 
 /* Leaves the sums in the workspace, with the sizes of their axes in the factors' counts. */
@@ -193,7 +223,7 @@ static void sum_features(const product_job *job, kf_patch *patch, const basis *b
             const double *w = !k && patch->points->w ? patch->points->w + begin : NULL;
             kf_simd->kernel_rows(window, space->nodes[k], values[k], x, w, n, f->rows[k],
                                  f->stride);
-            if (job->kernel->profile == KF_POLYNOMIAL)
+            if (!has_anchors(job->kernel))
                 kf_simd->power_rows(kf_patch_centre(patch, k), window->scale,
                                     f->count[k] - values[k], x, w, n, f->rows[k] + values[k],
                                     f->stride);
@@ -208,12 +238,22 @@ static void fill_operator(const product_job *job, const kf_patch *patch, int k, 
                           int64_t order, double *out) {
     const kf_window *window = patch->canvas->windows + k;
     const double *nodes = patch->canvas->nodes[k].edges + tile.first;
-    const double ends[] = {patch->low[k], patch->high[k]};
+    double anchors[2];
+    find_anchors(job, patch, k, anchors);
     if (job->kernel->profile == KF_EXPONENTIAL)
-        kf_simd->kernel_rows(window, nodes, kf_length(tile), ends, NULL, 2, out, PITCH);
+        kf_simd->kernel_rows(window, nodes, kf_length(tile), anchors, NULL, 2, out, PITCH);
     else
         kf_simd->taylor_rows(window, job->taylor[0], nodes, kf_length(tile),
                              kf_patch_centre(patch, k), (int)order, out, PITCH);
+    if (!job->wave) return;
+    /* A source at the angle a from the centre gives K cos a + K' sin a / (pi / 2). Its features are
+     * cos a and cos(a - b), where b is the second anchor's angle. */
+    const double angle = KF_PI / 2 * ((anchors[1] - anchors[0]) * window->scale);
+    const double cosine = cos(angle), per_slope = 1 / (KF_PI / 2 * sin(angle));
+    for (int64_t j = 0; j < kf_length(tile); j++) {
+        out[PITCH + j] *= per_slope;
+        out[j] -= out[PITCH + j] * cosine;
+    }
 }
 
 /* One axis of a tile, with the operator for its nodes. */
@@ -317,8 +357,10 @@ static void add_cell(const void *context, kf_patch *patch) {
 
 static void spread_products(const kf_grid_pass *pass, kf_spreader spreader, double *out) {
     const kf_kernel *kernel = &kf_kernels[pass->model->kernel];
-    product_job job = {
-        .model = pass->model, .kernel = kernel, .kinked = kf_parabola_power(kernel) < 0};
+    product_job job = {.model = pass->model,
+                       .kernel = kernel,
+                       .kinked = is_kinked(kernel),
+                       .wave = kf_is_cosine(kernel)};
     for (int m = 0; m <= kernel->degree; m++)
         for (int j = 0; j <= kernel->degree - m; j++) {
             job.taylor[m][j] = m ? job.taylor[m - 1][j + 1] * (j + 1) / m : kernel->coefficients[j];

@@ -1,32 +1,29 @@
 #include "compact/shape.h"
 
-#define NEGLIGIBLE 1e-14 /* a remainder that only the table's own rounding keeps from 0 */
-
-/* The forms (1 - |u|^a)^b, and the nanoseconds per pair that each axis and the power take. */
+/* The nanoseconds per pair that each axis and the power take. */
 static const struct {
-    int step, power;
     double axis_cost, power_cost;
 } forms[] = {
-    [KF_BOX] = {2, 0, 0.16, 0.06},
-    [KF_TRIANGLE] = {1, 1, 0.22, 0.03},
-    [KF_PARABOLA] = {2, 1, 0.18, 0.03},
-    [KF_PARABOLA_SQUARED] = {2, 2, 0.18, 0.08},
-    [KF_PARABOLA_CUBED] = {2, 3, 0.18, 0.13},
-    [KF_CUBIC_CUBED] = {3, 3, 0.28, 0.13},
-    [KF_SERIES] = {2, 1, 0.7, 0.03},
-    [KF_DECAY] = {1, 1, 1.0, 0.03},
+    [KF_BOX] = {0.16, 0.06},
+    [KF_TRIANGLE] = {0.22, 0.03},
+    [KF_PARABOLA] = {0.18, 0.03},
+    [KF_PARABOLA_SQUARED] = {0.18, 0.08},
+    [KF_PARABOLA_CUBED] = {0.18, 0.13},
+    [KF_CUBIC_CUBED] = {0.28, 0.13},
+    [KF_SERIES] = {0.6, 0.03},
+    [KF_DECAY] = {1.0, 0.03},
 };
 
 /* cos(pi u / 2) in powers of 1 - u^2: a Chebyshev fit with a relative error of 2e-17. */
-static const double cosine_series[] = {0,
-                                       0.7853981633974483,
-                                       0.19634954084936407,
-                                       0.01742925823635846,
-                                       0.0008000973745491833,
-                                       2.2506023771479696e-05,
-                                       4.2817875952076524e-07,
-                                       5.876687073105085e-09,
-                                       6.306190369412005e-11};
+static const double cosine_series[KF_SERIES_DEGREE + 1] = {0,
+                                                           0.7853981633974483,
+                                                           0.19634954084936407,
+                                                           0.01742925823635846,
+                                                           0.0008000973745491833,
+                                                           2.2506023771479696e-05,
+                                                           4.2817875952076524e-07,
+                                                           5.876687073105085e-09,
+                                                           6.306190369412005e-11};
 
 /* From p(v) to p(1 - |u|), by Horner's scheme. Its sums cancel, so each keeps what its rounding
  * left over (Knuth's two-sum). */
@@ -43,6 +40,39 @@ void kf_central_coefficients(const kf_kernel *kernel, double *out) {
     }
 }
 
+void kf_line_polynomial_of(const kf_kernel *kernel, kf_line_polynomial *p) {
+    double central[KF_MOST_TERMS];
+    kf_central_coefficients(kernel, central);
+    *p = (kf_line_polynomial){.order = kernel->degree + 1};
+    for (int from = KF_FROM_CENTRE; from <= KF_FROM_EDGE; from++) {
+        const double *c = from == KF_FROM_EDGE ? kernel->coefficients : central;
+        double factorial = 1;
+        for (int k = 0; k < p->order; k++, factorial *= k) {
+            p->inverse_factorials[k] = 1 / factorial;
+            p->sizes[from][k] = fabs(c[k]);
+            p->derivatives[from][0][k] = (k % 2 ? -c[k] : c[k]) * factorial;
+            p->derivatives[from][1][k] = c[k] * factorial;
+        }
+    }
+}
+
+/* The series starts from whichever end of the piece is nearer. */
+double kf_derivatives_at(const kf_line_polynomial *p, double offset, int direction, double reach,
+                         double scale, double radius, double *out) {
+    if (!direction) direction = offset < 0 ? -1 : 1;
+    const double distance = offset * direction;
+    const int from = distance < reach / 2 ? KF_FROM_CENTRE : KF_FROM_EDGE;
+    const int along = from == KF_FROM_CENTRE ? direction : -direction;
+    const double at = (from == KF_FROM_CENTRE ? distance : reach - distance) * scale;
+    double powers[KF_MOST_TERMS], power = 1, size = 0;
+    for (int k = 0; k < p->order; k++, power *= along * at) {
+        powers[k] = power * p->inverse_factorials[k];
+        size = size * (fabs(at) + radius) + p->sizes[from][p->order - 1 - k];
+    }
+    kf_simd->correlate(p->derivatives[from][along > 0], powers, p->order, out);
+    return size;
+}
+
 static bool is_power(const kf_kernel *kernel, int step, int power) {
     if (kernel->degree != step * power) return false;
     double central[KF_MOST_TERMS], binomial = 1;
@@ -54,26 +84,16 @@ static bool is_power(const kf_kernel *kernel, int step, int power) {
     return true;
 }
 
-static bool is_cosine(const kf_kernel *kernel) {
-    for (int i = 0; i <= KF_MOST_TERMS; i++) {
-        const double v = (double)i / KF_MOST_TERMS;
-        double value = 0;
-        for (int k = kernel->degree; k >= 0; k--) value = value * v + kernel->coefficients[k];
-        if (fabs(value - sin(KF_PI / 2 * v)) > NEGLIGIBLE) return false;
-    }
-    return true;
-}
-
 kf_form kf_form_of(const kf_terms *terms, int dim) {
     const kf_kernel *kernel = &terms->kernel;
     const bool product = terms->metric == KF_PRODUCT;
     if (terms->side || dim > KF_GRID_DIM || kernel->profile == KF_GAUSSIAN) return KF_NO_FORM;
     if (kernel->profile == KF_EXPONENTIAL) return dim == 1 ? KF_DECAY : KF_NO_FORM;
     for (kf_form form = KF_BOX; form < KF_SERIES; form++)
-        if ((product || (terms->metric == KF_EUCLIDEAN && forms[form].step == 2)) &&
-            is_power(kernel, forms[form].step, forms[form].power))
+        if ((product || (terms->metric == KF_EUCLIDEAN && kf_step(form) == 2)) &&
+            is_power(kernel, kf_step(form), kf_power(form)))
             return form;
-    return product && is_cosine(kernel) ? KF_SERIES : KF_NO_FORM;
+    return product && kf_is_cosine(kernel) ? KF_SERIES : KF_NO_FORM;
 }
 
 double kf_form_cost(kf_form form, int dim) {
@@ -92,10 +112,9 @@ static void set_taylor(kf_shape *s, const double *central) {
 
 /* 1 - u^2 is (limit - d^2) / limit. */
 static void set_series(kf_shape *s) {
-    s->series_degree = sizeof cosine_series / sizeof *cosine_series - 1;
     for (int axis = 0; axis < s->dim; axis++) {
         double power = 1;
-        for (int k = 1; k <= s->series_degree; k++) {
+        for (int k = 1; k <= KF_SERIES_DEGREE; k++) {
             power *= s->limit[axis];
             s->series[axis][k] = cosine_series[k] / power;
         }
@@ -118,8 +137,9 @@ void kf_shape_of(const kf_terms *terms, int dim, kf_shape *s) {
     *s = (kf_shape){.form = form,
                     .dim = dim,
                     .radial = dim > 1 && terms->metric == KF_EUCLIDEAN,
-                    .step = forms[form].step,
-                    .power = forms[form].power,
+                    .step = kf_step(form),
+                    .power = kf_power(form),
+                    .order = kf_order(form),
                     .height = 1};
     if (form == KF_DECAY) {
         s->unit[0] = kf_power_of_two(terms->scale[0]);

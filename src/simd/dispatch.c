@@ -20,6 +20,7 @@ const kf_simd_table *const kf_simd = &loops;
         ENTER(supports, set);            \
         ENTER(expansions, set);          \
         ENTER(images, set);              \
+        ENTER(prisms, set);              \
         ENTER(products, set);            \
         ENTER(moments, set);             \
         ENTER(arcs, set);                \

@@ -8,7 +8,6 @@
 #include "simd/arcs.h"
 #include "simd/supports.h"
 
-#define KF_MOST_LANES 8
 #define KF_FADED 1076      /* 2^-KF_FADED rounds to 0 */
 #define KF_PANEL_VECTORS 3 /* of targets, which pass over whitened sources together */
 #define KF_PANEL_STEP 8    /* sources to a step of a packed tile: one cache line of each column */
@@ -215,16 +214,24 @@ typedef struct {
     void (*add_inside)(const kf_stripe_polynomial *polynomial, const kf_stripe *stripe);
 
     /* supports.c and expansions.c */
-    /* Adds each target's sum over the list to out[j], or NaN if the target is too far out. */
+    /* Adds each target's sum over the list to out[j], or NaN if the target is too far out. It
+     * pads the list with zeros to whole vectors. */
     void (*add_pairs)(const kf_shape *shape, const kf_list *list, const kf_points *targets,
                       double *out);
     /* Sorts out the sources whose kernel is one polynomial on a box, given as each axis's low and
-     * high, and the others that reach it. */
+     * high, and the others that reach it. A product kernel's box has no last axis. */
     void (*sift_by_box)(const kf_shape *shape, const double *box, const kf_list *list,
                         kf_list *inside, kf_list *rim);
-    void (*expand)(const kf_shape *shape, const kf_expansion *expansion, const kf_list *inside);
-    void (*add_expansion)(const kf_shape *shape, const kf_expansion *expansion,
-                          const kf_points *targets, double *out);
+    /* Appends the rows that lie in a box of all axes but the last, or else those outside it. */
+    void (*select_by_box)(int dim, const double *box, bool outside, const kf_list *list,
+                          kf_list *out);
+    /* add_pairs for a radial kernel and targets near `centre`, which all sources reach. */
+    void (*add_ball_inside)(const kf_shape *shape, const double *centre, const kf_list *list,
+                            const kf_points *targets, double *out);
+    /* The same for any sources that reach some of them, and a kernel that is 0 at its edge. The
+     * targets lie within half a reach of `centre`. */
+    void (*add_ball_rim)(const kf_shape *shape, const double *centre, const kf_list *list,
+                         const kf_points *targets, double *out);
     /* out[k] = the sum of w ((x - origin) scale)^k over up to KF_RUN samples, for k < order. */
     void (*run_moments)(const double *x, const double *w, int64_t n, double origin, double scale,
                         int order, double *out);
@@ -239,6 +246,19 @@ typedef struct {
      * target's images. Both arrays are filled up to whole vectors. */
     void (*fold_axis)(const kf_window *window, const double *images, int64_t count,
                       const kf_points *sources, double *heights, double *depths);
+
+    /* prisms.c */
+    /* For each run of the list, the moments about `centre` of it and all runs below it, and of it
+     * and all above. */
+    void (*prism_moments)(const kf_shape *shape, const double *box, const double *centre,
+                          const kf_list *list, int64_t run_rows, double *upward, double *downward);
+    /* Turns moments into a polynomial, with a row of KF_LOCAL_ROW for each power of the last axis.
+     * `matrix` has the kernel's derivatives at the moments' origin, or the cosine's rotation. */
+    void (*shift_moments)(const kf_shape *shape, const double *matrix, const double *moments,
+                          bool add, double *local);
+    /* Adds such a polynomial about `centre` at each target. */
+    void (*add_prism_polynomial)(const kf_shape *shape, const double *centre, const double *local,
+                                 const kf_points *targets, double *out);
 
     /* products.c */
     void (*multiply)(const kf_product *product);

@@ -1,8 +1,6 @@
 /* Kernels other than the Gaussian, for targets that lie close together: the sources on the rim of
- * their supports are summed pair by pair, and those inside become one polynomial. */
+ * their supports are summed pair by pair, and those inside are sifted out for a polynomial. */
 #include "simd/totals.h"
-
-#define PAIR_ROWS 512 /* sources that stay in the first cache while all targets pass */
 
 /* ---- Pairs ------------------------------------------------------------------------------- */
 
@@ -30,8 +28,8 @@ INLINE void ball_terms(const kf_shape *s, kf_form form, int dim, const vec *x, v
 INLINE void series_at(const kf_shape *s, int axis, vec *room) {
     const double *c = s->series[axis];
     vec p[U];
-    EACH(u, U) p[u] = splat(c[s->series_degree]);
-    for (int j = s->series_degree - 1; j > 0; j--) EACH(u, U) p[u] = p[u] * room[u] + c[j];
+    EACH(u, U) p[u] = splat(c[KF_SERIES_DEGREE]);
+    EACH(j, KF_SERIES_DEGREE - 1) EACH(u, U) p[u] = p[u] * room[u] + c[KF_SERIES_DEGREE - 1 - j];
     EACH(u, U) room[u] *= p[u];
 }
 
@@ -61,9 +59,13 @@ INLINE void product_terms(const kf_shape *s, kf_form form, int dim, const vec *x
 
 INLINE void pairs_as(kf_form form, int dim, bool radial, const kf_shape *s, const kf_list *list,
                      const kf_points *targets, double *out) {
-    EACH(k, dim + 1) store(kf_column(list, k) + list->n, splat(0));
-    for (int64_t begin = 0; begin < list->n; begin += PAIR_ROWS) {
-        const int64_t end = KF_MIN(begin + PAIR_ROWS, list->n);
+    const int64_t left = list->n % LANES;
+    if (left) EACH(k, dim + 1) {
+            double *last = kf_column(list, k) + list->n - left;
+            store(last, load_some(last, left, 0));
+        }
+    for (int64_t begin = 0; begin < list->n; begin += KF_PAIR_ROWS) {
+        const int64_t end = KF_MIN(begin + KF_PAIR_ROWS, list->n);
         for (int64_t j = 0; j < targets->n; j += U) {
             vec t[KF_GRID_DIM][U], sums[U] = {{0}};
             EACH(u, U) EACH(k, dim) {
@@ -78,7 +80,7 @@ INLINE void pairs_as(kf_form form, int dim, bool radial, const kf_shape *s, cons
                 else
                     product_terms(s, form, dim, x, t, w, sums);
             }
-            add_totals(sums, s->height, 0, targets->n - j, out + j);
+            add_totals(sums, s->height, out + j, targets->n - j);
         }
     }
 }
@@ -150,26 +152,38 @@ INLINE unsigned at_most(unsigned among, vec a, vec b) {
 #endif
 }
 
+/* The bits of the lanes that hold a row, from the i-th of n. */
+INLINE unsigned lanes_in_use(int64_t i, int64_t n) {
+    const unsigned all = (1u << LANES) - 1;
+    return __builtin_expect(i + LANES > n, 0) ? all >> (i + LANES - n) : all;
+}
+
+/* Returns where the next row goes. */
+INLINE double *append_chosen(int columns, const vec *x, unsigned chosen, double *to,
+                             int64_t stride) {
+    EACH(k, columns) store_chosen(to + k * stride, chosen, x[k]);
+    return to + count_bits(chosen);
+}
+
 /* Rounding keeps the order of differences, so the box's ends speak for every target in it. A
  * source's depth in the box is negative outside it. */
 INLINE void sift_as(int dim, bool radial, bool kinked, const kf_shape *s, const double *box,
                     const kf_list *list, kf_list *inside, kf_list *rim) {
-    const double *from = list->columns;
-    const int64_t n = list->n;
-    double *to_rim = rim->columns, *to_inside = inside->columns;
+    const int axes = radial ? dim : dim - 1;
+    const kf_list from = *list;
     vec low[KF_GRID_DIM], high[KF_GRID_DIM], size[KF_GRID_DIM];
-    EACH(k, dim) {
+    EACH(k, axes) {
         low[k] = splat(box[2 * k]);
         high[k] = splat(box[2 * k + 1]);
         size[k] = splat(radial ? s->inverse[k] : s->reach[k]);
     }
-    for (int64_t i = 0; i < n; i += LANES) {
+    const int64_t inside_stride = inside->stride, rim_stride = rim->stride;
+    double *to_inside = inside->columns, *to_rim = rim->columns;
+    for (int64_t i = 0; i < from.n; i += LANES) {
         vec x[KF_GRID_DIM + 1], nearest = {0}, farthest = {0};
-        unsigned some = (1u << LANES) - 1;
-        if (__builtin_expect(i + LANES > n, 0)) some >>= i + LANES - n;
-        unsigned all = some;
-        EACH(k, dim + 1) x[k] = load(from + k * KF_LIST_STRIDE + i);
-        EACH(k, dim) {
+        unsigned some = lanes_in_use(i, from.n), all = some;
+        EACH(k, dim + 1) x[k] = load(kf_column(&from, k) + i);
+        EACH(k, axes) {
             vec depth = smaller(x[k] - low[k], high[k] - x[k]);
             vec far = larger(x[k] - low[k], high[k] - x[k]);
             if (radial) {
@@ -185,11 +199,8 @@ INLINE void sift_as(int dim, bool radial, bool kinked, const kf_shape *s, const 
         }
         if (radial) some = at_most(some, nearest, splat(1 + BALL_MARGIN));
         if (radial) all = at_most(all, farthest, splat(1 - BALL_MARGIN));
-        some &= ~all;
-        EACH(k, dim + 1) store_chosen(to_inside + k * KF_LIST_STRIDE, all, x[k]);
-        EACH(k, dim + 1) store_chosen(to_rim + k * KF_LIST_STRIDE, some, x[k]);
-        to_inside += count_bits(all);
-        to_rim += count_bits(some);
+        to_inside = append_chosen(dim + 1, x, all, to_inside, inside_stride);
+        to_rim = append_chosen(dim + 1, x, some & ~all, to_rim, rim_stride);
     }
     inside->n = to_inside - inside->columns;
     rim->n = to_rim - rim->columns;
@@ -211,6 +222,33 @@ static void sift_by_box(const kf_shape *s, const double *box, const kf_list *lis
         sift_in(2, s, box, list, inside, rim);
     else
         sift_in(3, s, box, list, inside, rim);
+}
+
+INLINE void select_in(int dim, const double *box, bool outside, const kf_list *list, kf_list *out) {
+    const kf_list from = *list;
+    const int64_t stride = out->stride;
+    double ends[2 * KF_GRID_DIM], *to = out->columns + out->n;
+    EACH(i, 2 * (dim - 1)) ends[i] = box[i];
+    for (int64_t i = 0; i < from.n; i += LANES) {
+        vec x[KF_GRID_DIM + 1];
+        const unsigned rows = lanes_in_use(i, from.n);
+        unsigned within = rows;
+        EACH(k, dim + 1) x[k] = load(kf_column(&from, k) + i);
+        EACH(k, dim - 1) {
+            within = at_most(within, splat(ends[2 * k]), x[k]);
+            within = at_most(within, x[k], splat(ends[2 * k + 1]));
+        }
+        to = append_chosen(dim + 1, x, outside ? rows & ~within : within, to, stride);
+    }
+    out->n = to - out->columns;
+}
+
+static void select_by_box(int dim, const double *box, bool outside, const kf_list *list,
+                          kf_list *out) {
+    if (dim == 2)
+        select_in(2, box, outside, list, out);
+    else
+        select_in(3, box, outside, list, out);
 }
 
 /* ---- The line ---------------------------------------------------------------------------- */
@@ -264,6 +302,7 @@ static void add_polynomial(const double *c, int order, double origin, double sca
 void KF_LOOPS(supports, SET)(kf_simd_table *table) {
     table->add_pairs = add_pairs;
     table->sift_by_box = sift_by_box;
+    table->select_by_box = select_by_box;
     table->run_moments = run_moments;
     table->correlate = correlate;
     table->add_polynomial = add_polynomial;

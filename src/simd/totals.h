@@ -7,22 +7,29 @@
 #define U MOST_CHAINS
 #define STEP (U * LANES)
 
-/* Adds `scale` times the sum of v[u]'s lanes to out[u], for first <= u < end. */
-INLINE void add_totals(const vec *v, double scale, int first, int64_t end, double *out) {
+/* Adds `scale` times the sum of v[u]'s lanes to out[u], for u < count. */
+INLINE void add_totals(const vec *v, double scale, double *out, int64_t count) {
     double totals[U];
 #if defined(X86) && LANES >= 4
-    __m256d q[U];
 #if LANES == 8
-    EACH(u, U) q[u] = _mm512_castpd512_pd256(v[u]) + _mm512_extractf64x4_pd(v[u], 1);
+    const vec a = _mm512_unpacklo_pd(v[0], v[1]) + _mm512_unpackhi_pd(v[0], v[1]);
+    const vec b = _mm512_unpacklo_pd(v[2], v[3]) + _mm512_unpackhi_pd(v[2], v[3]);
+    const __m512i crossed = _mm512_setr_epi64(2, 3, 8, 9, 6, 7, 12, 13);
+    const vec halves = _mm512_permutex2var_pd(a, crossed, b) + _mm512_mask_blend_pd(0xCC, a, b);
+    const __m256d four = _mm512_castpd512_pd256(halves) + _mm512_extractf64x4_pd(halves, 1);
 #else
-    EACH(u, U) q[u] = v[u];
+    const __m256d a = _mm256_hadd_pd(v[0], v[1]), b = _mm256_hadd_pd(v[2], v[3]);
+    const __m256d four = _mm256_permute2f128_pd(a, b, 0x21) + _mm256_blend_pd(a, b, 0xC);
 #endif
-    const __m256d a = _mm256_hadd_pd(q[0], q[1]), b = _mm256_hadd_pd(q[2], q[3]);
-    _mm256_storeu_pd(totals, _mm256_permute2f128_pd(a, b, 0x21) + _mm256_blend_pd(a, b, 0xC));
+    if (count >= U) {
+        _mm256_storeu_pd(out, _mm256_loadu_pd(out) + four * scale);
+        return;
+    }
+    _mm256_storeu_pd(totals, four);
 #else
     EACH(u, U) totals[u] = add_lanes(v[u]);
 #endif
-    EACH(u, U) if (u >= first && u < end) out[u] += totals[u] * scale;
+    EACH(u, U) if (u < count) out[u] += totals[u] * scale;
 }
 
 #endif

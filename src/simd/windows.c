@@ -3,7 +3,7 @@
 #include "simd/vector.h"
 
 /* Forms of a window with loops of their own; the others are compact kernels of any degree. */
-enum { QUICK_GAUSSIAN, PRECISE_GAUSSIAN, EXPONENTIAL, PARABOLA, SINE, ANY_COMPACT };
+enum { QUICK_GAUSSIAN, PRECISE_GAUSSIAN, EXPONENTIAL, PARABOLA, SINE, TRICUBE, ANY_COMPACT };
 
 /* Whether a compact kernel has only odd powers of v, as the cosine has. */
 static bool is_odd(const kf_kernel *kernel) {
@@ -25,12 +25,26 @@ INLINE void odd_compact(const kf_kernel *kernel, vec *room, double scale, int co
     EACH(u, count) room[u] *= p[u];
 }
 
+static bool is_tricube(const kf_kernel *kernel) {
+    static const double coefficients[] = {0, 0, 0, 27, -81, 108, -81, 36, -9, 1};
+    return kernel->degree == 9 && !memcmp(kernel->coefficients, coefficients, sizeof coefficients);
+}
+
+/* room = the tricube at v = room * scale, where 1 - |u|^3 = v (3 - 3 v + v^2); 0 where room < 0. */
+INLINE void tricube(vec *room, double scale, int count) {
+    EACH(u, count) {
+        const vec v = larger(room[u], splat(0)) * scale, base = v * ((v - 3) * v + 3);
+        room[u] = base * base * base;
+    }
+}
+
 #define BY_FORM(window, function, ...)                                                  \
     ((window)->kernel->profile == KF_GAUSSIAN                                           \
          ? ((window)->precise ? function(PRECISE_GAUSSIAN, __VA_ARGS__)                 \
                               : function(QUICK_GAUSSIAN, __VA_ARGS__))                  \
      : (window)->kernel->profile == KF_EXPONENTIAL ? function(EXPONENTIAL, __VA_ARGS__) \
      : (window)->kernel->degree == 2               ? function(PARABOLA, __VA_ARGS__)    \
+     : is_tricube((window)->kernel)                ? function(TRICUBE, __VA_ARGS__)     \
      : is_odd((window)->kernel)                    ? function(SINE, __VA_ARGS__)        \
                                                    : function(ANY_COMPACT, __VA_ARGS__))
 
@@ -41,6 +55,8 @@ INLINE void window_at(int form, const kf_window *window, vec *d, int count) {
     if (form >= PARABOLA) {
         if (form == SINE)
             odd_compact(window->kernel, room, window->scale, count);
+        else if (form == TRICUBE)
+            tricube(room, window->scale, count);
         else
             compact(window->kernel, form == PARABOLA ? 2 : window->kernel->degree, room, scale,
                     count);
