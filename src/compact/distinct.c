@@ -7,7 +7,7 @@
 /* Orders each stretch of rows that ties on `axis` by the axes before it. */
 static void break_ties(kf_run *run, const kf_points *points, int axis, int64_t *rows, int64_t n) {
     const double *x = kf_axis(points, axis);
-    for (int64_t begin = 0, end; axis > 0 && begin < n && !kf_failed(run); begin = end) {
+    for (int64_t begin = 0, end; axis > 0 && begin < n && !kf_stopped_at(run, begin); begin = end) {
         for (end = begin + 1; end < n && x[rows[end]] == x[rows[begin]];) end++;
         const int64_t count = end - begin;
         if (count <= FEW_TIES) continue;
@@ -37,7 +37,8 @@ static void gather_task(void *context, kf_task *task) {
     const int64_t *rows = job->distinct->rows;
     const double *from = task->index < p->dim ? kf_axis(p, (int)task->index) : p->w;
     double *to = kf_column(&job->distinct->list, (int)task->index);
-    for (int64_t i = 0; i < p->n; i++) to[i] = from ? from[rows[i]] : 1;
+    for (int64_t i = 0; i < p->n && !kf_stopped_at(task->run, i); i++)
+        to[i] = from ? from[rows[i]] : 1;
 }
 
 static bool same_place(const kf_list *list, int dim, int64_t i, int64_t j) {
@@ -46,11 +47,12 @@ static bool same_place(const kf_list *list, int dim, int64_t i, int64_t j) {
     return true;
 }
 
-static void merge_neighbours(int dim, kf_distinct *distinct) {
+static void merge_neighbours(kf_run *run, int dim, kf_distinct *distinct) {
     kf_list *list = &distinct->list;
     double *w = kf_column(list, dim);
     int64_t count = 0;
-    for (int64_t begin = 0, end; begin < list->n; begin = end, count++) {
+    for (int64_t begin = 0, end; begin < list->n && !kf_stopped_at(run, count);
+         begin = end, count++) {
         for (end = begin + 1; end < list->n && same_place(list, dim, begin, end);) end++;
         distinct->starts[count] = begin;
         if (end == count + 1) continue;
@@ -74,6 +76,6 @@ bool kf_sort_distinct(kf_arena *arena, const kf_points *points, kf_distinct *dis
     kf_parallel(run, workers, dim + 1, gather_task, &(gather_job){points, distinct});
     if (kf_failed(run)) return false;
     distinct->list.n = n;
-    merge_neighbours(dim, distinct);
-    return true;
+    merge_neighbours(run, dim, distinct);
+    return !kf_failed(run);
 }

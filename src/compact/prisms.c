@@ -16,6 +16,7 @@
 #define STACK_LISTS 8      /* a stack's rows, over those of its first list */
 #define PIECE_SHARE 4      /* a list takes at most this fraction of the stack that is left */
 #define LEAST_TO_HALVE 16  /* targets */
+#define LOOK_AHEAD 16      /* targets, whose results lie all over memory */
 #define PLAIN_ADDITIONS 64 /* to a target's sum, within one batch */
 
 /* Nanoseconds */
@@ -177,8 +178,11 @@ static void finish(const tile *t, const kf_list *targets, int64_t batches) {
     const kf_problem *p = t->job->problem;
     const kf_distinct *places = t->job->places;
     const double adding = (double)(PLAIN_ADDITIONS + batches) * DBL_EPSILON / 2;
+    const double *numbers = kf_column(targets, p->targets.dim);
     for (int64_t j = 0; j < targets->n; j++) {
-        const int64_t place = (int64_t)kf_column(targets, p->targets.dim)[j];
+        const int64_t place = (int64_t)numbers[j];
+        const int64_t later = (int64_t)numbers[KF_MIN(j + LOOK_AHEAD, targets->n - 1)];
+        __builtin_prefetch(t->job->out + places->rows[places->starts[later]], 1);
         const double error = t->errors[j] + adding * t->sums[j];
         for (int64_t i = places->starts[place]; i < places->starts[place + 1]; i++)
             t->job->out[places->rows[i]] = kf_checked_sum(p, places->rows[i], t->sums[j], error);
