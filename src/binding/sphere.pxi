@@ -3,7 +3,7 @@
 cdef extern from "direct/sphere.h" nogil:
     ctypedef struct kf_globe:
         double in_radians, turn, turn_low
-        bint arcs
+        bint arcs, coarse
 
     ctypedef struct kf_sphere:
         pass
@@ -31,7 +31,7 @@ cdef class SphereTree:
         if sources.dim != 2 or not sources.n or sources.omit:
             raise ValueError("a sphere needs (longitude, latitude) samples, all of which count")
         globe.in_radians, globe.turn, globe.turn_low = angles
-        globe.arcs = arcs
+        globe.arcs, globe.coarse = arcs, False
         self.threads, self.n = model_record.threads, sources.n
         with nogil:
             self.sphere = kf_sphere_new(&call.run, &globe, &model, &sources)

@@ -4,13 +4,16 @@
 
 #include "direct/tree.h"
 
-#define RUN 256  /* sources to a vector sum; a node up to this size in reach is one run */
-#define GROUP 16 /* targets to a task */
+#define RUN 512       /* sources to a vector sum; a node up to this size in reach is one run */
+#define SHORT_RUN 128 /* one up to this size is, if any of it may be in reach */
+#define GROUP 16      /* targets to a task */
 #define POLLED_NODE (1 << 14) /* a walk looks for an interrupt in nodes of more sources */
 #define LEAST_ORDERED 4096    /* fewer targets do not repay being put in spatial order */
 #define CHORD_ERROR 2e-15     /* between two rounded unit vectors */
-#define PLACE_COST 80.0       /* rough nanoseconds per place, */
-#define WALK_COST 5000.0      /* and per target */
+#define FARTHEST 40.0         /* bandwidths, past which only the logarithm of a Gaussian is left */
+#define WIDE_SUPPORT 0.2
+#define PLACE_COST 80.0  /* rough nanoseconds per place, */
+#define WALK_COST 5000.0 /* and per target */
 
 static const double IN_SPACE[KF_PLACE] = {[KF_X] = 1, [KF_Y] = 1, [KF_Z] = 1};
 
@@ -91,6 +94,13 @@ static void build(kf_arena *arena, const kf_model *model, const kf_points *place
     s->weights = weights;
 }
 
+/* Whether the kernel is too wide for CHORD_ERROR to show. That changes a Gaussian term by the share
+ * u CHORD_ERROR / h, and a compact one by a few times CHORD_ERROR / h of its peak. */
+static bool is_wide(const kf_sphere *s, const kf_model *model) {
+    if (kf_is_compact(&s->terms)) return s->window.reach >= WIDE_SUPPORT;
+    return FARTHEST * CHORD_ERROR <= model->bandwidth[0] * model->tol / 4;
+}
+
 kf_sphere *kf_sphere_new(kf_run *run, const kf_globe *globe, const kf_model *model,
                          const kf_samples *sources) {
     kf_arena arena = {run, NULL}, scratch = {run, NULL};
@@ -104,6 +114,7 @@ kf_sphere *kf_sphere_new(kf_run *run, const kf_globe *globe, const kf_model *mod
         return NULL;
     }
     sphere->globe = *globe;
+    sphere->globe.coarse = is_wide(sphere, model);
     sphere->arena = (kf_arena){NULL, arena.last};
     return sphere;
 }
@@ -125,12 +136,14 @@ typedef struct {
     double own_weight;
     double sum, carry, shift;
     double reach; /* the chord within which a source with a factor of 1 may show in the total */
+    double sum_at_reach; /* the sum from which that was found */
     double distances[RUN], weights[RUN], factors[RUN], inverses[RUN];
 } walk;
 
 static void update_reach(walk *w) {
     const kf_sphere *s = w->sphere;
     double reach = s->window.reach;
+    w->sum_at_reach = w->sum;
     if (!kf_is_compact(&s->terms)) {
         const double bits = KF_MAX(s->headroom - w->shift - log2(w->sum), 0);
         reach = (s->terms.kernel.profile == KF_GAUSSIAN ? sqrt(bits) : bits) / s->window.scale;
@@ -154,9 +167,8 @@ static void add_run(walk *w, int64_t begin, int64_t n) {
         return;
     }
     const double shift = w->shift;
-    const int power = w->sum > 0 ? ilogb(w->sum) : -1;
     kf_simd->log_sum(&s->terms, &line, w->weights, 0, n, &origin, &w->shift, &w->sum);
-    if (w->shift != shift || w->sum >= ldexp(2, power)) update_reach(w);
+    if (w->shift != shift || w->sum > 2 * w->sum_at_reach) update_reach(w);
 }
 
 static void add_node(walk *w, const kf_node *node) {
@@ -184,7 +196,7 @@ static double chord_to(const walk *w, const kf_node *node, bool farthest) {
     for (int k = KF_X; k <= KF_Z; k++) {
         const double below = box[2 * k] - w->target[k], above = w->target[k] - box[2 * k + 1];
         const double gap = farthest ? -KF_MIN(below, above) : KF_MAX(below, above);
-        square += gap > 0 ? gap * gap : 0;
+        square += gap * (gap + fabs(gap)) / 2; /* 0 if it is negative, with no branch */
     }
     return sqrt(square) - CHORD_ERROR;
 }
@@ -193,7 +205,7 @@ static void descend(walk *w, const kf_node *node, double chord) {
     const int64_t size = node->end - node->begin;
     const double reach = w->reach * node->factor;
     if (chord > reach || (size > POLLED_NODE && kf_stopped(w->run))) return;
-    if (!node->children || (size <= RUN && chord_to(w, node, true) <= reach)) {
+    if (!node->children || size <= SHORT_RUN || (size <= RUN && chord_to(w, node, true) <= reach)) {
         add_node(w, node);
         return;
     }

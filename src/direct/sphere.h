@@ -9,8 +9,8 @@
 typedef struct kf_sphere kf_sphere;
 
 /* Sources and targets are finite (longitude, latitude), within 2^19 turns and between the poles.
- * The model gives the kernel, one bandwidth and tol. There must be a source; nothing is borrowed.
- */
+ * Factors are 1 or more. The model gives the kernel, one bandwidth and tol, which settle whether
+ * the globe is `coarse`. There must be a source; nothing is borrowed. */
 kf_sphere *kf_sphere_new(kf_run *run, const kf_globe *globe, const kf_model *model,
                          const kf_samples *sources);
 void kf_sphere_free(kf_sphere *sphere);

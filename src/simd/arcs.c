@@ -1,9 +1,10 @@
-/* Distances on the unit sphere, by the haversine formula. */
+/* Distances on the unit sphere, by the haversine formula or from unit vectors. */
 #include "simd/vector.h"
 
 #define U MOST_CHAINS
-#define AT(column) \
-    load_some(kf_axis(p, column) + i + u * LANES, end - i - u * LANES, target[column])
+#define STEP (U * LANES)
+#define SMALL_HAVERSINE (1 / 64.0)
+#define AT(column) load(kf_axis(p, column) + i + u * LANES)
 
 /* x = sin^2 x, for |x| <= pi / 2. The first term that the series leaves out is 1e-18. */
 INLINE void square_of_sine(vec *x) {
@@ -25,31 +26,36 @@ INLINE void square_of_sine(vec *x) {
     EACH(u, U) x[u] = squares[u] * (p[u] * p[u]);
 }
 
-/* m = arcsin sqrt(m), for m <= 1/2. It is sqrt(m) P(m), P being a Chebyshev fit good to 2e-17. */
-INLINE void arcsine_of_root(vec *m) {
-    static const double c[] = {1.0,
-                               0.16666666666664698,
-                               0.07500000000464965,
-                               0.04464285670805879,
-                               0.030381965879733276,
-                               0.022371516088920858,
-                               0.017365538221973773,
-                               0.013787393522368912,
-                               0.013339371341015819,
-                               -0.003617853254378451,
-                               0.08395286854574689,
-                               -0.3173198148176277,
-                               1.0687443494526074,
-                               -2.6258024403358178,
-                               4.864605144947002,
-                               -6.492606744847992,
-                               5.969206755315709,
-                               -3.3818467029693404,
-                               0.912261948607691};
+/* m = arcsin sqrt(m), for m <= 1/2. It is sqrt(m) P(m), P being a Chebyshev fit good to 2e-17, or
+ * if all are `small` the series, whose first term left out is then 4e-17. */
+INLINE void arcsine_of_root(vec *m, bool small) {
+    static const double series[] = {1,           1 / 6.0,     3 / 40.0,      5 / 112.0,
+                                    35 / 1152.0, 63 / 2816.0, 231 / 13312.0, 143 / 10240.0};
+    static const double fit[] = {1.0,
+                                 0.16666666666664698,
+                                 0.07500000000464965,
+                                 0.04464285670805879,
+                                 0.030381965879733276,
+                                 0.022371516088920858,
+                                 0.017365538221973773,
+                                 0.013787393522368912,
+                                 0.013339371341015819,
+                                 -0.003617853254378451,
+                                 0.08395286854574689,
+                                 -0.3173198148176277,
+                                 1.0687443494526074,
+                                 -2.6258024403358178,
+                                 4.864605144947002,
+                                 -6.492606744847992,
+                                 5.969206755315709,
+                                 -3.3818467029693404,
+                                 0.912261948607691};
+    const double *c = small ? series : fit;
+    const int last = small ? 7 : 18;
     vec p[U];
-    EACH(u, U) p[u] = splat(c[18]);
-    EACH(j, 18)
-    EACH(u, U) p[u] = p[u] * m[u] + c[17 - j];
+    EACH(u, U) p[u] = splat(c[last]);
+    EACH(j, last)
+    EACH(u, U) p[u] = p[u] * m[u] + c[last - 1 - j];
     EACH(u, U) m[u] = root(m[u]) * p[u];
 }
 
@@ -62,8 +68,8 @@ INLINE vec east_of(const kf_globe *globe, vec a, double b) {
 }
 
 /* sin^2 of half the arc: sin^2(dlat / 2) + cos(lat) cos(lat') sin^2(dlon / 2). */
-INLINE void haversines(const kf_globe *globe, const kf_points *p, int64_t i, int64_t end,
-                       const double *target, vec *out) {
+INLINE void haversines(const kf_globe *globe, const kf_points *p, int64_t i, const double *target,
+                       vec *out) {
     const double half = globe->in_radians / 2;
     vec east[U];
     EACH(u, U) east[u] = east_of(globe, AT(KF_LONGITUDE), target[KF_LONGITUDE]) * half;
@@ -73,30 +79,47 @@ INLINE void haversines(const kf_globe *globe, const kf_points *p, int64_t i, int
     EACH(u, U) out[u] += AT(KF_PARALLEL) * target[KF_PARALLEL] * east[u];
 }
 
+/* A quarter of the squared chord to the target, or with a `side` of -1 to its antipode. */
+INLINE vec by_vectors(const kf_points *p, int64_t i, int u, const double *target, double side) {
+    const vec x = AT(KF_X) - side * target[KF_X], y = AT(KF_Y) - side * target[KF_Y];
+    const vec z = AT(KF_Z) - side * target[KF_Z];
+    return (x * x + y * y + z * z) / 4;
+}
+
 /* From haversines to arcs. Past a quarter turn they come from the chord to the antipode, since the
  * arcsine would magnify the rounding near 1. */
-INLINE void arcs(const kf_points *p, int64_t i, int64_t end, const double *target, vec *out) {
-    mask far[U], any = {0};
-    EACH(u, U) far[u] = (mask)(out[u] > 0.5), any |= far[u];
-    if (lane_bits(any)) EACH(u, U) {
-            const vec x = AT(KF_X) + target[KF_X], y = AT(KF_Y) + target[KF_Y];
-            const vec z = AT(KF_Z) + target[KF_Z];
-            out[u] = choose(far[u], (x * x + y * y + z * z) / 4, out[u]);
-        }
-    arcsine_of_root(out);
+INLINE void arcs(const kf_points *p, int64_t i, const double *target, vec *out) {
+    vec most = out[0];
+    EACH(u, U) most = larger(out[u], most);
+    if (!lane_bits((mask)(most > SMALL_HAVERSINE))) {
+        arcsine_of_root(out, true);
+        EACH(u, U) out[u] *= 2;
+        return;
+    }
+    mask far[U];
+    EACH(u, U) far[u] = (mask)(out[u] > 0.5);
+    EACH(u, U) out[u] = choose(far[u], by_vectors(p, i, u, target, -1), out[u]);
+    arcsine_of_root(out, false);
     EACH(u, U) out[u] = choose(far[u], KF_PI - 2 * out[u], 2 * out[u]);
 }
 
 static void distances(const kf_globe *globe, const kf_points *p, int64_t begin, int64_t end,
                       const double *target, double *out) {
-    for (int64_t i = begin; i < end; i += U * LANES) {
+    for (int64_t next = begin; next < end; next += STEP) {
+        const int64_t i = KF_MIN(next, p->readable - STEP); /* the last step may start early */
         vec d[U];
-        haversines(globe, p, i, end, target, d);
+        if (globe->coarse)
+            EACH(u, U) d[u] = by_vectors(p, i, u, target, 1);
+        else
+            haversines(globe, p, i, target, d);
         if (globe->arcs)
-            arcs(p, i, end, target, d);
+            arcs(p, i, target, d);
         else
             EACH(u, U) d[u] = 2 * root(d[u]);
-        EACH(u, U) store(out + (i - begin) + u * LANES, d[u]);
+        if (i == next)
+            EACH(u, U) store(out + (i - begin) + u * LANES, d[u]);
+        else
+            memcpy(out + (next - begin), (double *)d + (next - i), (end - next) * sizeof(double));
     }
 }
 
