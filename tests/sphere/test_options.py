@@ -176,3 +176,7 @@ def test_members_that_are_refused():
         kde.integrate([0, 0], [1, 1])
     with pytest.raises(ValueError, match="sphere is not supported with density_along"):
         density_along(X, sphere=1)
+    flat_only = {"modes": [], "grad_logpdf": [X], "marginal": [0], "conditional": [{0: 180}]}
+    for member, arguments in flat_only.items():
+        with pytest.raises(ValueError, match=f"{member} is not supported with sphere"):
+            getattr(kde, member)(*arguments)
