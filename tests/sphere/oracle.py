@@ -54,7 +54,8 @@ def logpdf(data, points, h, kernel="gaussian", weights=None, factors=None, radiu
     """With no points: at each sample, from the others."""
     w = np.ones(len(data), L) if weights is None else np.asarray(weights, L)
     h = L(h) * np.asarray(1.0 if factors is None else factors, L)
-    heights, out = np.log(w / area(kernel, h, radius)), []
+    widths, which = np.unique(h, return_inverse=True)
+    heights, out = np.log(w / area(kernel, widths, radius)[which]), []
     for j, point in enumerate(data if points is None else points):
         logs = heights + log_terms(kernel, 2 * radius * half_chords(data, point)[0] / h)
         others = np.arange(len(data)) != (j if points is None else -1)

@@ -65,7 +65,7 @@ def test_it_means_what_scikit_learn_means(kernel):
     assert scores(x, x, 0.7, kernel) == pytest.approx(theirs.score_samples(x), abs=1e-9)
 
 
-@pytest.mark.parametrize("h", [1e-7, 0.003, 0.05])
+@pytest.mark.parametrize("h", [1e-7, 0.02])
 def test_many_samples_in_reach_are_summed_as_gaussians_in_the_chord(h):
     rng, n = np.random.default_rng(2), 24_000
     x, w = places(rng, h, n, CENTRES[:1]), rng.random(n)

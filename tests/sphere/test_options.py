@@ -84,7 +84,7 @@ def test_a_default_grid_holds_the_mass(centre, options):
 def test_a_grid_that_misses_the_peaks_is_warned_of():
     x, options = [(0, 0), (100, 50), (31, 22)], {"bandwidth": 5, "sphere": EARTH}
     with pytest.warns(KDEWarning, match="default grid is too coarse"):
-        density(x, **options)
+        density(x, limits=[(0, 100), (0, 1)], **options)
     with pytest.warns(KDEWarning, match="the area under it"):
         density(x, 100, **options)
     with pytest.warns(KDEWarning, match="the area under the curve of 0"):
@@ -178,5 +178,5 @@ def test_members_that_are_refused():
         density_along(X, sphere=1)
     flat_only = {"modes": [], "grad_logpdf": [X], "marginal": [0], "conditional": [{0: 180}]}
     for member, arguments in flat_only.items():
-        with pytest.raises(ValueError, match=f"{member} is not supported with sphere"):
+        with pytest.raises(ValueError, match=f"{member} .*is not supported with sphere"):
             getattr(kde, member)(*arguments)
