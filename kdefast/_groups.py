@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._bandwidth._choice import given_bandwidth
+from ._bandwidth._choice import as_covariance, given_bandwidth
 from ._base._records import Floats
 from ._estimate._batches import (
     WIDEST_STAND_IN,
@@ -54,6 +54,18 @@ def _bandwidths(
     return widths
 
 
+def _own_covariances(
+    widths: Floats, correlations: Floats, telling: NDArray[np.bool_], same_bandwidth: bool
+) -> Floats:
+    """(groups, 2, 2), and NaN for a group with no samples."""
+    if same_bandwidth:
+        correlations = np.full(len(widths), correlations[telling].mean())
+    covariances = np.full((len(widths), 2, 2), np.nan)
+    for group in np.flatnonzero(~np.isnan(widths[:, 0])).tolist():
+        covariances[group] = as_covariance(widths[group], correlations[group])
+    return covariances
+
+
 def _shared_ranges(
     groups: Groups | RemoteGroups, ends: Floats, telling: NDArray[np.bool_]
 ) -> list[tuple[float, float]]:
@@ -86,7 +98,8 @@ def _flat_grid(
         ends = np.stack([extremes[0] - pads, extremes[1] + pads], axis=-1)
     for group, fitted in fits.items():
         ends[group] = fitted.default_range(cut)
-        stds[group] *= fitted.plain.factor_range[0]
+        stds[group] = fitted.bandwidth.thinnest()
+        stds[group] *= kernel.std * fitted.plain.factor_range[0]
     return _shared_ranges(groups, ends, telling), stds
 
 
@@ -147,12 +160,14 @@ def _densities(
     request: GridRequest,
     same_bandwidth: bool,
 ) -> Densities:
-    extremes, by_rule, kinds = groups.survey(options)
+    extremes, by_rule, kinds, correlations = groups.survey(options)
     kinds, dim, kernel = kinds.max(axis=1), groups.data.dim, options.kernel
     telling = with_a_say(kinds)
-    widths = _bandwidths(groups, options, by_rule, telling, same_bandwidth)
+    h = widths = _bandwidths(groups, options, by_rule, telling, same_bandwidth)
+    if correlations is not None:
+        h = _own_covariances(widths, correlations, telling, same_bandwidth)
 
-    values_on, fits = groups.estimates(options, widths)
+    values_on, fits = groups.estimates(options, h)
     if options.sphere is None:
         ranges, stds = _flat_grid(groups, options, widths, extremes, telling, fits, request.cut)
     else:
@@ -166,7 +181,7 @@ def _densities(
     values[groups.n == 0] = np.nan
     labels, names = label_axis[1], groups.data.schema.names
     warn_of_kinds(kinds, labels, "groups", options.sphere is not None)
-    h = widths[:, 0] if widths.shape[1] == 1 else widths
+    h = h[:, 0] if h.shape[1] == 1 else h
     if (covariance := covariance_of(options)) is not None:
         h = np.where(groups.n[:, None, None] > 0, covariance.public(), np.nan)
     further = names, tuple(axes[1:]), (label_axis,), options.sphere

@@ -17,6 +17,7 @@ class Survey(NamedTuple):
     extremes: Floats  # (2, groups, d): the least values, and the greatest
     widths: Floats  # (groups, d), or on a sphere (groups, 1): a rule's for the Gaussian, or NaN
     kinds: Kinds  # what the rule met, likewise
+    correlations: Floats | None = None  # per group, of the kernels that "hpi" tilts
 
 
 class Estimates(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._bandwidth._choice import Bandwidth, given_bandwidth
+from .._bandwidth._choice import Bandwidth, given_bandwidth, gives_covariance
 from .._bandwidth._seam import cut_groups_open
 from .._base._records import Batch, Floats, Samples
 from .._input._data import CheckedData, rows_that_count, split_by_sign
@@ -100,11 +100,13 @@ class Groups:
             found.extremes[:, self.n > 0] = [
                 f.reduceat(x, starts) for f in (np.minimum, np.maximum)
             ]
+        tilted, correlations = gives_covariance(options, self.data.dim), np.zeros(len(self.n))
         if rule == NO_RULE and isinstance(name, str):
             for group in np.flatnonzero(self.n).tolist():
                 data = self.data.scanned(Whole(self.samples.rows(self.rows(group))), True)
-                found.widths[group], found.kinds[group] = apply_rule(data, domain, name)
-        return found
+                choice = apply_rule(data, domain, name)
+                found.widths[group], found.kinds[group], correlations[group] = choice
+        return found._replace(correlations=correlations) if tilted else found
 
     def _suit_the_loop(self, options: Options) -> bool:
         """Whether the core's loop over groups does all that the options ask."""
@@ -116,8 +118,9 @@ class Groups:
         return self.data.dim == 1 and not moved and options.boundary not in ("linear", "truncate")
 
     def estimates(self, options: Options, widths: Floats) -> Estimates:
-        """`widths` is (groups, d). Each group gets a `Fit`, unless the core's loop will do."""
-        if self._suit_the_loop(options):
+        """`widths` has each group's h per axis, or its own covariance. Each group gets a `Fit`,
+        unless the core's loop will do."""
+        if widths.ndim == 2 and self._suit_the_loop(options):
             return Estimates(partial(self._by_the_loop, options, widths), {})
         fits, shared = {}, covariance_of(options) is not None
         for group in np.flatnonzero(self.n).tolist():

@@ -17,7 +17,7 @@ from ._clock import NANOSECONDS
 from ._schema import PLAIN, PURE, Schema
 
 RULES = ("silverman", "scott", "nrd")  # in the core's order
-SELECTORS = ("sj", "sj-dpi", "isj", "lscv", "mlcv")
+SELECTORS = ("sj", "sj-dpi", "isj", "hpi", "hpi-diag", "lscv", "mlcv")
 BOUNDARIES = ("reflect", "linear", "truncate", "periodic", "none")
 FOLDS = ("reflect", "periodic")  # the boundaries that may differ between axes
 METHODS = ("auto", "direct")  # in the core's order
