@@ -14,11 +14,25 @@ from ._boundary._reflect import wrap
 from ._fit import Fit
 from ._gradient import working_gradients
 
-DIFFERENCE = 1e-4  # the step over which slopes are compared for the curvature
-LEAST_ULPS = 4  # of a coordinate, that such a step must span
-SLOPE_NOISE = 1e-9
+LEAST_ULPS = 4  # of a coordinate, that a difference must span
+UNSEEN = 1e-6  # of a difference: rounding that does not show in a curvature
 SEAM = 1e-6  # a place this near to the end of a period is put at its start
 MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Precision(NamedTuple):
+    """How closely a terrain is known."""
+
+    tol: float  # of its sums
+    height_noise: float
+    slope_noise: float
+    flat: float  # a curvature whose sign is not trusted
+    difference: float  # the step over which slopes are compared for the curvature
+    arrived: float  # a Newton step after which the next would not show
+
+
+ROUGH = Precision(1e-2, 2e-3, 3e-3, 2e-2, 2e-2, 2e-2)
+FINE = Precision(1e-10, 2e-10, 1e-9, 3e-4, 1e-4, 1e-6)
 
 
 class Spots(NamedTuple):
@@ -40,8 +54,9 @@ class Spots(NamedTuple):
 
 
 class Terrain:
-    def __init__(self, fit: Fit) -> None:
-        self.fit, dim = fit, fit.data.dim
+    def __init__(self, fit: Fit, precision: Precision) -> None:
+        self.fit = fit if fit.options.tol == precision.tol else fit.with_tol(precision.tol)
+        self.precision, dim = precision, fit.data.dim
         cholesky, whitening = fit.bandwidth.cholesky, fit.bandwidth.whitening
         self.widths = fit.corrected.plain.model.bandwidth
         self.from_round = np.diag(self.widths) if cholesky is None else cholesky
@@ -82,15 +97,18 @@ class Terrain:
 
     def survey(self, places: Floats, scales: Floats) -> Spots:
         count, dim = places.shape
-        rounding = np.spacing(np.abs(places)) @ np.abs(self.to_round).T
-        lengths = np.maximum(DIFFERENCE * scales, LEAST_ULPS * rounding.max(axis=1))
+        rounding = np.spacing(np.abs(places)) @ np.abs(self.to_round).sum(axis=0)
+        lengths = np.maximum(self.precision.difference * scales, LEAST_ULPS * rounding)
         probes = places[:, None] + lengths[:, None, None] * np.vstack(
             [np.zeros(dim), self.from_round.T]
         )
         logs, gradients = working_gradients(self.fit.corrected, probes.reshape(-1, dim))
         gradients = ((gradients - self.tilt) @ self.from_round).reshape(probes.shape)
-        steps = (probes[:, 1:] - probes[:, :1]) @ self.to_round.T  # as they were rounded
-        hessians = np.linalg.solve(steps, gradients[:, 1:] - gradients[:, :1])
+        changes = gradients[:, 1:] - gradients[:, :1]
+        hessians = changes / lengths[:, None, None]
+        if len(rows := np.flatnonzero(rounding > UNSEEN * lengths)):
+            rounded_steps = (probes[rows, 1:] - probes[rows, :1]) @ self.to_round.T
+            hessians[rows] = np.linalg.solve(rounded_steps, changes[rows])
         slopes = gradients[:, 0] * scales[:, None]
         hessians = (hessians + hessians.transpose(0, 2, 1)) * (scales * scales / 2)[:, None, None]
         self._hold_at_walls(places, slopes, hessians)
@@ -104,9 +122,8 @@ class Terrain:
         """Where the terrain rises through a wall, it counts as peaked across that wall."""
         normals = self.from_round / self.widths[:, None]
         rises, (low, high) = slopes @ normals.T, self.walls.T
-        held = ((places <= low) & (rises < -SLOPE_NOISE)) | (
-            (places >= high) & (rises > SLOPE_NOISE)
-        )
+        noise = self.precision.slope_noise
+        held = ((places <= low) & (rises < -noise)) | ((places >= high) & (rises > noise))
         if len(rows := np.flatnonzero(held.any(axis=1))):
             blocked = held[rows, :, None] * normals
             across = np.linalg.pinv(blocked) @ blocked
