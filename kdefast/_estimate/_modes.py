@@ -9,6 +9,7 @@ from ._boundary._reflect import Folded, wrap
 from ._fit import Fit
 
 NOISE = 4e-12  # a change of the log density that is not trusted
+QUIET = 100  # past this size of the log density, that grows with it
 BESIDE = 1e-6  # in bandwidths: how near to a kink its probes lie
 LOWEST = -1e300  # stands for the logarithm of 0
 
@@ -88,7 +89,7 @@ class Profile:
         return np.maximum(logs - y if self.fit.options.log else logs, LOWEST)
 
     def noise(self, heights: Floats) -> Floats:
-        return NOISE * np.maximum(np.abs(heights - self.unit) / 100, 1)
+        return NOISE * np.maximum(np.abs(heights - self.unit) / QUIET, 1)
 
     def turning_points(self, sign: int) -> Floats:
         """The local maxima of the heights times `sign`."""
@@ -101,9 +102,15 @@ class Profile:
             y = np.concatenate([y[:1], y, y[-1:]])
             f = np.concatenate([[2 * LOWEST], f, [2 * LOWEST]])
         steps = np.diff(f)
-        moves = np.flatnonzero(np.abs(steps) > self.noise(np.maximum(sign * f[1:], sign * f[:-1])))
-        peaks = (steps[moves[:-1]] > 0) & (steps[moves[1:]] < 0)
-        first, last = moves[:-1][peaks] + 1, moves[1:][peaks]
+        moving = (steps > NOISE) | (steps < -NOISE)
+        noisy = (f > sign * self.unit + QUIET) | (f < sign * self.unit - QUIET)
+        rows = np.flatnonzero(noisy[:-1] | noisy[1:])
+        moving[rows] = np.abs(steps[rows]) > self.noise(
+            np.maximum(sign * f[rows], sign * f[rows + 1])
+        )
+        moves, rises = np.flatnonzero(moving), (steps > 0)[moving]
+        peaks = np.flatnonzero(rises[:-1] & ~rises[1:])
+        first, last = moves[peaks] + 1, moves[peaks + 1]
         middles = y[first] / 2 + y[last] / 2  # of a flat top
         roots = self._roots_of_slope(y[first - 1], y[last + 1], sign)
         gains = sign * (self.height(roots) - self.height(middles))

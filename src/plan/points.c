@@ -202,6 +202,8 @@ static void answer(kf_run *run, kf_estimator *e, const kf_samples *targets, kf_l
                     .pulls = gradients,
                     .stages = own_stages ? &e->tail_stages : &e->density_stages,
                     .reuse = e->reuse};
+    /* Scores are asked for once, so a stage that only they need must repay itself at once. */
+    if (p.leave_out) p.reuse = 1;
     /* Only the methods that sort gain by knowing, and in 1-D the Gaussian's does not. */
     const bool sorts = p.sources.dim > 1 || p.terms.kernel.profile != KF_GAUSSIAN;
     p.at_sources = !targets || (sorts && kf_same_places(run, &p.sources, targets));

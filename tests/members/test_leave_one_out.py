@@ -155,6 +155,19 @@ def test_truncation_is_scaled_without_the_row(h):
     assert_scores(scores, exact(x, range(40), h, weights, factors=factors) - np.log(masses))
 
 
+@pytest.mark.parametrize("kernel", ["gaussian", "biweight"])
+def test_the_sphere(kernel):
+    """Across the date line and at a pole, against estimates that lack one copy of the row."""
+    places = np.array([[179.5, 0], [-179.5, 0.2], [0, 89.5], [180, 89.7], [20, -40]])
+    counts, options = (
+        np.array([1.0, 3, 1, 1, 1]),
+        {"sphere": 6371, "bandwidth": 200, "kernel": kernel},
+    )
+    scores = KDE(places, weights=counts, weighting="counts", **options).leave_one_out()
+    others = [KDE(places, weights=less_one(counts, row, True), **options) for row in range(5)]
+    assert_scores(scores, np.array([kde.logpdf(places[row]) for row, kde in enumerate(others)]))
+
+
 def test_logarithms():
     x = np.random.default_rng(4).lognormal(size=(50, 2))
     scores = KDE(x, bandwidth=0.3, log=[True, False]).leave_one_out()
