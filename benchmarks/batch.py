@@ -31,6 +31,6 @@ def s16() -> Race:
     )
 
 
-@target("update", "Sketch.update, n = 1e6", "our S1", 0.7)
+@target("update", "Sketch.update, n = 1e6", "our 1-D grid", 0.7)
 def update() -> Race:
     return beside_s1(kdefast.Sketch(0.12).update)

@@ -20,7 +20,9 @@ from .line import SIZE, N, checked_nodes
 from .space import scattered_race, scott_covariance
 
 
-@target("S1 gaussian_kde", "S1 through gaussian_kde", "kdefast.density", 0.5)
+@target(
+    "S1 gaussian_kde", "1-D grid of 1,024 through gaussian_kde, n = 1e6", "kdefast.density", 0.5
+)
 def s1_gaussian_kde() -> Race:
     x = mixture(N)
     curve = kdefast.density(x, SIZE)
@@ -33,7 +35,7 @@ def s1_gaussian_kde() -> Race:
     )
 
 
-@target("S11 gaussian_kde", "S11 through gaussian_kde", "kdefast.KDE", 0.5)
+@target("S11 gaussian_kde", "2-D pdf at 1e5 samples through gaussian_kde", "kdefast.KDE", 0.5)
 def s11_gaussian_kde() -> Race:
     x = normal(100_000, 2, 0.7)
     native = scattered_race(x, x, len(x))

@@ -129,13 +129,18 @@ def f4() -> Race:
     return curves_race(rivals.nufft_curves)
 
 
-@target("F4 rule", "the same with a rule and a grid per curve", "our F4", 1 / 3)
+@target("F4 rule", "the same with a rule and a grid per curve", "our 2,000 curves", 1 / 3)
 def f4_rule() -> Race:
     draws = normal(CURVES * DRAWS, 1).reshape(CURVES, DRAWS)
     return Race(lambda: kdefast.density_along(draws, 1, CURVE_SIZE), f4().ours)
 
 
-@target("F4 columns", "F4 with the curves as the columns of a table stored by rows", "our F4", 0.5)
+@target(
+    "F4 columns",
+    "the same curves as the columns of a table stored by rows",
+    "our 2,000 curves",
+    0.5,
+)
 def f4_columns() -> Race:
     table = normal(CURVES * DRAWS, 1).reshape(DRAWS, CURVES)
     limits, h = (-RADIUS, RADIUS), CURVE_BANDWIDTH
@@ -149,31 +154,36 @@ def f5() -> Race:
     return points_race(64, 0.85, DEFAULT_TOL)
 
 
-@target("F6 grid", "F1 with tol = 1e-3", HISTOGRAM, 1)
+@target("F6 grid", "2-D grid of 256², n = 1e6, tol = 1e-3", HISTOGRAM, 1)
 def f6_grid() -> Race:
     return grid_race(2, 256, 0.1, rivals.histogram_grid, LOOSE_TOL)
 
 
-@target("F6 2-D", "F2 1e6 with tol = 1e-3", HISTOGRAM, 1)
+@target("F6 2-D", "2-D at the 1e6 samples, tol = 1e-3", HISTOGRAM, 1)
 def f6_plane() -> Race:
     return samples_race(normal(N, 2), 0.1, rivals.histogram_at_samples, LOOSE_TOL)
 
 
-@target("F6 3-D", "F3 with tol = 1e-3", HISTOGRAM, 1)
+@target("F6 3-D", "3-D at the 1e5 samples, tol = 1e-3", HISTOGRAM, 1)
 def f6_space() -> Race:
     return samples_race(normal(100_000, 3), 0.2, rivals.histogram_at_samples, LOOSE_TOL)
 
 
-@target("F6 curves", "F4 with tol = 1e-3", HISTOGRAM, 1)
+@target("F6 curves", "2,000 curves of 4,000 draws, tol = 1e-3", HISTOGRAM, 1)
 def f6_curves() -> Race:
     return curves_race(rivals.histogram_curves, LOOSE_TOL)
 
 
-@target("F7 8-D", "F5 in 8-D, h = 0.41, with tol = 1e-3", "our default tol", LEAST_LOOSE_RATIO)
+@target(
+    "F7 8-D",
+    "8-D, n = 50,000, m = 2,000, h = 0.41, tol = 1e-3",
+    "our default tol",
+    LEAST_LOOSE_RATIO,
+)
 def f7_middling() -> Race:
     return points_race(8, 0.41, LOOSE_TOL)
 
 
-@target("F7 64-D", "F5 with tol = 1e-3", "our default tol", LEAST_LOOSE_RATIO)
+@target("F7 64-D", "the same in 64-D, h = 0.85", "our default tol", LEAST_LOOSE_RATIO)
 def f7_high() -> Race:
     return points_race(64, 0.85, LOOSE_TOL)

@@ -49,7 +49,7 @@ def grid_race(x: Floats, kernel: str = "gaussian", rule: bool = False) -> Race:
     )
 
 
-@target("S1", "Gaussian, n = 1e6, 1,024 grid points", "KDEpy", 3)
+@target("S1", "1-D grid of 1,024, n = 1e6", "KDEpy", 3)
 def s1() -> Race:
     return grid_race(mixture(N))
 
@@ -71,27 +71,27 @@ def s1_scipy() -> Race:
     )
 
 
-@target("S2", "S1 with Silverman's rule", "KDEpy", 8)
+@target("S2", "that grid, with Silverman's rule included", "KDEpy", 8)
 def s2() -> Race:
     return grid_race(mixture(N), rule=True)
 
 
-@target("S3", "S1, Epanechnikov", "KDEpy", 2)
+@target("S3", "that grid, Epanechnikov kernel", "KDEpy", 2)
 def s3() -> Race:
     return grid_race(mixture(N), "epanechnikov")
 
 
-@target("S4", "S1, log-normal data", "KDEpy", 1.5)
+@target("S4", "that grid, log-normal data", "KDEpy", 1.5)
 def s4() -> Race:
     return grid_race(np.random.default_rng(0).lognormal(0, 1.5, N))
 
 
-@target("S5", "S1, 328,521 flight delays", "KDEpy", 1.5)
+@target("S5", "that grid, 328,521 flight delays", "KDEpy", 1.5)
 def s5() -> Race:
     return grid_race(delays("dep_delay")[:, 0])
 
 
-@target("S6", "pdf at the 1e6 samples", "KDEpy + interp", 2)
+@target("S6", "1-D pdf at the 1e6 samples", "KDEpy + interp", 2)
 def s6() -> Race:
     x = mixture(N)
     h = kdefast.select_bandwidth(x)
@@ -126,11 +126,11 @@ def growth_race(work: Callable[[Floats], object], x: Floats) -> Race:
     return Race(lambda: work(x), lambda: work(tenth), peer_scale=10)
 
 
-@target("S1 growth", "n = 1e7", "10 × n = 1e6", 10 / 12)
+@target("S1 growth", "1-D grid, n = 1e7", "10 × ours at 1e6", 10 / 12)
 def s1_growth() -> Race:
     return growth_race(lambda x: kdefast.density(x, SIZE, bandwidth=0.12), mixture(10 * N))
 
 
-@target("S6 growth", "n = 1e7", "10 × n = 1e6", 10 / 12)
+@target("S6 growth", "1-D pdf at the samples, n = 1e7", "10 × ours at 1e6", 10 / 12)
 def s6_growth() -> Race:
     return growth_race(lambda x: kdefast.KDE(x, bandwidth=0.12).pdf(x), mixture(10 * N))

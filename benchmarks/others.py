@@ -13,7 +13,7 @@ from .harness import Race, peak_error, relative_error, target
 from .line import SIZE, N
 
 
-@target("W1", "S6, Epanechnikov", "KDEpy + interp", 1.5)
+@target("W1", "1-D Epanechnikov at the 1e6 samples", "KDEpy + interp", 1.5)
 def compact_at_the_samples() -> Race:
     x = mixture(N)
     exact = oracle.pdf(x, x[:24], 0.27, "epanechnikov")

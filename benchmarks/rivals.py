@@ -18,26 +18,29 @@ from kdefast._base._records import Floats
 
 THREADS = 2
 NUFFT_TOL = 1e-10
-# The Gaussian falls to NUFFT_TOL at this many bandwidths, and its spectrum at this many 1 / h.
-REACH = math.sqrt(-2 * math.log(NUFFT_TOL))
 NODES_PER_BANDWIDTH = {2: 4, 3: 2}  # by dimension, of the histogram that is read at the samples
 FILTER_REACH = 4  # in bandwidths: where scipy.ndimage cuts its Gaussian off
 TILE_SOURCES = 250  # a tile of 400 kB stays in L2
 TILE_TARGETS = 200
 
 
+def reach(tol: float = NUFFT_TOL) -> float:
+    """The Gaussian falls to `tol` at this many bandwidths, and its spectrum at this many 1 / h."""
+    return math.sqrt(-2 * math.log(tol))
+
+
 class FourierSeries:
     """The estimate as a periodic function, cut off where the kernel's spectrum has faded."""
 
-    def __init__(self, x: Floats, h: float, period: float) -> None:
+    def __init__(self, x: Floats, h: float, period: float, tol: float = NUFFT_TOL) -> None:
         self.h = h
         self.period = period
-        self.modes = 2 * math.ceil(REACH * period / (2 * math.pi * h)) + 2
+        self.modes = 2 * math.ceil(reach(tol) * period / (2 * math.pi * h)) + 2
         self.shape = (self.modes,) * x.shape[1]
         self.strengths = np.ones(len(x), complex)
         self.options: dict[str, Any] = {
             "coord": x,
-            "epsilon": NUFFT_TOL,
+            "epsilon": tol,
             "nthreads": THREADS,
             "periodicity": period,
             "fft_order": True,
@@ -85,17 +88,17 @@ def spacing(radius: float, size: int) -> float:
 
 def nodes_per_period(h: float, radius: float, size: int) -> int:
     """The grid and a gap that keeps the next period out of reach."""
-    return fft.next_fast_len(size + math.ceil(REACH * h / spacing(radius, size)), real=True)
+    return fft.next_fast_len(size + math.ceil(reach() * h / spacing(radius, size)), real=True)
 
 
-def nufft_grid(x: Floats, h: float, radius: float, size: int) -> Floats:
+def nufft_grid(x: Floats, h: float, radius: float, size: int, tol: float = NUFFT_TOL) -> Floats:
     nodes = nodes_per_period(h, radius, size)
-    series = FourierSeries(x, h, nodes * spacing(radius, size))
+    series = FourierSeries(x, h, nodes * spacing(radius, size), tol)
     return series.on_nodes(nodes, len(x), -radius)[(slice(size),) * x.shape[1]]
 
 
 def nufft_at_samples(x: Floats, h: float) -> Floats:
-    return FourierSeries(x, h, float(np.ptp(x)) + REACH * h).at_samples()
+    return FourierSeries(x, h, float(np.ptp(x)) + reach() * h).at_samples()
 
 
 def nufft_curves(draws: Floats, h: float, radius: float, size: int) -> Floats:

@@ -68,17 +68,17 @@ def s9() -> Race:
     return image_race("gaussian", 0.1)
 
 
-@target("S9 growth", "n = 1e7", "10 × n = 1e6", 10 / 12)
+@target("S9 growth", "2-D grid, n = 1e7", "10 × ours at 1e6", 10 / 12)
 def s9_growth() -> Race:
     return growth_race(lambda xy: kdefast.density(xy, SIZE, bandwidth=0.1), normal(10 * N, 2))
 
 
-@target("S10", "S9, Epanechnikov", "KDEpy", 3)
+@target("S10", "2-D Epanechnikov, n = 1e6, 256² grid", "KDEpy", 3)
 def s10() -> Race:
     return image_race("epanechnikov", 0.22)
 
 
-@target("W2", "S10 with h = 1.5σ", "KDEpy", 1.5)
+@target("W2", "2-D Epanechnikov, n = 1e6, h = 1.5σ, 256² grid", "KDEpy", 1.5)
 def w2() -> Race:
     return image_race("epanechnikov", 1.5)
 
@@ -113,7 +113,7 @@ def s11_flights() -> Race:
     return scattered_race(x, x, 200)
 
 
-@target("S12", "S11 in 3-D", "scipy", 50)
+@target("S12", "3-D pdf at 1e5 correlated samples", "scipy", 50)
 def s12() -> Race:
     x = normal(100_000, 3, 0.7)
     return scattered_race(x, x, 500)

@@ -37,17 +37,17 @@ def isj() -> Race:
     return selector_race("isj")
 
 
-@target("lscv", "least-squares cross-validation, n = 1e6", "our S1", 1 / 100)
+@target("lscv", "least-squares cross-validation, n = 1e6", "our 1-D grid", 1 / 100)
 def lscv() -> Race:
     return beside_s1(lambda x: kdefast.select_bandwidth(x, "lscv"))
 
 
-@target("mlcv", "likelihood cross-validation, n = 1e6", "our S1", 1 / 100)
+@target("mlcv", "likelihood cross-validation, n = 1e6", "our 1-D grid", 1 / 100)
 def mlcv() -> Race:
     return beside_s1(lambda x: kdefast.select_bandwidth(x, "mlcv"))
 
 
-@target("adaptive", "S1 with adaptive=True", "our S1", 1 / 100)
+@target("adaptive", "1-D grid with adaptive=True, n = 1e6", "our 1-D grid", 1 / 100)
 def adaptive() -> Race:
     return beside_s1(lambda x: kdefast.density(x, SIZE, bandwidth=0.12, adaptive=True))
 
