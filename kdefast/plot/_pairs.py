@@ -118,7 +118,7 @@ def _make_panels(dim: int) -> NDArray[Any]:
     side = LABEL_MARGIN + panels + FREE_MARGIN
     low, high = LABEL_MARGIN / side, 1 - FREE_MARGIN / side
     margins = {"left": low, "bottom": low, "right": high, "top": high, "wspace": GAP, "hspace": GAP}
-    figure = pyplot.figure(figsize=(side, side))
+    figure = pyplot.figure(figsize=(side, side), layout="none")
     return figure.subplots(dim, dim, squeeze=False, gridspec_kw=margins)
 
 

@@ -1,5 +1,6 @@
 import io
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,3 +84,10 @@ def test_one_column_and_few_rows():
 def test_mistakes(table, options, words):
     with pytest.raises(ValueError, match=words):
         plot.pairs(table, **options)
+
+
+def test_pairs_keeps_its_margins_under_the_users_layout_engine():
+    with mpl.rc_context({"figure.constrained_layout.use": True}):
+        panels = plot.pairs(np.random.default_rng(0).normal(size=(500, 3)))
+        panels[0, 0].figure.canvas.draw()
+    assert all(ax.get_position().width > 0.2 for ax in panels[-1])
