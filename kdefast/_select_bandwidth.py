@@ -34,13 +34,13 @@ def select_bandwidth(
     Parameters
     ----------
     data : array_like, (n,) or (n, d)
-    method : {"silverman", "scott", "nrd", "sj", "sj-dpi", "isj", "lscv", "mlcv"}
+    method : {"silverman", "scott", "nrd", "sj", "sj-dpi", "isj", "hpi", "hpi-diag", "lscv", "mlcv"}
     kernel, weights, weighting, nan_policy, sphere, time_unit
         As for `KDE`.
 
     Returns
     -------
-    float in 1-D and on a sphere, else one bandwidth per axis
+    float in 1-D and on a sphere, else one bandwidth per axis, or from "hpi" the kernel's covariance
 
     Examples
     --------

@@ -81,7 +81,7 @@ def from_covariance(covariance: Floats) -> Bandwidth:
         )
     if np.count_nonzero(covariance) == len(widths):
         return Bandwidth(widths, covariance)
-    if (factors := _core.cholesky(covariance)) is None:  # type: ignore[attr-defined]
+    if (factors := _core.cholesky(covariance)) is None:
         raise value_error(
             Option("bandwidth"),
             " is a covariance that is not positive definite; "
@@ -233,14 +233,9 @@ def _select(data: CheckedData, name: str) -> Choice:
     return Choice(_rule_of_thumb(data, "silverman")[0], [kind or DEFEATED for kind in kinds])
 
 
-def rule_choice(data: CheckedData, name: str) -> Choice:
+def rule_bandwidth(data: CheckedData, name: str) -> Choice:
     data = data.with_moments()
     return Choice(*_rule_of_thumb(data, name)) if name in RULES else _select(data, name)
-
-
-def rule_bandwidth(data: CheckedData, name: str) -> tuple[list[float], list[int]]:
-    """Per axis: the Gaussian's bandwidth, and what the rule met."""
-    return rule_choice(data, name)[:2]
 
 
 def _warn_of_defeat(data: CheckedData, name: str) -> None:
@@ -254,7 +249,7 @@ def _warn_of_defeat(data: CheckedData, name: str) -> None:
 
 
 def choose_bandwidth(
-    data: CheckedData, options: Options, rule: Callable[[CheckedData, str], Any] = rule_choice
+    data: CheckedData, options: Options, rule: Callable[[CheckedData, str], Any] = rule_bandwidth
 ) -> Bandwidth:
     """`rule` gives a Choice, or its first two members."""
     name = options.bandwidth

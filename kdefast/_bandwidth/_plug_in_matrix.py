@@ -42,7 +42,7 @@ def _fourth_functionals(z: Samples, n: float, threads: int) -> Floats:
     even = _at_the_origin(8) / math.sqrt(2) ** 10  # of normal data
     for order in (6, 4):
         g = _pilot_width(order, even, n)
-        sums = _core.plane_pair_sums(z, g, order, threads)  # type: ignore[attr-defined]
+        sums = _core.plane_pair_sums(z, g, order, threads)
         psi = sums / (pairs * 2 * math.pi * g ** (order + 2))
         even = psi[::2]
     return psi

@@ -187,7 +187,7 @@ def _fit_curve(data: CheckedData, options: Options) -> tuple[Fit, int]:
         return fit_in_place(data, options), REGULAR
     wrapped, domain = find_domain(data, options)
     seen = data_for_rules(domain.working_data(wrapped), domain)
-    widths, (kind,) = rule_bandwidth(seen, options.bandwidth)
+    widths, (kind,), _ = rule_bandwidth(seen, options.bandwidth)
     h = for_the_kernel(np.array(widths), options)
     if kind != REGULAR and (bounds := domain.working_bounds()) is not None:
         low, high = bounds[0].tolist()

@@ -23,7 +23,8 @@ _TROUBLES = {
     EMPTY: "no sample left (their values are NaN)",
     ONE_SAMPLE: "one sample (the rule gives 1)",
     IDENTICAL: "identical samples (the rule gives a tenth of their value)",
-    DEFEATED: f"ties or too few samples for the selector ('silverman' is used; {FOR_REPEATS})",
+    DEFEATED: "ties, collinear columns or too few samples for the selector "
+    f"('silverman' is used; {FOR_REPEATS})",
 }
 _SPHERE_TROUBLES = _TROUBLES | {IDENTICAL: "identical samples (the rule gives 1)"}
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._bandwidth._choice import Choice, rule_choice
+from .._bandwidth._choice import Choice, rule_bandwidth
 from .._bandwidth._seam import cut_open
 from .._base._records import Floats
 from .._input._data import CheckedData
@@ -48,7 +48,7 @@ def data_for_rules(data: CheckedData, domain: Domain) -> CheckedData:
 
 
 def apply_rule(data: CheckedData, domain: Domain, name: str) -> Choice:
-    """`rule_choice` for data in this domain's working coordinates."""
+    """`rule_bandwidth` for data in this domain's working coordinates."""
     if domain.sphere is not None:
         return Choice(*sphere_rule(data, name, domain.sphere))
-    return rule_choice(data_for_rules(data, domain), name)
+    return rule_bandwidth(data_for_rules(data, domain), name)
