@@ -165,40 +165,65 @@ INLINE double *append_chosen(int columns, const vec *x, unsigned chosen, double 
     return to + count_bits(chosen);
 }
 
+/* One axis of a box, in every lane. */
+typedef struct {
+    vec low, high, reach;        /* for a product kernel */
+    vec centre, radius, inverse; /* for a ball; the radius is in reaches, and rounded up */
+} box_axis;
+
+INLINE box_axis axis_of(const kf_shape *s, const double *box, int k) {
+    const double low = box[2 * k], high = box[2 * k + 1], centre = low + (high / 2 - low / 2);
+    const double half = KF_MAX(high - centre, centre - low);
+    const double radius = half < DBL_MAX / 2 ? half * s->inverse[k] * (1 + BALL_MARGIN) : INFINITY;
+    return (box_axis){splat(low),    splat(high),   splat(s->reach[k]),
+                      splat(centre), splat(radius), splat(s->inverse[k])};
+}
+
+/* These two keep the bits of the sources that reach some of the box, and of those whose kernel is
+ * one polynomial on all of it. */
+INLINE void judge_balls(int dim, const box_axis *axes, const vec *x, unsigned *some,
+                        unsigned *all) {
+    vec nearest = {0}, farthest = {0};
+    EACH(k, dim) {
+        const vec distance = magnitude(x[k] - axes[k].centre) * axes[k].inverse;
+        const vec gap = larger(distance - axes[k].radius, splat(0)),
+                  span = distance + axes[k].radius;
+        nearest += gap * gap;
+        farthest += span * span;
+    }
+    *some = at_most(*some, nearest, splat(1 + BALL_MARGIN));
+    *all = at_most(*all, farthest, splat(1 - BALL_MARGIN));
+}
+
 /* Rounding keeps the order of differences, so the box's ends speak for every target in it. A
  * source's depth in the box is negative outside it. */
+INLINE void judge_products(int dim, bool kinked, const box_axis *axes, const vec *x, unsigned *some,
+                           unsigned *all) {
+    EACH(k, dim - 1) {
+        const vec from_low = x[k] - axes[k].low, to_high = axes[k].high - x[k];
+        const vec depth = smaller(from_low, to_high);
+        *some = at_most(*some, -axes[k].reach, depth);
+        *all = at_most(*all, larger(from_low, to_high), axes[k].reach);
+        if (kinked) *all = at_most(*all, depth, splat(0));
+    }
+}
+
 INLINE void sift_as(int dim, bool radial, bool kinked, const kf_shape *s, const double *box,
                     const kf_list *list, kf_list *inside, kf_list *rim) {
-    const int axes = radial ? dim : dim - 1;
+    const int count = radial ? dim : dim - 1;
     const kf_list from = *list;
-    vec low[KF_GRID_DIM], high[KF_GRID_DIM], size[KF_GRID_DIM];
-    EACH(k, axes) {
-        low[k] = splat(box[2 * k]);
-        high[k] = splat(box[2 * k + 1]);
-        size[k] = splat(radial ? s->inverse[k] : s->reach[k]);
-    }
+    box_axis axes[KF_GRID_DIM];
+    EACH(k, count) axes[k] = axis_of(s, box, k);
     const int64_t inside_stride = inside->stride, rim_stride = rim->stride;
     double *to_inside = inside->columns, *to_rim = rim->columns;
     for (int64_t i = 0; i < from.n; i += LANES) {
-        vec x[KF_GRID_DIM + 1], nearest = {0}, farthest = {0};
+        vec x[KF_GRID_DIM + 1];
         unsigned some = lanes_in_use(i, from.n), all = some;
         EACH(k, dim + 1) x[k] = load(kf_column(&from, k) + i);
-        EACH(k, axes) {
-            vec depth = smaller(x[k] - low[k], high[k] - x[k]);
-            vec far = larger(x[k] - low[k], high[k] - x[k]);
-            if (radial) {
-                depth = smaller(depth, splat(0)) * size[k];
-                far *= size[k];
-                nearest += depth * depth;
-                farthest += far * far;
-            } else {
-                some = at_most(some, -size[k], depth);
-                all = at_most(all, far, size[k]);
-                if (kinked) all = at_most(all, depth, splat(0));
-            }
-        }
-        if (radial) some = at_most(some, nearest, splat(1 + BALL_MARGIN));
-        if (radial) all = at_most(all, farthest, splat(1 - BALL_MARGIN));
+        if (radial)
+            judge_balls(dim, axes, x, &some, &all);
+        else
+            judge_products(dim, kinked, axes, x, &some, &all);
         to_inside = append_chosen(dim + 1, x, all, to_inside, inside_stride);
         to_rim = append_chosen(dim + 1, x, some & ~all, to_rim, rim_stride);
     }
