@@ -18,7 +18,7 @@ from ._base._files import write_atomically
 from ._base._kernels import KERNELS
 from ._base._machine import thread_count
 from ._base._pickles import check_format, pack
-from ._base._records import Floats, Model, Samples
+from ._base._records import Floats, Model
 from ._base._sketch_file import MAGIC, ORDERS, Contents, decode, encode
 from ._estimate._domain import Domain
 from ._estimate._grid_area import (
@@ -30,7 +30,7 @@ from ._estimate._grid_area import (
     warn_of_area,
 )
 from ._estimate._grid_axes import make_axes
-from ._input._arrays import as_column, as_rows, schema_of
+from ._input._arrays import as_rows, as_weighted, schema_of
 from ._input._data import check_samples
 from ._input._grid_request import check_grid
 from ._input._numbers import Numbers
@@ -178,7 +178,7 @@ class Sketch:
         first, and converted to its units.
         """
         x, schema = as_rows(chunk, "chunk", self._schema if self.n else PLAIN)
-        samples = Samples(x, None if weights is None else as_column(weights, "weights", len(x)))
+        samples = as_weighted(x, weights)
         if not len(x):
             return self
         if (dim := x.shape[1]) > 2:

@@ -11,6 +11,8 @@ from .. import _core
 from ._errors import unknown_name
 from ._records import Floats
 
+RADIUS_ROOM = 1 + 1e-9  # a factor on a radius, for the rounding of a distance
+
 # Draws lengths r, for a support of radius 1, with a density that follows r^(dim - 1) K(r).
 Lengths: TypeAlias = Callable[[np.random.Generator, int, int], Floats]
 
@@ -71,7 +73,7 @@ class Kernel:
     def log_envelope(self, distance: Floats) -> Floats:
         """An upper bound on ln(K(u) / K(0)) for all |u| >= distance."""
         if self.compact:
-            return np.where(distance <= self.radius * (1 + 1e-9), 0.0, -np.inf)
+            return np.where(distance <= self.radius * RADIUS_ROOM, 0.0, -np.inf)
         with np.errstate(over="ignore"):
             return -0.5 * distance * distance if self.gaussian else -distance
 

@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 from .._input._clock import NANOSECONDS
+from .._input._grid_request import MOST_AXES
 from .._input._options import BOUNDARIES, RULES, SELECTORS
 from ._time_text import read_time
 
 NO_DELIMITER = "\x1f"  # the unit separator, which no one types
 DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "none": NO_DELIMITER}
 GRID_FLAGS = ("size", "limits")
-MOST_AXES = 3
 
 
 class UsageError(ValueError):

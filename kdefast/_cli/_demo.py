@@ -6,7 +6,7 @@ from importlib import resources
 import numpy as np
 
 from .._base._machine import info
-from .._kde import density
+from .._density import density
 from ._terminal import counted, show
 from ._text_chart import draw_curves
 

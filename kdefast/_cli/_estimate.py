@@ -5,10 +5,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._density import density
 from .._groups import density_by
 from .._input._labels import MISSING
 from .._input._times import DATES, DURATIONS
-from .._kde import density
 from .._results import Densities, Density
 from ._messages import in_command_terms
 from ._readers._table import Table
@@ -23,7 +23,7 @@ def _tell_of_units(table: Table) -> None:
     names = [*table.choice.axis_titles, table.choice.weights_name]
     for name, (kind, unit) in zip(names, table.measures, strict=False):
         if kind == DATES:
-            zone = " in UTC" if table.dates and table.dates.clock.zoned else ""
+            zone = " in UTC" if table.zoned else ""
             tell(f"column {name!r} is read as dates{zone}; the density is per --time-unit {unit}")
         elif kind == DURATIONS:
             tell(f"column {name!r} is read as durations or times of day, in --time-unit {unit}")
@@ -36,8 +36,7 @@ def _why_no_data(table: Table) -> str:
     rows = len(table.numbers)
     if not rows:
         return "the table has no rows"
-    names = [*choice.axis_names, choice.weights_name]
-    for name, column in zip(names, table.numbers.T, strict=False):
+    for name, column in zip(choice.number_names, table.numbers.T, strict=True):
         if not np.isfinite(column).any():
             return f"every cell of column {name!r} is empty, NA or infinite"
     if table.groups is not None and (table.groups.codes == MISSING).all():

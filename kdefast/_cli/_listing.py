@@ -65,11 +65,10 @@ def _grid_columns(table: Table, result: Any) -> list[Column]:
 
 
 def _score_columns(table: Table, scores: Scores) -> list[Column]:
-    names = [*table.choice.axis_names, table.choice.weights_name]
     values = list(table.numbers.T)
     if table.dates:
         values[0] = table.dates.ticks
-    named = zip(names, values, table.measures, strict=False)
+    named = zip(table.choice.number_names, values, table.measures, strict=True)
     columns = [Column(name, _as_written(cells), measure) for name, cells, measure in named]
     if table.groups is not None:
         labels = _labels([*table.groups.labels, None])  # the last is where MISSING leads
@@ -91,12 +90,8 @@ def _with_distinct_names(columns: list[Column]) -> list[Column]:
 
 
 def listing_of(table: Table, result: Result) -> Listing:
-    scored = isinstance(result, Scores)
-    columns = (
-        _score_columns(table, result)
-        if isinstance(result, Scores)
-        else _grid_columns(table, result)
-    )
-    return Listing(
-        _with_distinct_names(columns), bool(table.dates and table.dates.clock.zoned), scored
-    )
+    if isinstance(result, Scores):
+        columns = _score_columns(table, result)
+    else:
+        columns = _grid_columns(table, result)
+    return Listing(_with_distinct_names(columns), table.zoned, isinstance(result, Scores))

@@ -55,7 +55,7 @@ def estimate_options(arguments: Namespace) -> dict[str, Any]:
     try:
         check_options({name: options[name] for name in options if name not in GRID_FLAGS})
         if not arguments.score:
-            check_grid(dim, options.get("size"), ends.get("limits"), options.get("cut", 0))
+            check_grid(dim, options.get("size"), ends.get("limits"), cut=0)
         if ends.get("bounds"):
             as_pairs(ends["bounds"], dim, "bounds")
     except ValueError as error:

@@ -38,7 +38,7 @@ def as_picture(table: Table, result: Grid, kind: str, whole: bool) -> bytes:
         remarks = legend.get_title().get_text()  # such as the count, if not all groups are listed
         legend.set_title(f"{printable(table.choice.by_name)}\n{remarks}".strip())
     if table.dates:  # a result does not say which unit it is per
-        zone = " (UTC)" if table.dates.clock.zoned else ""
+        zone = " (UTC)" if table.zoned else ""
         label_axes(ax, names[0] + zone, f"density per {TIME_WORDS[table.dates.clock.unit]}")
     if whole:
         ax.autoscale_view()

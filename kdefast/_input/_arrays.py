@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base._errors import Option, type_error, value_error
-from .._base._records import Floats, Reals
+from .._base._records import Floats, Reals, Samples
 from ._containers import is_dask, names_of, unwrap
 from ._numbers import REAL_KINDS, Numbers, read_numbers
 from ._schema import PLAIN, PURE, Schema, own_units
@@ -52,8 +52,7 @@ def as_magnitudes(value: Any, name: str) -> Reals:
     found = read_numbers(value, name)
     if found.units is None:
         return found.values
-    first: Any = next(filter(None, found.units.flat), None)
-    return Schema(units=(first,)).positions(found, name)
+    return Schema(units=(found.first_unit(),)).positions(found, name)
 
 
 def _two_axes(array: Reals, name: str) -> Reals:
@@ -111,6 +110,16 @@ def as_column(value: Any, name: str, rows: int) -> Reals:
             f"but has the shape {array.shape}",
         )
     return array.reshape(rows)
+
+
+def as_weighted(x: Reals, weights: Any) -> Samples:
+    """Rows with the user's weights, if there are any."""
+    return Samples(x, None if weights is None else as_column(weights, "weights", len(x)))
+
+
+def without_rows(samples: Samples, dropped: Any) -> Samples:
+    """A copy in which the rows of this mask are NaN, and so do not count."""
+    return samples._replace(x=np.where(dropped[:, None], np.nan, samples.x))
 
 
 def as_points(

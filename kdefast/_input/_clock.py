@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from .._base._errors import Option, type_error
 from .._base._records import Floats
+from ._containers import is_a
 from ._numbers import read_numbers
-from ._times import DATES, DURATIONS, Times, mixed_zones, read_times
+from ._times import DATES, DURATIONS, NOUNS, Times, mixed_zones, read_times
 
 SECOND = 10**9
 NANOSECONDS = {
@@ -24,7 +25,6 @@ NANOSECONDS = {
 RESOLUTIONS = ("ns", "us", "ms", "s")  # of results: the first that can hold them
 MOST_TICKS = 9.2e18  # just within int64
 EXACT_TICKS = 2.0**50  # up to this many survive the way to a number and back
-_NOUNS = {DATES: "dates", DURATIONS: "durations"}
 
 
 def seconds_and_nanoseconds(ticks: NDArray[Any], name: str) -> tuple[Any, Any]:
@@ -55,7 +55,7 @@ class Clock(NamedTuple):
         return np.where(np.isnat(ticks), np.nan, nanoseconds / NANOSECONDS[self.unit])
 
     def _not_times(self, name: str, found: str) -> TypeError:
-        noun = _NOUNS[self.kind]
+        noun = NOUNS[self.kind]
         example = "datetime64('2024-05-01')" if self.kind == DATES else "timedelta64(90, 's')"
         return type_error(
             Option(name),
@@ -74,7 +74,7 @@ class Clock(NamedTuple):
     def numbers_of(self, times: Times, name: str) -> Floats:
         """NumPy's dates pass for zoned ones in UTC, since that is how results come back."""
         if times.ticks.dtype.kind != self.kind:
-            raise self._not_times(name, _NOUNS[times.ticks.dtype.kind])
+            raise self._not_times(name, NOUNS[times.ticks.dtype.kind])
         if times.zoned is not None and times.zoned != self.zoned:
             raise mixed_zones(name)
         counted = self.elapsed(times.ticks, name)
@@ -86,7 +86,7 @@ class Clock(NamedTuple):
         """Points, bounds or limits."""
         if (times := read_times(value, name)) is not None:
             return self.numbers_of(times, name)
-        if is_missing(value):
+        if is_a(value, "pandas.NaTType"):
             return np.array(np.nan)
         try:
             values = read_numbers(value, name).values
@@ -129,7 +129,3 @@ class Clock(NamedTuple):
         moved = axis.copy()
         moved[near] = self.elapsed(self.times(axis[near]), "the grid")
         return np.maximum.accumulate(moved)
-
-
-def is_missing(value: Any) -> bool:
-    return type(value).__name__ == "NaTType"

@@ -11,6 +11,7 @@ XARRAYS = ("xarray.DataArray", "xarray.Variable")
 ASTROPY_QUANTITIES = ("astropy.Quantity", "astropy.BaseColumn")
 PINT_QUANTITY = "pint.PlainQuantity"
 MASKED = ("numpy.MaskedArray", "astropy.Masked")
+NULLS = ("NoneType", "NAType", "MaskedConstant")  # the classes of scalars that hold no value
 _NAMED_COLUMNS = (
     "pandas.Series",
     "pandas.Index",

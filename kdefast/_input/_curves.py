@@ -14,7 +14,7 @@ from .._base._records import Batch, Reals, Samples
 from ._arrays import Rows, as_magnitudes
 from ._clock import Clock
 from ._containers import XARRAYS, column_at, column_names, is_a, is_dask, names_of
-from ._numbers import Numbers, is_one_block, read_columns, read_numbers
+from ._numbers import REAL_KINDS, Numbers, is_one_block, read_columns, read_numbers
 from ._schema import Schema
 from ._timed_rows import as_timed_rows
 from ._times import read_times
@@ -127,7 +127,7 @@ def _sample_axes(axis: Any, ndim: int, dims: tuple[Any, ...] | None) -> tuple[in
 
 
 def _holds_numbers(column: Any) -> bool:
-    if getattr(getattr(column, "dtype", None), "kind", "O") in "fiub":
+    if getattr(getattr(column, "dtype", None), "kind", "O") in REAL_KINDS:
         return True
     try:
         read_numbers(column, "data")
@@ -159,7 +159,7 @@ def _schema(data: Any, found: Numbers, is_table: bool) -> Schema:
     units = set() if found.units is None else set(found.units.flat)
     if len(units) > 1 and is_table:
         return Schema(names, pure=True)
-    first: Any = None if found.units is None else next(filter(None, found.units.flat), None)
+    first = found.first_unit()
     return Schema(names, None if first is None else (first,))
 
 

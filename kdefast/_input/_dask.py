@@ -11,7 +11,7 @@ import numpy as np
 from .. import _core
 from .._base._errors import Option, value_error
 from .._base._records import Reals, Samples
-from ._arrays import as_column, as_magnitudes, as_rows
+from ._arrays import as_column, as_magnitudes, as_rows, as_weighted, without_rows
 from ._containers import is_a, is_dask, unwrap
 from ._labels import MISSING, FoundLabels, cut_labels, encode_labels, split_labels
 from ._sources import Change, Source, apply_changes, replace_members
@@ -22,8 +22,7 @@ FAN_IN = 8
 
 
 def _as_samples(part: Any, weights: Any) -> Samples:
-    x = as_rows(part).x
-    return Samples(x, None if weights is None else as_column(weights, "weights", len(x)))
+    return as_weighted(as_rows(part).x, weights)
 
 
 def _with_labels(part: Any, weights: Any, groups: Any) -> tuple[Samples, Any, list[Any]]:
@@ -31,7 +30,7 @@ def _with_labels(part: Any, weights: Any, groups: Any) -> tuple[Samples, Any, li
     samples = _as_samples(part, weights)
     codes, labels = encode_labels(groups, len(samples.x))
     if (missing := codes == MISSING).any():
-        samples = samples._replace(x=np.where(missing[:, None], np.nan, samples.x))
+        samples = without_rows(samples, missing)
     return samples, codes, labels
 
 

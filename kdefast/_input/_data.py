@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core
 from .._base._errors import Option, Part, Row, setting, value_error
 from .._base._records import Floats, Reals, Samples, Stats
-from ._arrays import Rows, as_column, as_floats
+from ._arrays import Rows, as_floats, as_weighted
 from ._containers import is_dask, names_of
 from ._schema import PLAIN, Schema
 from ._sources import Source, Whole
@@ -335,7 +335,7 @@ def check_source(
 
 def as_samples(rows: Rows, weights: Any, bandwidth: Any) -> Samples:
     check_shape(rows.x, bandwidth)
-    return Samples(rows.x, None if weights is None else as_column(weights, "weights", len(rows.x)))
+    return as_weighted(rows.x, weights)
 
 
 def read_data(

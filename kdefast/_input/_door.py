@@ -9,7 +9,7 @@ from .._base._errors import Option, Row, setting, unsupported, value_error
 from .._base._kernels import Kernel
 from .._base._machine import thread_count
 from .._base._records import Floats, Samples, Stats
-from ._arrays import Rows, as_column, as_floats, as_pairs
+from ._arrays import Rows, as_column, as_floats, as_pairs, without_rows
 from ._containers import is_dask
 from ._dask import partitions
 from ._data import (
@@ -95,7 +95,7 @@ def read_labelled_rows(
     if len(missing := np.flatnonzero(codes == MISSING)):
         if options.nan_policy == "raise":
             raise _unlabelled(len(missing), int(missing[0]))
-        samples = samples._replace(x=np.where((codes == MISSING)[:, None], np.nan, samples.x))
+        samples = without_rows(samples, codes == MISSING)
     threads = thread_count(options.threads)
     data = check_samples(
         samples, options.nan_policy, threads, False, schema=rows.schema, weighting=options.weighting

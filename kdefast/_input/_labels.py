@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ._clock import NANOSECONDS
 from ._containers import (
     ARROW_COLUMNS,
     MASKED,
@@ -20,9 +21,10 @@ from ._containers import (
     unmask,
     unwrap,
 )
+from ._times import NOT_A_TIME
 
 MISSING = -1
-NANOSECONDS = 1000  # in a microsecond, the finest step of Python's times
+FINEST_STEP = NANOSECONDS["us"]  # of Python's times
 _WRAPPED = ("numpy.generic", "pyarrow.Scalar", *MASKED, *XARRAYS)
 
 
@@ -128,7 +130,7 @@ def _arrow_values(array: Any) -> list[Any]:
     if getattr(array.type, "unit", None) != "ns":
         return list(map(plain_label, array.to_pylist()))
     ticks = array.cast("int64")
-    if not (ticks.fill_null(0).to_numpy() % NANOSECONDS).any():
+    if not (ticks.fill_null(0).to_numpy() % FINEST_STEP).any():
         return list(map(plain_label, array.to_pylist()))
     if is_a(array.type, "pyarrow.Time64Type"):
         array = ticks.cast("duration[ns]")
@@ -178,10 +180,9 @@ def _from_polars(column: Any) -> CodedLabels:
     is_time_of_day = is_a(dtype, "polars.Time")
     if is_time_of_day or getattr(dtype, "time_unit", None) == "ns":
         ticks = column.to_physical()
-        if (ticks % NANOSECONDS != 0).any():  # too fine for Python's times
+        if (ticks % FINEST_STEP != 0).any():  # too fine for Python's times
             kind = "M8[ns]" if is_a(dtype, "polars.Datetime") else "m8[ns]"
-            not_a_time = np.iinfo(np.int64).min
-            return _from_array(ticks.fill_null(not_a_time).to_numpy().view(kind))
+            return _from_array(ticks.fill_null(NOT_A_TIME).to_numpy().view(kind))
     too_wide = is_a(dtype, "polars.Int128", "polars.UInt128")
     if dtype.is_numeric() and not too_wide and not column.null_count():
         return _from_array(column.to_numpy())

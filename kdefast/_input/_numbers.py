@@ -18,6 +18,7 @@ from ._containers import (
     ARROW_COLUMNS,
     ASTROPY_QUANTITIES,
     MASKED,
+    NULLS,
     PANDAS_COLUMNS,
     PINT_QUANTITY,
     XARRAYS,
@@ -31,7 +32,7 @@ from ._containers import (
     unmask,
     unwrap,
 )
-from ._units import Units, unit_of
+from ._units import Unit, Units, unit_of
 
 REAL_KINDS = "fiub"
 MOST_AXES = 64  # NumPy's limit
@@ -44,7 +45,6 @@ _OTHER_KINDS = {
     "m": "time spans",
     "V": "records",
 }
-_NULLS = ("NoneType", "NAType", "MaskedConstant")
 _LISTS = (list, tuple, deque)
 _USUAL_NUMBERS = frozenset([float, int, np.float64])
 _SCALARS = (numbers.Number, np.generic, str, bytes)
@@ -54,6 +54,10 @@ _WRAPPERS = (*ASTROPY_QUANTITIES, PINT_QUANTITY, *MASKED, *XARRAYS, "pyarrow.Sca
 class Numbers(NamedTuple):
     values: Reals  # the caller's own memory, where the core can read that
     units: Units | None = None
+
+    def first_unit(self) -> Unit | None:
+        units: Any = () if self.units is None else self.units.flat
+        return next(filter(None, units), None)
 
     def transposed(self) -> "Numbers":
         if self.units is None:
@@ -85,7 +89,7 @@ def _stacked(parts: list[Numbers], name: str) -> Numbers:
 
 def _from_objects(array: Reals, name: str) -> Numbers:
     kinds: set[type] = set(map(type, array.flat))
-    nulls = {kind for kind in kinds if kind.__name__ in _NULLS}
+    nulls = {kind for kind in kinds if kind.__name__ in NULLS}
     if any(not ancestry(kind).isdisjoint(_WRAPPERS) for kind in kinds - nulls):
         values, units = _stacked([read_numbers(item, name) for item in array.flat], name)
         if values.ndim > 1:

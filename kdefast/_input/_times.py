@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ._containers import (
     ARROW_COLUMNS,
     MASKED,
+    NULLS,
     PANDAS_COLUMNS,
     as_arrow,
     column_at,
@@ -21,7 +22,9 @@ from ._containers import (
 )
 
 DATES, DURATIONS = "M", "m"  # NumPy's kinds
-_NULLS = ("NoneType", "NAType", "NaTType", "MaskedConstant")
+NOUNS = {DATES: "dates", DURATIONS: "durations"}
+NOT_A_TIME = np.iinfo(np.int64).min  # the ticks of NaT
+_NULLS = (*NULLS, "NaTType")
 
 
 class Times(NamedTuple):

@@ -8,13 +8,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ..._base._records import Floats
-from ..._input._times import DATES, DURATIONS
+from ..._input._times import DATES, DURATIONS, NOT_A_TIME
 from ._source import Batch, Source, numbered
 from ._table import NUMBERS, Choice
 
 PERIOD = "pandas.period"
 TEXT, EMPTY = "text", "empty"  # beside NUMBERS, DATES and DURATIONS, what a column may hold
-NOT_A_TIME = np.iinfo(np.int64).min
 _WIDER_TYPES = {
     "string_view": pa.large_string(),
     "binary_view": pa.large_binary(),

@@ -63,13 +63,17 @@ def _other_mark(text: str) -> str:
     return f"{text!r} does not go with the decimal mark in use; give --decimal {mark}"
 
 
+def _other_order(text: str) -> str:
+    return f"{text!r} has its day and month in the other order; give the other flag"
+
+
 def wrong_cell(text: str, measure: Measure, header: int | None) -> str:
     """For a cell among values. `header` is its row, if that is near enough to the top."""
     drop = "--drop-invalid to drop all such rows"
     if measure_of(text) == measure and measure.kind == NUMBERS:
         return f"{_other_mark(text)} if all cells are written so, or {drop}"
     if measure_of(text) == measure and measure.kind == DATES:
-        return f"{text!r} has its day and month in the other order; give the other flag, or {drop}"
+        return f"{_other_order(text)}, or {drop}"
     found = f"is {_described(text)}, not {_ONE[measure.kind]}"
     if measure.kind == DATES and re.search(_LIKE_A_DATE, text):
         found = "is no valid date"
@@ -85,7 +89,7 @@ def wrong_column(text: str, measure: Measure) -> str:
     if measure_of(text) == measure and measure.kind == NUMBERS:
         return _other_mark(text)
     if measure_of(text) == measure and measure.kind == DATES:
-        return f"{text!r} has its day and month in the other order; give the other flag"
+        return _other_order(text)
     if measure_of(text):
         return f"{text!r} is {_described(text)}, unlike the earlier cells; write all in one way"
     text = _shortened(text)

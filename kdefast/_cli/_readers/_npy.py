@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..._input._clock import RESOLUTIONS, Clock
 from ..._input._labels import CodedLabels, OrderedLabels, encode_labels
+from ..._input._numbers import REAL_KINDS
 from ..._input._times import DATES, DURATIONS, Times
 from ._source import Batch, Source, numbered
 from ._table import (
@@ -30,7 +31,7 @@ MOST_UNCHOSEN = 1000  # an array with more columns than this, and than rows, is 
 def _kind(dtype: np.dtype[Any]) -> str | None:
     if dtype.kind in (DATES, DURATIONS):
         return dtype.kind
-    return NUMBERS if dtype.kind in "fiub" else None
+    return NUMBERS if dtype.kind in REAL_KINDS else None
 
 
 def _for_arrow(column: NDArray[Any], is_label: bool) -> NDArray[Any]:

@@ -40,6 +40,10 @@ class Choice(NamedTuple):
         return self.axes if self.weights is None else [*self.axes, self.weights]
 
     @property
+    def number_names(self) -> list[str]:
+        return self.axis_names if self.weights is None else [*self.axis_names, self.weights_name]
+
+    @property
     def needed(self) -> list[int]:
         return sorted({*self.numbers, self.by} - {None})  # type: ignore[arg-type]
 
@@ -74,6 +78,11 @@ class Table(NamedTuple):
     @property
     def weights(self) -> Reals | None:
         return None if self.choice.weights is None else self.numbers[:, -1]
+
+    @property
+    def zoned(self) -> bool:
+        """Whether it holds dates in UTC, and not in an unknown zone."""
+        return self.dates is not None and self.dates.clock.zoned
 
     @property
     def captions(self) -> list[str]:
@@ -166,7 +175,7 @@ def time_unit(arguments: Namespace) -> str:
 
 
 def check_dates_stand_alone(choice: Choice, measures: Sequence[Measure]) -> None:
-    names = [*choice.axis_names, choice.weights_name]
+    names = choice.number_names
     for k, measure in enumerate(measures):
         if measure.kind == DATES and k == len(choice.axes):
             raise ValueError(f"column {names[k]!r} holds dates, which cannot be weights")

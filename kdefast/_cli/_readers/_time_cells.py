@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..._base._records import Floats
 from ..._input._clock import NANOSECONDS, SECOND
+from ..._input._times import NOT_A_TIME
 from .._time_text import (
     CENTURY_STARTS,
     DAY,
@@ -21,7 +22,7 @@ from .._time_text import (
     read_hour,
     read_span,
 )
-from ._arrow import NOT_A_TIME, ticks_of
+from ._arrow import ticks_of
 from ._dates import DAY_FIRST, MONTH_FIRST, DateColumn, refined
 from ._numbers import mask, read_distinct
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..._base._records import Floats
 from ..._input._clock import Clock
-from ..._input._times import DATES, DURATIONS
+from ..._input._times import DATES, DURATIONS, NOUNS
 from ._arrow import TEXT, copy_numbers, kind_of, plain, ticks_of
 from ._dates import DateColumn
 from ._source import Writing
@@ -20,12 +20,11 @@ from ._table import NUMBERS, Measure, time_unit
 if TYPE_CHECKING:
     from ._text_column import TextColumn
 
-_NOUNS = {NUMBERS: "numbers", DATES: "dates", DURATIONS: "durations"}
-
 
 def _noun(measure: Measure) -> str:
-    has_unit = measure.kind == NUMBERS and measure.unit
-    return f"numbers in {measure.unit!r}" if has_unit else _NOUNS[measure.kind]
+    if measure.kind != NUMBERS:
+        return NOUNS[measure.kind]
+    return f"numbers in {measure.unit!r}" if measure.unit else "numbers"
 
 
 class ValueColumn:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ... import _core
+from ..._base._kernels import RADIUS_ROOM
 from ..._base._records import Floats, Padding, Samples
 from ..._input._sources import Whole
 from .._sum import KernelSum
@@ -41,7 +42,7 @@ def near_images(plain: KernelSum, bounds: Floats, periodic: Sequence[bool]) -> N
     if max(len(axis.signs) for axis in images) > MOST_PER_AXIS:
         return None
     log_count = sum(math.log(len(axis.signs)) for axis in images)
-    radius = kernel.reach(math.log(left_out) - log_count) * (1 + 1e-9)
+    radius = kernel.reach(math.log(left_out) - log_count) * RADIUS_ROOM
     return NearImages(images, radius, -math.inf if kernel.compact else plain.log_peak + log_share)
 
 

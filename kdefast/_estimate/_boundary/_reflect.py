@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..._base._kernels import RADIUS_ROOM
 from ..._base._once import made_once
 from ..._base._records import LOGPDF, PDF, Flags, Floats, LeftOut
 from ..._input._sources import Whole
@@ -26,7 +27,6 @@ BATCH = 1 << 19  # numbers of images to one sum
 GRID_BATCH = 1 << 21  # cells of images to one sum
 FLAT = 3.0  # a Gaussian this many times wider than the bounds folds to a constant, within 1e-19
 TILTED_BOX_ERROR = 1e-16  # absolute, of a box's mass under a covariance, wherever the box lies
-ROOM = 1 + 1e-9  # on a radius, for the rounding of a distance
 UNDERFLOW = -1500.0  # ln of a share of the peak that no double can show
 
 # A sum at (k, d) images. It is also told the rows of their points, each coordinate's sign (-1 in a
@@ -209,7 +209,8 @@ class Folded(CorrectedSum):
 
     def image_nodes(self, axes: Sequence[Floats]) -> list[Floats]:
         """All that a double can show."""
-        return self._nodes_within(self.plain.kernel.reach(UNDERFLOW) * ROOM, self.images, axes)
+        radius = self.plain.kernel.reach(UNDERFLOW) * RADIUS_ROOM
+        return self._nodes_within(radius, self.images, axes)
 
     def _grid_over(self, nodes: list[Floats]) -> Floats:
         terms = math.prod(max(int(np.isfinite(x).sum(axis=0).max()), 1) for x in nodes)
