@@ -18,13 +18,14 @@ from ._input._data import CheckedData, read_data
 # Coordinates are scaled so that the data's largest is about 2^TOP, and points may be 2^ROOM times
 # that. Squared distances then cannot overflow, and underflow only if they are 1e-240 of it.
 TOP, ROOM = 300, 200
+LEAST_POWER = -1074  # of two in float64
 
 
 def _log_radii(data: CheckedData, x: Floats, k: int) -> Floats:
     """Points far beyond the data are measured on a scale of their own."""
     logs, size = np.empty(len(x)), max(max(-s.min, s.max) for s in data.stats)
     exponents = np.frexp(np.maximum(np.abs(x).max(axis=1), size))[1]
-    least = math.frexp(size)[1] if size else -1074
+    least = math.frexp(size)[1] if size else LEAST_POWER
     bands = (exponents - least) // ROOM
     for band in np.unique(bands).tolist():
         shift, samples = TOP - least - band * ROOM, data.copied().samples

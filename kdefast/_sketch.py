@@ -40,6 +40,7 @@ from ._results import Density
 
 # The widest cells, in bandwidths, whose moments give the density to 1e-10 of its peak
 CELL_WIDTHS = {1: 0.25, 2: 1.58}
+FARTHEST = 1e300  # bandwidths from 0, so that no cell's key overflows
 H, WIDTH, MIN, MAX = range(4)  # the columns of Contents.axes
 
 
@@ -189,10 +190,8 @@ class Sketch:
         data = check_samples(samples, "refuse", thread_count(), False, as_chunk=True, schema=schema)
         part = self._empty(dim, self._axes_for(schema))
         part.axes[:dim, MIN:] = [(stats.min, stats.max) for stats in data.stats]
-        if (
-            data.n
-            and (np.abs(part.axes[:dim, MIN:]).max(axis=1) / 1e300 > part.axes[:dim, H]).any()
-        ):
+        largest = np.abs(part.axes[:dim, MIN:]).max(axis=1)
+        if data.n and (largest / FARTHEST > part.axes[:dim, H]).any():
             raise ValueError("chunk has a value over 1e300 bandwidths from 0; drop it or rescale")
         table = _core.Table(ORDERS[dim], part.axes[:dim, WIDTH])
         table.compress(data.samples, data.threads)

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from .. import _core
 from ._records import Floats
 
+GOLDEN_SECTION = 0.382  # about (3 - sqrt(5)) / 2
+
 
 def find_roots(
     function: Callable[[Floats, NDArray[np.intp]], Floats],
@@ -60,7 +62,7 @@ def find_minimum(
             return f0, x0
         farther = high if high - x0 > x0 - low else low
         if not (low < x < high and abs(x - x0) < steps[-2] / 2):
-            x = x0 + 0.382 * (farther - x0)
+            x = x0 + GOLDEN_SECTION * (farther - x0)
         elif abs(x - x0) < x_tol:
             x = x0 + math.copysign(x_tol, farther - x0)
         steps.append(abs(x - x0))

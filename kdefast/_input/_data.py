@@ -21,6 +21,10 @@ LIGHTEST_POWER, HEAVIEST_POWER = -20, 960
 LARGEST_POWER = 1023  # of two in float64
 MOST_COUNTED = 2.0**63
 SUM_NOISE = 1e-15  # relative: what rounding may add to a sum of weights
+# Data looks transposed with many axes and so many to a row, or under a rule with few rows.
+FEWEST_SUSPECT_AXES = 20
+MANY_AXES, AXES_PER_ROW = 500, 50
+FEW_ROWS, AXES_PER_ROW_OF_FEW = 8, 10
 
 
 def scan_piece(moments: bool, threads: int, samples: Samples) -> list[Stats]:
@@ -291,9 +295,11 @@ def _check_weighted(
 def check_shape(x: Reals, bandwidth: Any) -> None:
     """Refuse what is probably (d, n). A bandwidth per axis shows that the shape is meant."""
     n, dim = x.shape
-    if dim < 20 or not n or np.ndim(bandwidth):
+    if dim < FEWEST_SUSPECT_AXES or not n or np.ndim(bandwidth):
         return
-    if dim >= max(500, 50 * n) or (isinstance(bandwidth, str) and n <= 8 and dim >= 10 * n):
+    very_wide = dim >= max(MANY_AXES, AXES_PER_ROW * n)
+    too_wide_for_a_rule = n <= FEW_ROWS and dim >= AXES_PER_ROW_OF_FEW * n
+    if very_wide or (isinstance(bandwidth, str) and too_wide_for_a_rule):
         raise ValueError(
             f"data has the shape {x.shape} and looks transposed: rows are samples, so pass data.T. "
             "If all are values of one variable, such as the draws of several chains, pass "

@@ -15,6 +15,7 @@ BLOCK = 1 << 14  # rows
 # A pivot is the share of an axis's standard deviation that the axes before it leave unexplained.
 THIN = 1e-2  # below it, forming the covariance would cost over 1e-12 of the pivot
 FLAT = 3e-8  # below it, the covariance is singular in float64
+LONE = 1e-13  # if 1 − Σ w² is below it, one sample has all the weight but for rounding
 
 
 def invert_lower(lower: Floats) -> Reals:
@@ -69,7 +70,7 @@ def _is_rounding(data: CheckedData, lower: Floats) -> bool:
 
 def data_cholesky(data: CheckedData) -> Floats:
     """The lower factor of Σ w (x − μ)(x − μ)ᵀ / (1 − Σ w²), from data scanned with moments."""
-    if 1 - data.stats[0].concentration < 1e-13:
+    if 1 - data.stats[0].concentration < LONE:
         raise ValueError("a covariance needs at least two samples with weight, but there is one")
     stds = np.array([_core.std(axis) for axis in data.stats])
     if not np.isfinite(stds).all():

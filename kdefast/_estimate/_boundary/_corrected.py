@@ -13,8 +13,8 @@ from ..._base._records import LOGPDF, PDF, Floats
 from .._masses import box_masses
 from .._sum import KernelSum
 
-BATCH = 1 << 18
-LEAST_ACCEPTANCE = 1e-3
+BATCH = 1 << 18  # draws at a time
+LEAST_ACCEPTANCE = 1e-3  # the share of draws inside the bounds, below which rejection gives up
 
 
 def as_boxes(low: Floats, high: Floats) -> Floats:

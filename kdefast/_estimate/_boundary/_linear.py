@@ -26,12 +26,22 @@ NEGLIGIBLE = -45.0  # ln of the kernel's height at which the correction ends
 WIDEST = 1e4  # bandwidth over the bounds' length; beyond, the two sums cancel too far
 ROOT_MARGIN = 2  # covers the change of the moments within a panel
 BATCH = 1 << 15  # panels to one sum
+FINER = 100  # times, that the two sums are held within tol, because their difference cancels
+FARTHEST = 1e6  # bandwidths from a bound: a sample that far away adds nothing near it
+SHORTEST_BOUNDS = 0.25  # bandwidths, below which differences of the kernel's integrals cancel
+MOMENT_NODES = 8  # on each side of the kernel's peak, between such bounds
+SMOOTH_PANELS, KINKED_PANELS = 4, 64  # to a bandwidth: for the Gaussian, and for the other kernels
+# To a panel. From MANY_KINKS samples near the bounds on, their kinks cut the panels much shorter.
+SMOOTH_NODES, KINKED_NODES, FEWEST_NODES = 12, 6, 3
+MANY_KINKS = 10_000
+INSET = 1e-7  # of a panel's length: how far inside its edges the sign is probed
+ROOT_TOL = 1e-8  # bandwidths
 
 
 def _weigh_by_distance(bound: float, unit: float, samples: Samples) -> Samples:
     x, weights = _core.gather(samples)
-    with np.errstate(over="ignore"):  # a sample that far away adds nothing near the bound
-        distances = np.minimum(np.abs(x[:, 0] - bound) / unit, 1e6)
+    with np.errstate(over="ignore"):
+        distances = np.minimum(np.abs(x[:, 0] - bound) / unit, FARTHEST)
     return Samples(x, distances if weights is None else distances * weights, omit=True)
 
 
@@ -59,7 +69,7 @@ class Linear(CorrectedSum):
             raise unsupported(
                 setting("boundary", "linear"), what, "use the Gaussian kernel or 'reflect'"
             )
-        super().__init__(plain.finer(100), bounds)
+        super().__init__(plain.finer(FINER), bounds)
         self.low, self.high = bounds[0].tolist()
         self.h = float(plain.model.bandwidth[0])
         if self.h > WIDEST * (self.high - self.low):
@@ -96,12 +106,12 @@ class Linear(CorrectedSum):
         with np.errstate(over="ignore"):
             low, high = (x - self.high) / self.h, (x - self.low) / self.h
         kernel = self.plain.kernel
-        if self.high - self.low > self.h / 4:
+        if self.high - self.low > SHORTEST_BOUNDS * self.h:
             return [kernel.integral(high, j) - kernel.integral(low, j) for j in range(3)]
         # Those differences would cancel. Integrate each side of the kernel's peak instead.
         moments = np.zeros((3, len(x)))
         for end in (low, high):
-            for node, weight in zip(*gauss_legendre(8), strict=True):
+            for node, weight in zip(*gauss_legendre(MOMENT_NODES), strict=True):
                 heights = kernel_heights(kernel, end * node) * np.abs(end) * weight
                 moments += heights * (end * node) ** np.arange(3)[:, None]
         return list(moments)
@@ -128,16 +138,17 @@ class Linear(CorrectedSum):
         return np.exp(logs + math.log(self.h)) * self._ratios(x, logs)
 
     def _edges(self, zones: list[tuple[float, float]]) -> Floats:
-        kernel, per_h = self.plain.kernel, 4 if self.plain.kernel.gaussian else 64
+        kernel = self.plain.kernel
+        per_h = SMOOTH_PANELS if kernel.gaussian else KINKED_PANELS
         edges = [np.linspace(a, b, math.ceil((b - a) / self.h * per_h) + 1) for a, b in zones]
-        self.nodes = 12
+        self.nodes = SMOOTH_NODES
         if not kernel.gaussian:
             reach = kernel.radius * self.h if kernel.compact else 0.0
             near = partial(_values_within, np.array(zones) + np.array([-reach, reach]))
             x = self.plain.data.source.in_pieces().reduce(near, np.union1d)
             kinks = np.concatenate([x - reach, x, x + reach, [self.low + reach, self.high - reach]])
             edges += [kinks[(kinks > a) & (kinks < b)] for a, b in zones]
-            self.nodes = 6 if len(x) < 10_000 else 3
+            self.nodes = KINKED_NODES if len(x) < MANY_KINKS else FEWEST_NODES
         return np.unique(np.concatenate(edges))
 
     def _may_be_negative(self, edges: Floats) -> NDArray[np.bool_]:
@@ -152,7 +163,7 @@ class Linear(CorrectedSum):
         return ~(safe[:-1] & safe[1:])
 
     def _cut_at_roots(self, edges: Floats) -> Floats:
-        probes = np.concatenate([[1e-7], gauss_legendre(self.nodes)[0], [1 - 1e-7]])
+        probes = np.concatenate([[INSET], gauss_legendre(self.nodes)[0], [1 - INSET]])
         found = [edges]
         for start in range(0, len(edges) - 1, BATCH):
             some = edges[start : start + BATCH + 1]
@@ -163,7 +174,7 @@ class Linear(CorrectedSum):
             f = self._signed(x.ravel()).reshape(x.shape)
             change = (f[:, :-1] < 0) != (f[:, 1:] < 0)
             ends, values = [(y[:, :-1][change], y[:, 1:][change]) for y in (x, f)]
-            found.append(find_roots(lambda x, _: self._signed(x), ends, values, 1e-8 * self.h))
+            found.append(find_roots(lambda x, _: self._signed(x), ends, values, ROOT_TOL * self.h))
         return np.unique(np.concatenate(found))
 
     def _within_panels(self, low: Floats, high: Floats) -> Floats:

@@ -9,6 +9,9 @@ from .._masses import box_masses
 from .._sum import KernelSum
 from ._corrected import CorrectedSum, as_boxes, outreaches
 
+# The least mass to divide by: where its error is absolute, and where that is relative
+LEAST_ROUGH_MASS, LEAST_MASS = 1e-5, 1e-200
+
 
 class Truncated(CorrectedSum):
     """The plain sum over its mass inside the bounds."""
@@ -18,7 +21,8 @@ class Truncated(CorrectedSum):
         box, wide = as_boxes(*bounds.T[:, None]), outreaches(plain, bounds)
         inside = box_masses(plain.in_pieces(), box, "boundary='truncate'", wide=wide)
         self.mass = float(inside[0])
-        if not self.mass > (1e-5 if plain.kernel.compact or not plain.separable else 1e-200):
+        is_rough = plain.kernel.compact or not plain.separable
+        if not self.mass > (LEAST_ROUGH_MASS if is_rough else LEAST_MASS):
             raise value_error(
                 "the bandwidth is so much wider than the bounds that too little mass is left for ",
                 setting("boundary", "truncate"),
