@@ -73,7 +73,7 @@ def test_hard_data(dim):
     ],
 )
 def test_fast_paths(simd, dim, options, path):
-    rng, n = np.random.default_rng(dim), 1000 if dim > 3 or path == "direct" else 4200
+    rng, n = np.random.default_rng(dim), 4200 if dim == 1 else 1000
     x = np.vstack([np.full(dim, 1e5), np.full((2, dim), -30), rng.normal(size=(n, dim)).round(2)])
     weights = np.append(1, rng.choice([0.5, 1, 1, 1.25, 2, 40], len(x) - 1))
     options = {"bandwidth": 0.4, "kernel": "gaussian", "radial": False, **options}

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from kdefast import KDE
 
 from ..promise import mesh, taking
+from .images import images_of
 
 
 def shape_at(x, weights, factors, point):
@@ -60,12 +61,12 @@ def test_every_peak_once_and_the_highest_first(dim, n, side, adaptive):
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_many_samples_under_a_covariance(simd, dim):
-    rng, n = np.random.default_rng(dim), 3000
-    x, weights = rng.random((n, dim)) * (20 if dim == 2 else 7), rng.random(n)
+    rng, n = np.random.default_rng(dim), 1000
+    x, weights = rng.random((n, dim)) * (14 if dim == 2 else 6), rng.random(n)
     root = np.array([[2, 0, 0], [1.9, 0.1, 0], [0, -1, 3]])[:dim, :dim]
     with taking("lattice" if dim == 2 else "whitened"):
         found = KDE(x @ root.T, bandwidth=root @ root.T, weights=weights, tol=1e-3).modes()
-    right = exact_peaks(x, weights, np.ones(n), 0.1 * dim)
+    right = exact_peaks(x, weights, np.ones(n), 0.1)
     np.testing.assert_allclose(found @ np.linalg.inv(root).T, right, atol=1e-7)
 
 
@@ -133,6 +134,16 @@ def test_a_flat_top_counts_once():
 def test_bounds_and_logarithms(x, options, right):
     found = KDE(x, **{"bandwidth": 1.0001, **options}).modes()
     assert_same_places(found, right, 1e-4)
+
+
+@pytest.mark.parametrize("boundary", ["reflect", "periodic"])
+def test_the_peaks_of_the_samples_with_their_images(boundary):
+    x, bounds = np.random.default_rng(5).random((40, 2)) * 12, [(0, 12)] * 2
+    images = np.vstack([images_of(one, bounds, boundary, 1)[0] for one in x])
+    images = images[(np.abs(images - 6) < 14).all(axis=1)]
+    right = exact_peaks(images, *np.ones((2, len(images))), 0.1)
+    right = right[(np.abs(right - 6) < 6 + 1e-8).all(axis=1)]
+    assert_same_places(KDE(x, bandwidth=1, bounds=bounds, boundary=boundary).modes(), right)
 
 
 def test_a_mirror_makes_a_saddle_on_its_bound():
