@@ -16,9 +16,8 @@ from kdefast._base._records import Floats
 from tests.oracle import KERNELS
 from tests.shapes import SHAPES, WEIGHTS, pick
 
-from .corners import GRID_SIZES, at_samples, bounded, covariance, positive, time_within
+from .corners import GRID_SIZES, bounded, covariance, positive, time_within, unit_of
 from .datasets import humps
-from .harness import best_time
 
 QUERIES = 5000
 MEMBERS: dict[str, Callable[[kdefast.KDE, Floats], Any]] = {
@@ -43,7 +42,7 @@ CHOICES: dict[str, list[Any]] = {
     "radial": [True],
     "adaptive": [True],
     "log": [True],
-    "tol": [1e-3, 1e-6, 1e-13],
+    "tol": [1e-3, 1e-6, 1e-12],
 }
 
 
@@ -83,7 +82,7 @@ def work_of(case: Case, rows: int) -> Callable[[], Any]:
 
 @functools.cache
 def unit(rows: int, dim: int) -> float:
-    return best_time(functools.partial(at_samples, humps(rows, dim), {}))[0]
+    return unit_of(humps(rows, dim))
 
 
 def main() -> None:

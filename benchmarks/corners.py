@@ -24,7 +24,8 @@ from .harness import best_time
 ROWS = 200_000
 GRID_SIZES = {1: 1024, 2: 256, 3: 64}
 SELECTOR_LIMIT = 40
-BUDGET = 0.15  # seconds of repeats, for one cell
+BUDGET = 0.25  # seconds of repeats, for one cell
+LONG = 1.5  # seconds: work that takes this long is timed once
 
 Options = dict[str, Any]
 
@@ -74,7 +75,8 @@ SELECTORS = [f"{method}{how}" for method in ("lscv", "mlcv") for how in ("", " w
 def _report_time(work: Callable[[], Any], parent: Connection) -> None:
     warnings.simplefilter("ignore")
     try:
-        parent.send(best_time(work, BUDGET)[0])
+        parent.send(first := best_time(work, 0)[0])  # it pays for the child's fresh pages too
+        parent.send(min(first, best_time(work, BUDGET)[0]) if first < LONG else first)
     except ValueError:
         parent.send(math.nan)
 
@@ -87,7 +89,9 @@ def time_within(work: Callable[[], Any], limit: float) -> float:
     child.start()
     theirs.close()  # so that a child's crash is an EOFError here
     try:
-        return ours.recv() if ours.poll(limit) else math.inf
+        if not ours.poll(limit):
+            return math.inf
+        return math.nan if math.isnan(ours.recv()) else ours.recv()
     finally:
         child.kill()
         child.join()
@@ -99,6 +103,11 @@ def on_grid(x: Floats, options: Options) -> Any:
 
 def at_samples(x: Floats, options: Options) -> Any:
     return kdefast.KDE(x, **options).logpdf(x)
+
+
+def unit_of(x: Floats) -> float:
+    """T, timed as the cells are. It is the middle one of three, since all cells depend on it."""
+    return sorted(time_within(partial(at_samples, x, {}), 60) for _ in range(3))[1]
 
 
 def positive(x: Floats) -> Floats:
@@ -145,7 +154,7 @@ def main() -> int:
         parser.error(f"no row has {min(unknown)!r}; they are {', '.join([*CORNERS, *SELECTORS])}")
     make = flight_times if arguments.flights else humps
     data = [positive(make(ROWS, dim)) for dim in arguments.dims]
-    units = [best_time(partial(at_samples, x, {}), 3 * BUDGET)[0] for x in data]
+    units = [unit_of(x) for x in data]
     for dim, unit in zip(arguments.dims, units, strict=True):
         print(f"T in {dim}-D is {unit * 1e3:.3g} ms.", end=" ")
     print("Limits are in brackets.")
