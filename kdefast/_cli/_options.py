@@ -35,9 +35,13 @@ def _plain(given: Any, unit: str) -> Any:
 
 def estimate_options(arguments: Namespace) -> dict[str, Any]:
     """The keywords for `density`, checked as far as they can be without the data."""
+    try:  # first, because durations are converted to it
+        unit = check_options({"time_unit": time_unit(arguments)}).time_unit
+    except ValueError as error:
+        raise UsageError(in_command_terms(error)) from None
     options: dict[str, Any] = {"nan_policy": "omit"}
     for name, flag in ESTIMATE_FLAGS.items():
-        given = _plain(getattr(arguments, name), time_unit(arguments))
+        given = _plain(getattr(arguments, name), unit)
         if given is not None:
             for_all_axes = flag.per_axis and len(given) == 1
             options[name] = given[0] if for_all_axes else given

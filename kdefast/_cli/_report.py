@@ -101,7 +101,8 @@ def _summary(table: Table, result: Grid) -> list[str]:
     corner = "" if table.groups is None else _names([table.choice.by_name])[0]
     rows = [[corner, "n", *statistics, "bandwidth"]]
     for group, (label, own, values) in zip(_names([one[0] for one in shown]), shown, strict=True):
-        widths = np.broadcast_to(own.bandwidth, len(axes))
+        h = own.bandwidth  # of a covariance, each axis shows its standard deviation
+        widths = np.broadcast_to(np.sqrt(h.diagonal()) if np.ndim(h) == 2 else h, len(axes))
         for axis, column, width in zip(axes, values.T, widths, strict=True):
             if not own.n:
                 figures = [""] * (len(statistics) + 1)

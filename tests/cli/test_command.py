@@ -112,6 +112,7 @@ def test_groups_of_two_columns(read):
         ("--column 1 --column 2 --sphere 1 --log", ["--sphere is not supported with --log"]),
         ("--column 2 --column 1 --sphere 1", ["latitude", "swapped"]),
         ("--column 1 --time-unit M", ["--time-unit", "'M'"]),
+        ("--column 1 --time-unit M --bandwidth 2h", ["--time-unit", "'M'"]),
         ("--column 1 --time-unit h", ["--time-unit", "hold numbers"]),
         ("--column 1 --bandwidth 2h", ["--bandwidth has a duration", "'waiting'"]),
         ("--column 1 --limits 2024-01-01 2025-01-01", ["--limits has a date"]),
@@ -226,6 +227,16 @@ def test_on_a_logarithmic_axis_a_terminal_gets_the_density_of_the_logarithm(read
     text = "\n".join(map(str, [0.9, 1, 1.1] + [90, 100, 110] * 3))
     lines = read(text, "--log", "--bandwidth", 0.5, terminal=True).out.splitlines()
     assert lines[4].index("█") > 40 and "density of the logarithm" in lines[-1]
+
+
+@pytest.mark.parametrize("flags", [[], ["--by", "g"]])
+def test_a_terminal_gets_the_standard_deviations_of_a_kernel_with_a_covariance(read, flags):
+    x = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 1], [1, 4]], 100)
+    text = "a,b,g\n" + "".join(f"{a},{b},one\n" for a, b in x.tolist())
+    columns = ["--column", "a", "--column", "b"]
+    lines = read(text, *columns, "--bandwidth", "hpi", *flags, terminal=True).out.splitlines()
+    expected = np.sqrt(kdefast.select_bandwidth(x, "hpi").diagonal())
+    np.testing.assert_allclose([float(line.split()[-1]) for line in lines[1:3]], expected, 1e-3)
 
 
 def test_a_terminal_gets_groups_maps_and_no_curve_of_two_values(run, read):
