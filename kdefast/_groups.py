@@ -187,9 +187,7 @@ def _densities(
     further = names, tuple(axes[1:]), (label_axis,), options.sphere
     curves = Densities(labels, axes[0], values, h, groups.n, *further)
     if is_checked(request):  # a stand-in bandwidth has had its warning
-        # Seen along one axis, a radial exponential kernel is wider.
-        wide = options.radial and not (kernel.gaussian or kernel.compact)
-        reaches = widths * np.sqrt((dim + 1) / 2) if wide else widths
+        reaches = widths * kernel.radial_widening(dim) if options.radial else widths
         _check_areas(curves, stds, reaches, extremes, groups, options, fits, request.cut)
     curves.axes = tuple(map(groups.data.schema.public, axes))
     curves.x = curves.axes[0]

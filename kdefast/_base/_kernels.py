@@ -70,6 +70,10 @@ class Kernel:
             return self.radius
         return math.sqrt(-2 * log_share) if self.gaussian else -log_share
 
+    def radial_widening(self, dim: int) -> float:
+        """How much wider the radial kernel may look along one axis. Only the exponential does."""
+        return 1.0 if self.gaussian or self.compact else math.sqrt((dim + 1) / 2)
+
     def log_envelope(self, distance: Floats) -> Floats:
         """An upper bound on ln(K(u) / K(0)) for all |u| >= distance."""
         if self.compact:

@@ -241,8 +241,7 @@ class Fit:
             mass = float(self.masses(corners[:1], corners[1:])[0])
             return mass, mass
         limits = self.domain.limits_that_cut(corners.T, self.options.boundary)
-        kernel, widths = self.options.kernel, self.plain.widest()
-        if not (kernel.gaussian or kernel.compact):  # seen along one axis, it is this much wider
-            widths = widths * math.sqrt((self.data.dim + 1) / 2)
+        kernel = self.options.kernel
+        widths = self.plain.widest() * kernel.radial_widening(self.data.dim)
         extremes = self.data.extremes()
         return 1 - float((1 - least_mass(kernel, widths, extremes, limits.T)).sum()), 1.0

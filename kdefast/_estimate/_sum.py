@@ -54,6 +54,12 @@ def kernel_heights(kernel: Kernel, u: Floats) -> Floats:
     return _core.evaluate(alone, Samples(np.zeros(1)), u.ravel(), PDF).reshape(u.shape)
 
 
+def log_peak_of(model: Model) -> float:
+    """ln of the height that the core gives a kernel at its centre."""
+    centre = np.zeros((1, len(model.bandwidth)))
+    return float(_core.evaluate(model._replace(total=1.0), Samples(centre), centre, LOGPDF)[0])
+
+
 def make_model(options: Options, bandwidth: Bandwidth, total: float, threads: int) -> Model:
     return Model(
         bandwidth.widths,
@@ -134,9 +140,7 @@ class KernelSum:
     @made_once
     def log_peak(self) -> float:
         """An upper bound on the log density."""
-        origin = np.zeros((1, self.data.dim))
-        alone = _core.evaluate(self.model._replace(total=1.0), Samples(origin), origin, LOGPDF)
-        return float(alone[0]) - self.data.dim * math.log(self.factor_range[0])
+        return log_peak_of(self.model) - self.data.dim * math.log(self.factor_range[0])
 
     @made_once
     def estimator(self) -> _core.Estimator:

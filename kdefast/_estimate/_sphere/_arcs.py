@@ -14,8 +14,9 @@ from ... import _core
 from ..._base._kernels import Kernel
 from ..._base._once import made_once
 from ..._base._records import PDF, Floats, Model, Samples
+from .._sum import log_peak_of
 from ._geometry import RADIANS, Frame, arc_of, reduced
-from ._shell import NARROWEST, Shell, log_peak_of
+from ._shell import NARROWEST, Shell
 
 MOST_TERMS = 16
 RATE_STEP = 0.66  # in units of h; closer rates need larger amplitudes, and wider ones more terms

@@ -14,7 +14,7 @@ from ..._base._errors import setting, unsupported
 from ..._base._kernels import KERNELS
 from ..._base._records import DEFEATED, IDENTICAL, ONE_SAMPLE, REGULAR, Samples
 from ..._input._data import CheckedData
-from ..._input._options import Options
+from ..._input._options import RULES, Options
 from ..._input._sources import Whole
 from ._geometry import Frame, lengths, reduced
 from ._shell import areas
@@ -53,7 +53,7 @@ def _rule_of_thumb(data: CheckedData, name: str) -> tuple[float, int]:
     """The Gaussian's bandwidth in radii, and what the rule met."""
     chords = _chords(data, _mean_direction(data))
     (stats,) = chords.stats
-    if _core.rule(0, 1, stats, 0.0, 0.0)[1] == ONE_SAMPLE:
+    if _core.rule(RULES.index("silverman"), 1, stats, 0.0, 0.0)[1] == ONE_SAMPLE:
         return 0.0, ONE_SAMPLE
     if stats.max <= NOISE:
         return 0.0, IDENTICAL

@@ -16,7 +16,8 @@ from ..._base._kernels import Kernel
 from ..._base._once import made_once
 from ..._base._records import EUCLIDEAN, LOGPDF, PDF, Floats, LeftOut, Model, Samples
 from .._grids import pointwise_grid
-from .._sum import finer, kernel_heights
+from .._masses import gauss_legendre
+from .._sum import finer, kernel_heights, log_peak_of
 from ._geometry import DEGREES, ROUNDING, Angles, Frame, lengths, reduced
 
 NARROWEST = 1e-15  # angles in float64 tell no closer places apart
@@ -34,16 +35,10 @@ def areas(kernel: Kernel, widths: Floats) -> Floats:
     ends = 2 / widths
     moments = kernel.integral(ends, 1) - kernel.integral(np.zeros(1), 1)
     if (short := ends < SHORT).any():
-        nodes, weights = np.polynomial.legendre.leggauss(QUADRATURE_NODES)
-        u = np.outer(ends[short], (nodes + 1) / 2)
-        moments[short] = (u * kernel_heights(kernel, u)) @ weights * ends[short] / 2
+        nodes, weights = gauss_legendre(QUADRATURE_NODES)
+        u = np.outer(ends[short], nodes)
+        moments[short] = (u * kernel_heights(kernel, u)) @ weights * ends[short]
     return 2 * math.pi * widths**2 * moments / kernel_heights(kernel, np.zeros(1))
-
-
-def log_peak_of(model: Model) -> float:
-    """ln of the height that the core gives a kernel at its centre."""
-    centre = np.zeros((1, len(model.bandwidth)))
-    return float(_core.evaluate(model._replace(total=1.0), Samples(centre), centre, LOGPDF)[0])
 
 
 class Shell:
