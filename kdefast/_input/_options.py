@@ -83,7 +83,7 @@ class Options(NamedTuple):
     def periodic(self) -> Flags:
         if isinstance(self.boundary, str):
             return self.boundary == "periodic"
-        return tuple(name == "periodic" for name in self.boundary)
+        return "periodic" in self.boundary and tuple(name == "periodic" for name in self.boundary)
 
 
 _DEFAULTS = Options._field_defaults

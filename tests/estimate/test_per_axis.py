@@ -98,3 +98,10 @@ def test_only_a_width_in_logarithms_has_no_unit():
 def test_mixes_that_cannot_work(options, message):
     with pytest.raises(ValueError, match=message):
         KDE(X, **options)
+
+
+@pytest.mark.parametrize("boundary", ["reflect", "truncate"])
+def test_the_same_boundary_for_each_axis(boundary):
+    x = [[1, 2], [2, 1]]
+    each, once = (KDE(x, bounds=(0, None), boundary=given) for given in ([boundary] * 2, boundary))
+    assert each.pdf([0.5, 0.5]) == once.pdf([0.5, 0.5]) > 0
