@@ -5,6 +5,7 @@
 #include "gaussian/spread.h"
 
 #define RUN KF_CELL_RUN
+#define PASS_COST 12 /* of reading and writing a 3-D window, in the points that it could take */
 
 /* How much wider than the axis's own Gaussian that of a point with this factor is. */
 static double widening(const kf_layout *layout, const kf_node_axis *axis, int k, double factor) {
@@ -84,6 +85,33 @@ static void add_run(int dim, const kf_box *box, const run_axis *axes, int64_t n,
     }
 }
 
+/* A longer run shares one pass over its window among more points, but has a larger window. In 3-D
+ * that matters, and the run ends where a point's share of the work is least. */
+static int64_t run_length(const kf_points *points, const kf_node_axis *axes, int64_t begin,
+                          int64_t end) {
+    const int64_t most = KF_MIN(RUN, end - begin);
+    if (points->dim < 3) return most;
+    double low[3], high[3], inverse[3], least = INFINITY;
+    int64_t best = most;
+    for (int k = 0; k < 3; k++) {
+        low[k] = high[k] = kf_axis(points, k)[begin];
+        inverse[k] = 1 / (2 * axes[k].reach + axes[k].excess);
+    }
+    for (int64_t n = 1; n <= most; n++) {
+        double cost = 1 + PASS_COST / (double)n;
+        for (int k = 0; k < 3; k++) {
+            const double x = kf_axis(points, k)[begin + n - 1];
+            low[k] = KF_MIN(low[k], x);
+            high[k] = KF_MAX(high[k], x);
+            cost *= 1 + (high[k] - low[k]) * inverse[k];
+        }
+        if (cost > least) continue;
+        least = cost;
+        best = n;
+    }
+    return best;
+}
+
 void kf_spread_stretched(kf_run *run, const kf_layout *layout, const kf_points *points,
                          const kf_node_axis *axes, const kf_piece *piece, const kf_box *box,
                          double *space, double *patch) {
@@ -98,8 +126,9 @@ void kf_spread_stretched(kf_run *run, const kf_layout *layout, const kf_points *
         size *= box->stored[k];
     }
     memset(patch, 0, size * 8);
-    for (int64_t begin = piece->begin; begin < piece->end && !kf_stopped(run); begin += RUN) {
-        const kf_points some = {.n = KF_MIN(RUN, piece->end - begin),
+    for (int64_t begin = piece->begin, n; begin < piece->end && !kf_stopped(run); begin += n) {
+        n = run_length(points, axes, begin, piece->end);
+        const kf_points some = {.n = n,
                                 .stride = points->stride,
                                 .x = points->x + begin,
                                 .w = points->w + begin,
