@@ -1,3 +1,4 @@
+import collections
 import os
 
 import pytest
@@ -19,6 +20,19 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 _BEST = _machine.INSTRUCTION_SETS.index(_machine.SIMD)
+
+
+@pytest.hookimpl(trylast=True)  # after -k has made its choice
+def pytest_collection_modifyitems(items):
+    """KDEFAST_TEST_STEP=n keeps every n-th case of each test, starting with its first."""
+    step, seen = int(os.environ.get("KDEFAST_TEST_STEP", "1")), collections.Counter()
+    kept = []
+    for item in items:
+        test = item.nodeid.partition("[")[0]
+        if seen[test] % step == 0:
+            kept.append(item)
+        seen[test] += 1
+    items[:] = kept
 
 
 @pytest.fixture(params=_machine.INSTRUCTION_SETS[: _BEST + 1])
