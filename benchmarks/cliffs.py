@@ -7,6 +7,7 @@ import argparse
 import functools
 import itertools
 import sys
+import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -108,6 +109,7 @@ def main() -> int:
     parser.add_argument("--most", type=float, default=SIZES[-1], help="the largest n")
     parser.add_argument("--rivals", action="store_true", help="also time the paths not chosen")
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", kdefast.KDEWarning)  # of grids that are coarse on purpose
     timings = []
     for case in chosen_cases(arguments):
         timing = measure(case, 0.004, arguments.rivals)

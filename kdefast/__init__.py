@@ -1,4 +1,4 @@
-"""Exact kernel density estimation, faster than the FFT approximations."""
+"""Fast kernel density estimation, accurate to ten digits."""
 
 import importlib as _importlib
 import pkgutil as _pkgutil
