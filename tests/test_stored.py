@@ -46,6 +46,9 @@ def objects_since_format_2():
         "signed": KDE(X, weights=[2, -1, 1, 1], weighting="signed", **PER_AXIS),
         "dates": KDE(DATES, time_unit="D", bounds=(DATES[0], None)),
         "pint": KDE(pint.Quantity(X[:, 0], "km")),
+        "globe": KDE(X, sphere=6371, bandwidth=300),
+        "map": kdefast.density(X, 5, sphere=6371, bandwidth=300),
+        "gaps": KDE([0, np.nan, 1, 3], nan_policy="omit"),
         "named sketch": Sketch(0.7).update(table),
         "named density": kdefast.density(table, 5),
         "named groups": kdefast.density_by(pd.Series(X[:, 0], name="a"), list("abab"), 5),
@@ -69,8 +72,10 @@ def test_format_2_keeps_names_and_units():
     for old in (pickle.loads(sample_of(2).read_bytes()), pickle.loads(pickle.dumps(new))):
         assert old["named"].names == old["named density"].names == ("a", "b")
         assert old["counts"].n_eff == 10
-        for name, points in (("counts", X), ("signed", X), ("dates", DATES)):
+        for name, points in (("counts", X), ("signed", X), ("dates", DATES), ("globe", X)):
             assert old[name].pdf(points) == pytest.approx(new[name].pdf(points))
+        assert old["map"].sphere == 6371
+        assert np.isnan(old["gaps"].leave_one_out()).tolist() == [False, True, False, False]
         assert old["named groups"]["b"].names == ("a",)
         for name in ("images", "columns"):
             stored, fresh = old[name].to_dict(), new[name].to_dict()
