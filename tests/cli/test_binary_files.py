@@ -86,7 +86,10 @@ def two_labels(kind):
     labels = pa.array(LABELS[kind][0])
     places = np.arange(1, len(X) + 1) % 3
     cells = [labels[k : k + 1] if k < 2 else pa.nulls(1, labels.type) for k in places]
-    return parquet(x=X, g=pa.concat_arrays(cells)), places
+    try:
+        return parquet(x=X, g=pa.concat_arrays(cells)), places
+    except pa.ArrowNotImplementedError:
+        pytest.skip(f"pyarrow {pa.__version__} cannot write {labels.type} to Parquet")
 
 
 @pytest.mark.parametrize("kind", LABELS)
