@@ -140,6 +140,10 @@ INLINE mask within(int64_t i, int64_t begin, int64_t end) {
     return from_begin & before_end;
 }
 
+/* 0 for a term at the exponential's floor, which a small weight would make a slow denormal number.
+ */
+INLINE vec above_the_floor(vec term) { return keep((mask)(term > 0x1p-1019), term); }
+
 typedef enum { CUMULATIVE, PRODUCT, RADIAL, GAUSSIAN_1D, GAUSSIAN_2D, GAUSSIAN } family;
 
 /* Compiled once for each family. Its other flags are branches that always go the same way. */
@@ -157,6 +161,7 @@ INLINE double sum_as(family kind, const kf_terms *terms, const kf_points *p, int
             case GAUSSIAN_2D: gaussian_terms(terms, p, i, target, 2, t); break;
             case GAUSSIAN: gaussian_terms(terms, p, i, target, p->dim, t); break;
         }
+        if (p->w && kind >= RADIAL) EACH(u, U) t[u] = above_the_floor(t[u]);
         if (p->w) EACH(u, U) t[u] *= AT(p->w);
         if (begin + STEP > end) EACH(u, U) t[u] = keep(within(i + u * LANES, begin, end), t[u]);
         sums += (t[0] + t[1]) + (t[2] + t[3]);
@@ -187,7 +192,7 @@ static double pull(const kf_terms *terms, const kf_points *p, int64_t begin, int
         else
             gaussian_terms(terms, p, i, target, p->dim, t);
         /* A term at the exponential's floor may stand for a source at any distance. */
-        EACH(u, U) t[u] = keep((mask)(t[u] > 0x1p-1019), t[u]);
+        EACH(u, U) t[u] = above_the_floor(t[u]);
         if (p->w) EACH(u, U) t[u] *= AT(p->w);
         if (at + STEP > end) EACH(u, U) t[u] = keep(within(i + u * LANES, at, end), t[u]);
         sums += (t[0] + t[1]) + (t[2] + t[3]);
