@@ -56,7 +56,8 @@ static double upper_integral(const kf_kernel *kernel, int power, double u, doubl
     for (int k = kernel->degree; k >= 0; k--)
         sum = v * (sum + kernel->coefficients[k] * (1.0 / (k + 1) - power * v / (k + 2) +
                                                     (power == 2) * v * v / (k + 3)));
-    return sum * pow(kernel->radius, power) / (2 * mean);
+    for (int k = 0; k < power; k++) sum *= kernel->radius;
+    return sum / (2 * mean);
 }
 
 void kf_kernel_integral(int index, int power, int64_t count, const double *u, double *out) {

@@ -30,6 +30,15 @@ void kf_release(kf_arena *arena) {
     }
 }
 
+void kf_adopt(kf_arena *arena, kf_arena *other) {
+    while (other->last) {
+        void *block = other->last;
+        memcpy(&other->last, block, sizeof other->last);
+        memcpy(block, &arena->last, sizeof arena->last);
+        arena->last = block;
+    }
+}
+
 typedef struct {
     void *last; /* of the arena that holds the stage, and this record too */
     _Alignas(LINE) char stage[];

@@ -55,6 +55,8 @@ typedef struct {
 
 void *kf_allocate(kf_arena *arena, int64_t count, size_t size, bool zeroed);
 void kf_release(kf_arena *arena);
+/* Moves all blocks of `other` to the arena. */
+void kf_adopt(kf_arena *arena, kf_arena *other);
 #define KF_NEW(arena, count, type) ((type *)kf_allocate(arena, count, sizeof(type), false))
 #define KF_ZEROS(arena, count, type) ((type *)kf_allocate(arena, count, sizeof(type), true))
 

@@ -21,19 +21,13 @@ const double kf_panel_weights[] = {0.023587668193255706, 0.05346966299765953, 0.
                                    0.12457352290670134,  0.1167462682691773,  0.10158371336153287,
                                    0.08003916427167321,  0.05346966299765953, 0.023587668193255706};
 
-/* A kernel of bandwidth 1. A compact one's polynomials are in the distance from its edge. */
-typedef struct {
-    const kf_kernel *kernel;
-    kf_kernel tail;
-} shape;
-
-static shape shape_of(const kf_model *model) {
+kf_unit_kernel kf_unit_kernel_of(const kf_model *model) {
     const kf_kernel *kernel = &kf_kernels[model->kernel];
-    return (shape){kernel, kf_kernel_tail(kernel)};
+    return (kf_unit_kernel){kernel, kf_kernel_tail(kernel)};
 }
 
 /* The mass below u <= 0. */
-static double lower_tail(const shape *s, double u) {
+static double lower_tail(const kf_unit_kernel *s, double u) {
     if (s->kernel->profile == KF_GAUSSIAN) return 0.5 * erfc(-u * sqrt(0.5));
     if (s->kernel->profile == KF_EXPONENTIAL) return 0.5 * exp(u);
     const double v = KF_MAX(1 + u / s->kernel->radius, 0);
@@ -43,7 +37,7 @@ static double lower_tail(const shape *s, double u) {
 }
 
 /* The mass in the `width` that ends at u <= 0. */
-static double mass_before(const shape *s, double u, double width) {
+static double mass_before(const kf_unit_kernel *s, double u, double width) {
     if (s->kernel->profile == KF_EXPONENTIAL) return -0.5 * exp(u) * expm1(-width);
     if (width >= KF_PANEL_WIDTH) return lower_tail(s, u) - lower_tail(s, u - width);
     double sum = 0;
@@ -66,14 +60,14 @@ static double mass_before(const shape *s, double u, double width) {
 }
 
 /* One kernel's mass between u = low and u = high, which are `width` apart before rounding. */
-static double kernel_mass(const shape *s, double low, double high, double width) {
+static double kernel_mass(const kf_unit_kernel *s, double low, double high, double width) {
     if (low >= 0) return low < INFINITY ? mass_before(s, -low, width) : 0;
     if (high <= 0) return high > -INFINITY ? mass_before(s, high, width) : 0;
     if (width >= KF_PANEL_WIDTH) return 1 - lower_tail(s, low) - lower_tail(s, -high);
     return mass_before(s, 0, high) + mass_before(s, 0, width - high);
 }
 
-static double source_mass(const shape *s, const kf_interval *interval, double x, double h) {
+double kf_source_mass(const kf_unit_kernel *s, const kf_interval *interval, double x, double h) {
     return kernel_mass(s, (interval->low - x) / h, (interval->high - x) / h, interval->width / h);
 }
 
@@ -136,7 +130,7 @@ static void build_proxies(kf_arena *arena, const void *context, void *room) {
 
 typedef struct {
     const kf_problem *problem;
-    shape shape;
+    kf_unit_kernel shape;
     const kf_tree *tree;
     const proxies *proxies; /* NULL if the sources have factors */
     const kf_interval *intervals;
@@ -195,9 +189,9 @@ static double by_proxies(const walk_job *job, const walk *w, const kf_node *node
                                w->interval.width};
     double sum = 0;
     for (int j = 0; j < PROXIES; j++)
-        sum += weights[j] * source_mass(&job->shape, &moved,
-                                        (box[1] - box[0]) * job->proxies->places[j],
-                                        job->problem->model->bandwidth[0]);
+        sum += weights[j] * kf_source_mass(&job->shape, &moved,
+                                           (box[1] - box[0]) * job->proxies->places[j],
+                                           job->problem->model->bandwidth[0]);
     return KF_MAX(sum, 0);
 }
 
@@ -206,12 +200,12 @@ static double by_sources(const walk_job *job, const walk *w, const kf_node *node
     const double h = job->problem->model->bandwidth[0];
     if (node->tied)
         return node->mass *
-               source_mass(&job->shape, &w->interval, points->x[node->begin], h * node->factor);
+               kf_source_mass(&job->shape, &w->interval, points->x[node->begin], h * node->factor);
     double sum = 0;
     for (int64_t i = node->begin; i < node->end; i++)
         sum += (points->w ? points->w[i] : 1) *
-               source_mass(&job->shape, &w->interval, points->x[i],
-                           points->factor ? h * points->factor[i] : h);
+               kf_source_mass(&job->shape, &w->interval, points->x[i],
+                              points->factor ? h * points->factor[i] : h);
     return sum;
 }
 
@@ -246,8 +240,15 @@ static void walk_task(void *context, kf_task *task) {
 
 void kf_walk_masses(const kf_problem *p, const kf_interval *intervals, const double *beside,
                     const int64_t *rows, int64_t count, double *out) {
-    walk_job job = {
-        p, shape_of(p->model), kf_source_tree(p, false), NULL, intervals, beside, rows, out, 0};
+    walk_job job = {p,
+                    kf_unit_kernel_of(p->model),
+                    kf_source_tree(p, false),
+                    NULL,
+                    intervals,
+                    beside,
+                    rows,
+                    out,
+                    0};
     if (!job.tree) return;
     job.reach = kf_reach(job.shape.kernel, NEGLIGIBLE);
     if (!p->sources.factor)
@@ -260,7 +261,7 @@ void kf_walk_masses(const kf_problem *p, const kf_interval *intervals, const dou
 
 typedef struct {
     const kf_model *model;
-    shape shape;
+    kf_unit_kernel shape;
     kf_points sources;
     const kf_interval *boxes;
     const int64_t *parts;
@@ -280,7 +281,7 @@ static void box_task(void *context, kf_task *task) {
             const double x = kf_axis(sources, k)[i], h = job->model->bandwidth[k] * factor;
             double side = 0;
             for (int64_t part = 0; part < job->parts[k]; part++)
-                side += source_mass(&job->shape, interval++, x, h);
+                side += kf_source_mass(&job->shape, interval++, x, h);
             mass *= side;
         }
         kf_add(&sum, &carry, mass);
@@ -291,7 +292,7 @@ static void box_task(void *context, kf_task *task) {
 void kf_box_masses(kf_run *run, const kf_model *model, const kf_samples *sources, int64_t count,
                    const kf_interval *boxes, const int64_t *parts, double *out) {
     kf_arena arena = {run, NULL};
-    box_job job = {model, shape_of(model), {0}, boxes, parts, 0, out};
+    box_job job = {model, kf_unit_kernel_of(model), {0}, boxes, parts, 0, out};
     for (int k = 0; k < sources->dim; k++) job.intervals += parts[k];
     const double cost = SOURCE_COST * (double)sources->n * (double)(job.intervals * count);
     if (kf_load(&arena, sources, &job.sources))

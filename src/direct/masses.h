@@ -15,4 +15,15 @@ extern const double kf_panel_nodes[KF_PANEL_NODES], kf_panel_weights[KF_PANEL_NO
 void kf_walk_masses(const kf_problem *problem, const kf_interval *intervals, const double *beside,
                     const int64_t *rows, int64_t count, double *out);
 
+/* A kernel of bandwidth 1. A compact one's polynomials are in the distance from its edge. */
+typedef struct {
+    const kf_kernel *kernel;
+    kf_kernel tail;
+} kf_unit_kernel;
+
+kf_unit_kernel kf_unit_kernel_of(const kf_model *model);
+/* The share of one source's kernel that lies in the interval, without a subtraction. */
+double kf_source_mass(const kf_unit_kernel *kernel, const kf_interval *interval, double x,
+                      double h);
+
 #endif

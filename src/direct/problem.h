@@ -14,7 +14,7 @@ typedef struct {
     kf_slot proxies;     /* of the plain tree's nodes */
     kf_slot lattices[2]; /* whether for far targets */
     kf_slot line;
-    kf_slot spans[3]; /* for the sf, the density and the cdf */
+    kf_slot spans[2]; /* for the density, and for both tails */
 } kf_stages;
 
 void kf_forget_stages(kf_stages *stages);

@@ -1,7 +1,9 @@
 /* The mass in 1-D intervals: a difference of two tails where that keeps its digits, else a
  * quadrature of the density, else a sum of each source's own mass. */
+#include "compact/spans.h"
 #include "direct/masses.h"
 #include "plan/estimator.h"
+#include "plan/plan.h"
 
 #define SLACK_SHARE 1e-3 /* of the tolerance, that a tail may be off by on top of its own error */
 #define SLACK_RATIO                                                                            \
@@ -11,6 +13,7 @@
 #define MOST_DOUBT 0.1 /* a difference with this share of its minuend is always good enough */
 #define FEW_PANELS 16  /* cost less than a walk over proxies */
 #define SOURCES_PER_PANEL 100 /* that a walk without proxies sums in a panel's time */
+#define WALK_TARGETS 30       /* direct sums that take as long as one such walk */
 #define PANEL_BATCH 65536
 #define EXACT_OFFSET                                                            \
     1e15 /* times tol: the bandwidths from 0 up to which nodes round too little \
@@ -136,6 +139,18 @@ static void integrate(const mass_job *job, int64_t count) {
     }
 }
 
+/* Reads masses from the tails' spans, if those pay. Returns how many rows are left, listed first.
+ */
+static int64_t read_spans(const mass_job *job, kf_problem p, int64_t *rows, int64_t count) {
+    p.targets.n = count * WALK_TARGETS;
+    if (!kf_spans_pay(&p)) return count;
+    kf_spans_masses(&p, job->request, rows, count, job->out);
+    int64_t left = 0;
+    for (int64_t j = 0; j < count; j++)
+        if (job->out[rows[j]] == KF_REDO) rows[left++] = rows[j];
+    return left;
+}
+
 static void redo_doubtful(const mass_job *job) {
     const kf_mass_request *r = job->request;
     kf_estimator *e = job->estimator;
@@ -153,8 +168,9 @@ static void redo_doubtful(const mass_job *job) {
                           .sources = e->tail_sources,
                           .stages = e->tail_sources.factor ? &e->tail_stages : &e->density_stages,
                           .reuse = e->reuse};
-    kf_walk_masses(&p, r->intervals, r->beside, job->rows + first_walk, r->count - first_walk,
-                   job->out);
+    int64_t *rows = job->rows + first_walk;
+    const int64_t walks = read_spans(job, p, rows, r->count - first_walk);
+    if (walks) kf_walk_masses(&p, r->intervals, r->beside, rows, walks, job->out);
 }
 
 void kf_interval_masses(kf_run *run, kf_estimator *e, const kf_mass_request *r, double *out) {

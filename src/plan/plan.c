@@ -81,15 +81,15 @@ static bool rim_pays(const kf_problem *p) {
     return kf_descent_cost(p, rival) < rival;
 }
 
-static bool spans_pay(const kf_problem *p) {
-    if (!p->sources.factor || p->sources.dim > 1 || !kf_is_compact(&p->terms)) return false;
+bool kf_spans_pay(const kf_problem *p) {
+    if (!kf_suits_spans(p)) return false;
     if (p->model->method != KF_AUTO) return p->model->method == KF_COMPRESSED;
     return CLEAR_GAIN * kf_spans_cost(p) < direct_cost(p);
 }
 
 int kf_plan_points(kf_problem *p, int first) {
     if (suits_the_engine(p)) return plan_gaussian(p, first);
-    if (first == KF_BY_RIM && spans_pay(p)) return KF_BY_SPANS;
+    if (first == KF_BY_RIM && kf_spans_pay(p)) return KF_BY_SPANS;
     return first == KF_BY_RIM && rim_pays(p) ? KF_BY_RIM : KF_BY_SAMPLES;
 }
 

@@ -11,6 +11,7 @@ enum { KF_BY_RIM, KF_BY_SPANS, KF_BY_BANDS, KF_BY_LATTICE, KF_BY_FAR_LATTICE, KF
 
 /* The first method from `first` on that pays, with its stages built. May set problem->cells. */
 int kf_plan_points(kf_problem *problem, int first);
+bool kf_spans_pay(const kf_problem *problem);
 bool kf_plan_whitening(const kf_problem *problem);
 
 #endif

@@ -19,6 +19,7 @@ const kf_simd_table *const kf_simd = &loops;
         ENTER(rims, set);                \
         ENTER(supports, set);            \
         ENTER(expansions, set);          \
+        ENTER(spans, set);               \
         ENTER(images, set);              \
         ENTER(prisms, set);              \
         ENTER(products, set);            \

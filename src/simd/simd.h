@@ -6,6 +6,7 @@
 #include "base/kernels.h"
 #include "base/samples.h"
 #include "simd/arcs.h"
+#include "simd/spans.h"
 #include "simd/supports.h"
 
 #define KF_FADED 1076      /* 2^-KF_FADED rounds to 0 */
@@ -240,6 +241,12 @@ typedef struct {
     /* out[j] += the sum of c[k] ((x[j] - origin) scale)^k, at 1-D targets x. */
     void (*add_polynomial)(const double *c, int order, double origin, double scale,
                            const kf_points *targets, double *out);
+
+    /* spans.c */
+    /* Sets `sum` to that of the sources, of up to KF_SPAN_ROWS, that are one polynomial on the
+     * span, and appends the others to `left`. */
+    void (*absorb)(const kf_terms *terms, const kf_line_span *span, const kf_list *sources,
+                   kf_span_sum *sum, kf_list *left);
 
     /* images.c */
     /* Multiplies each 1-D source's term, heights[i] 2^-depths[i], by the kernel's sum over a
