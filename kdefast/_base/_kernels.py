@@ -44,6 +44,7 @@ _TABLE: dict[str, tuple[tuple[str, ...], bool, Lengths]] = {
     "exponential": (("laplace",), False, lambda rng, dim, size: rng.gamma(dim, 1.0, size)),
     "parzen": ((), False, _beta(1, 0)),
 }
+POINTED = ("triangular", "exponential")  # their slopes jump at the middle
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,11 @@ class Kernel:
     @property
     def gaussian(self) -> bool:
         return self.name == "gaussian"
+
+    def kinks(self, x: Floats, h: Floats | float) -> Floats:
+        """Where the slopes of the kernels about x jump, unless they are `smooth`."""
+        edges = [x - self.radius * h, x + self.radius * h] if self.compact else []
+        return np.concatenate(edges + [x] * (self.name in POINTED))
 
     def reach(self, log_share: float) -> float:
         """The distance past which the kernel is below exp(log_share) of its peak."""

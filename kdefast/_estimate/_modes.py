@@ -14,9 +14,14 @@ BESIDE = 1e-6  # in bandwidths: how near to a kink its probes lie
 LOWEST = -1e300  # stands for the logarithm of 0
 
 
+def octaves(widths: Floats) -> Floats:
+    """The largest power of two that is at most each."""
+    return np.ldexp(0.5, np.frexp(widths)[1])
+
+
 def _lattice(x: Floats, h: Floats, reach: float, per_h: int) -> Floats:
     """Points about h / per_h apart, within `reach` bandwidths of each x."""
-    widths = np.ldexp(0.5, np.frexp(h)[1])
+    widths = octaves(h)
     probes = []
     for width in np.unique(widths):
         span = np.ceil(2 * reach) + 1
@@ -38,8 +43,7 @@ def _probes(fit: Fit) -> Floats:
         moved = x - h * h if kernel.gaussian and fit.options.log else x
         probes = _lattice(moved, h, 1, 32 if kernel.gaussian else 128)
     else:
-        reach = kernel.radius * h if kernel.compact else 0.0
-        probes, kinks = np.empty(0), np.concatenate([x - reach, x, x + reach])
+        probes, kinks = np.empty(0), kernel.kinks(x, h)
     bounds = fit.corrected.bounds
     if isinstance(fit.corrected, Folded):
         probes, kinks = (fit.corrected.inside(y[:, None])[:, 0] for y in (probes, kinks))
@@ -55,12 +59,13 @@ def _probes(fit: Fit) -> Floats:
         wide = gaps > 1e-3 * beside
         starts, gaps = kinks[:-1][wide], gaps[wide]
         near = np.minimum(beside, gaps / 4)
-        inner = [starts + near, starts + gaps / 2, starts + (gaps - near)]
+        inner = np.column_stack([starts + near, starts + gaps / 2, starts + (gaps - near)]).ravel()
         outer = kinks[[0, -1]] + np.array([-beside, beside])
         flat = kernel.integral(kernel.radius / 2) == 0.75  # a box jumps, and has no value there
-        probes = np.concatenate([probes, *inner, outer, () if flat else kinks])
-    probes = np.unique(probes if bounds is None else probes.clip(*bounds[0]))
-    return probes[np.isfinite(probes)]
+        probes = np.concatenate([probes, inner, outer, () if flat else kinks])
+    # They come in a few ascending runs, which a stable sort merges.
+    probes = np.sort(probes if bounds is None else probes.clip(*bounds[0]), kind="stable")
+    return probes[np.isfinite(probes) & np.append(True, probes[1:] != probes[:-1])]
 
 
 class Profile:
@@ -85,7 +90,7 @@ class Profile:
 
     def height(self, y: Floats) -> Floats:
         y = self.inside(y)
-        logs = self.fit.corrected.logpdf(y[:, None]) + self.unit
+        logs = self.fit.corrected.log_shape(y[:, None]) + self.unit
         return np.maximum(logs - y if self.fit.options.log else logs, LOWEST)
 
     def noise(self, heights: Floats) -> Floats:

@@ -15,6 +15,7 @@ from .._base._errors import unsupported
 from .._base._records import Floats
 from ._fit import Fit
 from ._gradient import check_gradient
+from ._modes import octaves
 from ._terrain import FINE, ROUGH, Precision, Spots, Terrain
 
 # Lengths are in bandwidths, and heights are logarithms.
@@ -41,12 +42,8 @@ class Starts(NamedTuple):
         return (self.cells[found] == cells) & (self.heights[found] > heights + ROUGH.height_noise)
 
 
-def _octaves(scales: Any) -> Any:
-    return np.ldexp(0.5, np.frexp(scales)[1])
-
-
 def _start_cells(terrain: Terrain, places: Floats, scales: Any) -> Any:
-    return terrain.cells(places, CELL[places.shape[1]] * _octaves(scales))
+    return terrain.cells(places, CELL[places.shape[1]] * octaves(scales))
 
 
 def _first_party(terrain: Terrain) -> tuple[Spots, Starts]:
@@ -74,7 +71,7 @@ def _leaders(cells: Any, heights: Floats) -> Any:
 
 def _apart(terrain: Terrain, party: Spots) -> Any:
     """The rows that are left once climbers who have come together go on as one."""
-    cells = terrain.cells(party.places, TOGETHER * _octaves(party.scales))
+    cells = terrain.cells(party.places, TOGETHER * octaves(party.scales))
     return np.unique(_leaders(cells, party.heights))
 
 
@@ -178,7 +175,7 @@ def _merged(terrain: Terrain, tops: Spots, width: float) -> Spots:
 
 def _distinct(terrain: Terrain, tops: Spots) -> Spots:
     tops = tops._replace(places=terrain.off_the_seam(tops.places))
-    for octave in np.unique(_octaves(tops.scales)):
+    for octave in np.unique(octaves(tops.scales)):
         tops = _merged(terrain, tops, TOGETHER * octave)
     is_flat = tops.curvatures[:, -1] >= -FINE.flat
     flat, width = tops.rows(is_flat), TOGETHER * tops.scales.min(initial=np.inf)

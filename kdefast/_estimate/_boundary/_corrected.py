@@ -42,6 +42,10 @@ class CorrectedSum:
     def logpdf(self, points: Floats) -> Floats:
         return self.plain.at(points, LOGPDF)
 
+    def log_shape(self, points: Floats) -> Floats:
+        """`logpdf` up to a constant, which may be dear to find."""
+        return self.logpdf(points)
+
     def grid(self, axes: Sequence[Floats]) -> Floats:
         return self.plain.grid(axes)
 
