@@ -59,6 +59,13 @@ typedef struct {
     bool swapped;
 } kf_array;
 
+#define KF_GRID_DIM 3
+
+/* Coordinates from an origin, where axis k also gets factors[k][j] times each axis j before it. */
+typedef struct {
+    double origin[KF_GRID_DIM], factors[KF_GRID_DIM][KF_GRID_DIM];
+} kf_shear;
+
 typedef struct {
     int64_t n;
     int dim;
@@ -66,6 +73,7 @@ typedef struct {
     double weight_scale;      /* a power of two that keeps the weights' sum in range */
     const double *factors;    /* one factor on the bandwidth per row, or NULL */
     const double *log_origin; /* per axis: unless 0, read ln(x / origin) for x; or NULL */
+    const kf_shear *shear;    /* applied after that; or NULL */
     bool omit;                /* skip rows that are not finite or have no weight */
 } kf_samples;
 
@@ -175,8 +183,6 @@ void kf_gradients(kf_run *run, kf_estimator *estimator, const kf_samples *target
  * finite, a weight is negative, or the weights or a density are too small for plain sums. */
 bool kf_evaluate_unchecked(kf_run *run, const kf_model *model, const kf_samples *sources,
                            const kf_samples *targets, int quantity, double *out);
-
-#define KF_GRID_DIM 3
 
 typedef struct {
     int64_t size[KF_GRID_DIM];

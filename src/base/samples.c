@@ -84,7 +84,7 @@ static bool is_plain(const kf_array *array) {
 }
 
 static bool x_is_plain(const kf_samples *s) {
-    return is_plain(&s->x) && !s->omit && !s->log_origin;
+    return is_plain(&s->x) && !s->omit && !s->log_origin && !s->shear;
 }
 
 static bool weights_are_plain(const kf_samples *s) {
@@ -114,6 +114,19 @@ static void take_logs(double *x, int64_t n, double origin) {
         else
             x[i] = log_ratio(x[i], origin);
     }
+}
+
+static void apply_shear(const kf_shear *shear, int dim, int64_t n, double *columns) {
+    for (int k = 0; k < dim; k++) {
+        const double origin = shear->origin[k];
+        for (int64_t i = 0; i < n; i++) columns[k * KF_BLOCK + i] -= origin;
+    }
+    for (int k = dim - 1; k > 0; k--)
+        for (int j = 0; j < k; j++) {
+            const double factor = shear->factors[k][j], *restrict from = columns + j * KF_BLOCK;
+            double *restrict to = columns + k * KF_BLOCK;
+            for (int64_t i = 0; i < n; i++) to[i] += factor * from[i];
+        }
 }
 
 /* Moves the rows that count to the front, and returns their number. */
@@ -150,6 +163,7 @@ kf_points kf_read(const kf_samples *s, int64_t begin, int64_t end, double *space
         for (int64_t i = 0; i < p.n; i++) w[i] = KF_MAX(w[i] * s->weight_scale, 0x1p-1074);
     for (int k = 0; s->log_origin && k < s->dim; k++)
         if (s->log_origin[k]) take_logs(space + k * KF_BLOCK, p.n, s->log_origin[k]);
+    if (s->shear) apply_shear(s->shear, s->dim, p.n, space);
     if (s->factors) p.factor = s->factors + begin;
     p.readable = p.n;
     return p;

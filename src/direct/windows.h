@@ -4,6 +4,14 @@
 
 #include "direct/patches.h"
 
+/* A Gaussian with a covariance is a product of axes after a shear, which slants the grid: a line
+ * along any axis but the first is shifted by its place on the axes before. */
+typedef struct {
+    kf_shear shear;
+    double low[KF_GRID_DIM], high[KF_GRID_DIM]; /* of the shifted nodes, cut to the sources' box */
+    double rounding;                            /* of a sheared difference, in bandwidths */
+} kf_slant;
+
 typedef struct {
     kf_run *run;
     const kf_model *model;
@@ -12,6 +20,7 @@ typedef struct {
     int64_t cells;              /* of the grid */
     double reach;               /* in bandwidths */
     double counts[KF_GRID_DIM]; /* about how many nodes of each axis a source reaches */
+    const kf_slant *slant;      /* or NULL */
     bool comb;
     bool unchecked; /* only a method that would notice a source that is not finite may run */
 } kf_grid_pass;

@@ -1,11 +1,13 @@
 /* Cells are spread onto a dense array, a wave of samples at a time. On an axis where the grid is
  * coarse, that array has the grid's own nodes and takes the whole kernel. On one where it is fine,
- * it has a lattice's, and the second half of the kernel leads from there to the grid. */
+ * it has a lattice's, and the second half of the kernel leads from there to the grid. A
+ * slanted axis always has a lattice, which each line of the grid reads at nodes of its own. */
 #include "gaussian/grid.h"
 
 #include "base/sort.h"
 #include "base/stream.h"
 #include "gaussian/moments.h"
+#include "gaussian/slant.h"
 #include "gaussian/spread.h"
 
 #define TILE KF_LATTICE_COLUMNS /* grid nodes to one matrix of the second half */
@@ -16,9 +18,10 @@
 #define OVERHANG 200            /* bandwidths past the grid, within which all cells and nodes lie */
 #define STORED_REACH 9.5        /* bandwidths: 2e-20 of the weight lies beyond */
 #define SORT_COST 7.0           /* nanoseconds, per sample and axis */
-#define NODE_COST 20.0          /* nanoseconds of the second half, per node of a 1-D grid */
-#define ARRAY_COST 2.5          /* and per node and axis of a larger one */
-#define FIXED_COST 1.0e4        /* per axis */
+#define NODE_COST 20.0 /* nanoseconds of the second half, per node of a 1-D or slanted grid */
+#define ARRAY_COST 2.5 /* and per node and axis of a larger one */
+#define LARGEST_SLANTED 0x1p22 /* nodes of its array, beside four to each of the grid's */
+#define FIXED_COST 1.0e4       /* per axis */
 #define LIKELY_FILLED 0.3 /* the share of a grid's cells that are occupied, if samples abound */
 
 /* A grid's bound on the error exceeds one cell's by about this, per dimension. */
@@ -32,6 +35,7 @@ static const double LONGEST_LATTICE[KF_GRID_DIM] = {2e6, 1400, 125};
 typedef struct {
     const kf_layout *layout;
     const kf_axes *grid;
+    const kf_slant *slant;
     kf_node_axis axes[KF_GRID_DIM];
     bool halved[KF_GRID_DIM];
     double step[KF_GRID_DIM]; /* of a lattice */
@@ -42,8 +46,23 @@ typedef struct {
 /* A half loses exp(-R^2) where the whole kernel loses exp(-reach^2 / 2), on each axis and twice. */
 static double half_reach(double reach, int dim) { return sqrt(reach * reach / 2 + log(3.0 * dim)); }
 
-static double magnitude(const kf_axes *grid, int k) {
-    return KF_MAX(fabs(grid->nodes[k][0]), fabs(grid->nodes[k][grid->size[k] - 1]));
+typedef struct {
+    double low, high;
+} range;
+
+/* Where the grid's nodes lie on an axis. */
+static range range_of(const kf_axes *grid, const kf_slant *slant, int k) {
+    if (slant && k) return (range){slant->low[k], slant->high[k]};
+    return (range){grid->nodes[k][0], grid->nodes[k][grid->size[k] - 1]};
+}
+
+static double magnitude(range r) { return KF_MAX(fabs(r.low), fabs(r.high)); }
+
+/* How far a lattice extends past the grid's range, in steps. A slanted range may end with the
+ * sources, whose halves can be wider than the grid's. */
+static double overhang(const kf_layout *layout, bool slanted, double reach_in_steps) {
+    const double stretch = slanted ? KF_MAX(layout->stretch, 1) : 1;
+    return reach_in_steps * sqrt(2 * stretch * stretch - 1) + layout->per_cell + 1;
 }
 
 kf_layout kf_grid_layout(const kf_grid_pass *pass, double tol, double stretch) {
@@ -52,8 +71,22 @@ kf_layout kf_grid_layout(const kf_grid_pass *pass, double tol, double stretch) {
                            .cell_error = tol / LOOSENESS[dim - 1],
                            .reach = half_reach(pass->reach, dim),
                            .stretch = stretch};
-    for (int k = 0; k < dim; k++) goal.magnitude[k] = magnitude(pass->axes, k);
+    for (int k = 0; k < dim; k++)
+        goal.magnitude[k] = magnitude(range_of(pass->axes, pass->slant, k));
     return kf_choose_layout(dim, pass->model->bandwidth, &goal);
+}
+
+/* What a slant adds: infinite if the shear rounds too much, or if the array would be huge. */
+static double slant_cost(const kf_grid_pass *pass, const kf_layout *layout) {
+    if (!(pass->slant->rounding * pass->reach <= KF_SHEAR_SHARE * pass->model->tol))
+        return INFINITY;
+    double nodes = (double)pass->axes->size[0];
+    for (int k = 1; k < layout->dim; k++) {
+        const double far = overhang(layout, true, layout->margin);
+        nodes *= (pass->slant->high[k] - pass->slant->low[k]) / layout->step[k] + 2 * far;
+    }
+    if (nodes > LARGEST_SLANTED + 4.0 * (double)pass->cells) return INFINITY;
+    return kf_vector_cost(ARRAY_COST * nodes + NODE_COST * (double)pass->cells);
 }
 
 double kf_gaussian_grid_cost(const kf_grid_pass *pass, const kf_layout *layout) {
@@ -61,17 +94,17 @@ double kf_gaussian_grid_cost(const kf_grid_pass *pass, const kf_layout *layout) 
     const double n = (double)pass->sources->n;
     double cells = LIKELY_FILLED;
     for (int k = 0; k < dim; k++) {
-        const double *nodes = pass->axes->nodes[k], width = layout->width[k];
-        if (!(magnitude(pass->axes, k) / width < layout->largest_key / 2)) return INFINITY;
-        if (isinf(magnitude(pass->axes, k) + OVERHANG * layout->h[k])) return INFINITY;
-        cells *= (nodes[pass->axes->size[k] - 1] - nodes[0]) / width + 1;
+        const range r = range_of(pass->axes, pass->slant, k);
+        if (!(magnitude(r) / layout->width[k] < layout->largest_key / 2)) return INFINITY;
+        if (isinf(magnitude(r) + OVERHANG * layout->h[k])) return INFINITY;
+        cells *= (r.high - r.low) / layout->width[k] + 1;
     }
     double sample = dim == 1 ? KF_UNSORTED_COST : SORT_COST * dim + kf_sample_cost(layout);
     double node = kf_vector_cost(dim == 1 ? NODE_COST : ARRAY_COST * dim);
     /* In 1-D, a pass that meets too many cells is given up early. */
     cells = KF_MIN(cells, dim == 1 ? sqrt(n) * 4 : n);
     return FIXED_COST * dim + n * sample + cells * kf_cell_cost(layout) +
-           node * (double)pass->cells;
+           node * (double)pass->cells + (pass->slant ? slant_cost(pass, layout) : 0);
 }
 
 /* Chooses the nodes of axis k. A layout with no lattice gets one whose step is a power of two. */
@@ -81,14 +114,15 @@ static void lay_axis(kf_arena *arena, canvas *c, int k, double reach, double tol
     const int64_t size = c->grid->size[k];
     const double step = c->step[k] =
         layout->window ? layout->step[k] : kf_power_of_two(h * kf_lattice_step(layout->dim, tol));
-    const double far = c->half_reach * h / step + layout->per_cell + 1;
-    const double first = floor(grid[0] / step - far),
-                 count = ceil(grid[size - 1] / step + far) - first;
-    const bool exact = layout->window || magnitude(c->grid, k) / step < 0x1p50;
+    const bool slanted = c->slant && k;
+    const range r = range_of(c->grid, c->slant, k);
+    const double far = overhang(layout, slanted, c->half_reach * h / step);
+    const double first = floor(r.low / step - far), count = ceil(r.high / step + far) - first;
+    const bool exact = layout->window || magnitude(r) / step < 0x1p50;
     const int d = layout->dim - 1;
     const double longest =
         layout->stretch ? 0 : KF_MIN(LATTICE_RATIO[d] * (double)size, LONGEST_LATTICE[d]);
-    c->halved[k] = exact && count <= KF_MAX((double)size, longest);
+    c->halved[k] = slanted || (exact && count <= KF_MAX((double)size, longest));
     if (!c->halved[k]) {
         c->axes[k] = (kf_node_axis){.nodes = grid, .count = size, .sigma = h, .reach = reach * h};
         return;
@@ -129,26 +163,46 @@ typedef struct {
     double *from, *to;
 } resample_job;
 
-static void resample_tile(void *context, kf_task *task) {
-    const resample_job *job = context;
+/* What the slant adds to the nodes of a line. */
+static double shift_of(const canvas *c, int axis, int64_t line) {
+    double shift = 0;
+    for (int j = axis - 1; c->slant && j >= 0; line /= c->grid->size[j--])
+        shift += c->slant->shear.factors[axis][j] * c->grid->nodes[j][line % c->grid->size[j]];
+    return shift;
+}
+
+/* A tile of nodes from `first` on, in lines that share their shift. */
+static void resample(const resample_job *job, int64_t first, int64_t line, int64_t lines) {
     const kf_node_axis *lattice = job->canvas->axes + job->axis;
     const int64_t size = job->canvas->grid->size[job->axis], inner = job->inner;
-    const int64_t first = task->index % job->tiles * TILE, outs = KF_MIN(TILE, size - first);
-    const int64_t line = task->index / job->tiles * job->lines;
+    const int64_t outs = KF_MIN(TILE, size - first);
+    const double *grid = job->canvas->grid->nodes[job->axis] + first;
+    const double shift = shift_of(job->canvas, job->axis, line);
     _Alignas(64) double nodes[TILE] = {0}, matrix[TILE_SPAN * TILE];
-    memcpy(nodes, job->canvas->grid->nodes[job->axis] + first, outs * 8);
+    for (int64_t j = 0; j < outs; j++) nodes[j] = grid[j] + shift;
     int64_t begin = kf_count_below(lattice->nodes, lattice->count, nodes[0] - lattice->reach);
     int64_t end = kf_count_to(lattice->nodes, lattice->count, nodes[outs - 1] + lattice->reach);
     const double h = job->canvas->layout->h[job->axis], step = job->canvas->step[job->axis];
+    double *to = job->to + (line * size + first) * inner;
+    if (begin >= end) memset(to, 0, outs * inner * 8); /* a slanted line beside the sources */
     for (bool add = false; begin < end; begin += TILE_SPAN, add = true) {
         const int64_t ins = KF_MIN(TILE_SPAN, end - begin);
         kf_simd->lattice_rows(nodes, lattice->nodes + begin, ins, step, h,
                               step / h * sqrt(2 / KF_PI), matrix);
         kf_transform(
-            (kf_along){job->to + (line * size + first) * inner, size},
-            (kf_along){job->from + (line * lattice->count + begin) * inner, lattice->count},
-            KF_MIN(job->lines, job->outer - line), inner, matrix, TILE, outs, ins, add);
+            (kf_along){to, size},
+            (kf_along){job->from + (line * lattice->count + begin) * inner, lattice->count}, lines,
+            inner, matrix, TILE, outs, ins, add);
     }
+}
+
+static void resample_tile(void *context, kf_task *task) {
+    const resample_job *job = context;
+    const int64_t begin = task->index / job->tiles * job->lines;
+    const int64_t end = KF_MIN(begin + job->lines, job->outer);
+    const int64_t lines = job->canvas->slant ? 1 : end - begin;
+    for (int64_t line = begin; line < end; line += lines)
+        resample(job, task->index % job->tiles * TILE, line, lines);
 }
 
 static void read_canvas(kf_arena *arena, const canvas *c, double *out) {
@@ -166,7 +220,8 @@ static void read_canvas(kf_arena *arena, const canvas *c, double *out) {
         job.lines = kf_ceil_div(LINES, job.inner);
         job.tiles = kf_ceil_div(c->grid->size[k], TILE);
         const int64_t tasks = job.tiles * kf_ceil_div(job.outer, job.lines);
-        const double cost = (double)size * kf_vector_cost(dim == 1 ? NODE_COST : ARRAY_COST);
+        const bool own_matrices = dim == 1 || (c->slant && job.inner == 1);
+        const double cost = (double)size * kf_vector_cost(own_matrices ? NODE_COST : ARRAY_COST);
         kf_parallel(arena->run, kf_workers(arena->run, tasks, cost), tasks, resample_tile, &job);
     }
 }
@@ -241,8 +296,9 @@ bool kf_gaussian_grid(const kf_grid_pass *pass, const kf_layout *layout, double 
     double low[KF_GRID_DIM], high[KF_GRID_DIM], cells = 1;
     for (int k = 0; k < dim; k++) {
         const double reach = pass->reach * layout->h[k] * KF_MAX(layout->stretch, 1);
-        low[k] = pass->axes->nodes[k][0] - reach;
-        high[k] = pass->axes->nodes[k][pass->axes->size[k] - 1] + reach;
+        const range r = range_of(pass->axes, pass->slant, k);
+        low[k] = r.low - reach;
+        high[k] = r.high + reach;
         cells *= (high[k] - low[k]) / layout->width[k];
     }
     /* The second limit bounds the memory. */
@@ -252,7 +308,7 @@ bool kf_gaussian_grid(const kf_grid_pass *pass, const kf_layout *layout, double 
     const bool unsorted =
         !layout->stretch && layout->order == KF_LINE_ORDER && (dim == 1 || (dim == 2 && crowded));
     if (pass->unchecked && !unsorted) return false;
-    canvas c = {.layout = layout, .grid = pass->axes};
+    canvas c = {.layout = layout, .grid = pass->axes, .slant = pass->slant};
     bool done = start_canvas(&arena, &c, pass->reach, pass->model->tol, out);
     if (done && !(unsorted && spread_unsorted(pass, &c, request, error)))
         done =

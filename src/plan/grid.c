@@ -6,6 +6,7 @@
 #include "compact/pieces.h"
 #include "compact/rims.h"
 #include "gaussian/bands.h"
+#include "gaussian/slant.h"
 
 #define MESH_POINTS (1 << 18) /* nodes, and as many sources, at a time as scattered points */
 #define SLACK_SHARE 0.2       /* of the tolerance, that spares far nodes their exact sums */
@@ -140,6 +141,7 @@ static bool sum_in_reach(kf_grid_pass *pass, double *out) {
     const kf_kernel *kernel = &kf_kernels[model->kernel];
     const int dim = pass->sources->dim;
     const bool compact = kernel->profile == KF_POLYNOMIAL;
+    const bool has_windows = !pass->sources->factors && !pass->slant;
     double narrowest = 1, widest = 1; /* of the factors on the bandwidth */
     if (pass->sources->factors)
         kf_simd->extent(pass->sources->factors, pass->sources->n, &narrowest, &widest);
@@ -157,14 +159,14 @@ static bool sum_in_reach(kf_grid_pass *pass, double *out) {
         const bool by_rims = dim > 1 && kernel->profile != KF_GAUSSIAN && !pass->sources->factors;
         const kf_rim_plan rims = by_rims ? kf_plan_rims(pass) : (kf_rim_plan){0};
         double windows = by_rims ? rims.cost : (double)pass->sources->n * kf_windows_cost(pass);
-        if (pass->sources->factors) windows = INFINITY;
+        if (!has_windows) windows = INFINITY;
         const double direct = direct_cost(pass);
         double error = 0;
         const bool compressed = sum_compressed(pass, aim, KF_MIN(windows, direct), out, &error);
         if (!compressed && pass->unchecked) return false;
         if (!compressed && !kf_failed(pass->run)) {
             bool pays = windows < direct && (pass->comb || direct > TRIFLE);
-            if ((model->method == KF_AUTO && !pays) || pass->sources->factors) return false;
+            if ((model->method == KF_AUTO && !pays) || !has_windows) return false;
             error = 0;
             if (by_rims)
                 kf_rims_grid(pass, &rims, out);
@@ -183,6 +185,14 @@ static bool sum_in_reach(kf_grid_pass *pass, double *out) {
     return false;
 }
 
+static bool sum_slanted(const kf_grid_pass *pass, double *out) {
+    kf_arena arena = {pass->run, NULL};
+    kf_grid_pass slanted;
+    const bool done = kf_slant_pass(&arena, pass, &slanted) && sum_in_reach(&slanted, out);
+    kf_release(&arena);
+    return done;
+}
+
 void kf_grid(kf_run *run, const kf_model *model, const kf_samples *sources, const kf_axes *axes,
              double *out) {
     kf_grid_pass pass = {.run = run,
@@ -192,8 +202,8 @@ void kf_grid(kf_run *run, const kf_model *model, const kf_samples *sources, cons
                          .cells = kf_node_count(axes, sources->dim)};
     bool usual_metric =
         sources->dim == 1 || model->metric == KF_PRODUCT || model->metric == KF_EUCLIDEAN;
-    if (usual_metric && model->method != KF_DIRECT && !model->whitening &&
-        sum_in_reach(&pass, out)) {
+    if (usual_metric && model->method != KF_DIRECT &&
+        (model->whitening ? sum_slanted(&pass, out) : sum_in_reach(&pass, out))) {
         if (!kf_failed(run)) kf_apply_scale(kf_normalisation(model, sources->dim), out, pass.cells);
     } else {
         sum_as_points(&pass, out);
