@@ -171,16 +171,21 @@ INLINE void sift_as(int dim, bool radial, bool kinked, const kf_shape *s, const 
     EACH(k, count) axes[k] = axis_of(s, box, k);
     const int64_t inside_stride = inside->stride, rim_stride = rim->stride;
     double *to_inside = inside->columns, *to_rim = rim->columns;
-    for (int64_t i = 0; i < from.n; i += LANES) {
-        vec x[KF_GRID_DIM + 1];
-        unsigned some = lanes_in_use(i, from.n), all = some;
-        EACH(k, dim + 1) x[k] = load(kf_column(&from, k) + i);
-        if (radial)
-            judge_balls(dim, axes, x, &some, &all);
-        else
-            judge_products(dim, kinked, axes, x, &some, &all);
-        to_inside = append_chosen(dim + 1, x, all, to_inside, inside_stride);
-        to_rim = append_chosen(dim + 1, x, some & ~all, to_rim, rim_stride);
+    for (int64_t begin = 0; begin < from.n; begin += SIFTED_ROWS) {
+        const kf_list batch = kf_rows(&from, begin, KF_MIN(begin + SIFTED_ROWS, from.n));
+        unsigned whole[SIFTED_ROWS / LANES], partial[SIFTED_ROWS / LANES];
+        for (int64_t i = 0, v = 0; i < batch.n; i += LANES, v++) {
+            vec x[KF_GRID_DIM];
+            unsigned some = lanes_in_use(i, batch.n), all = some;
+            EACH(k, count) x[k] = load(kf_column(&batch, k) + i);
+            if (radial)
+                judge_balls(dim, axes, x, &some, &all);
+            else
+                judge_products(dim, kinked, axes, x, &some, &all);
+            whole[v] = all, partial[v] = some & ~all;
+        }
+        to_inside = append_batch(dim + 1, batch, whole, to_inside, inside_stride);
+        to_rim = append_batch(dim + 1, batch, partial, to_rim, rim_stride);
     }
     inside->n = to_inside - inside->columns;
     rim->n = to_rim - rim->columns;
@@ -209,16 +214,20 @@ INLINE void select_in(int dim, const double *box, bool outside, const kf_list *l
     const int64_t stride = out->stride;
     double ends[2 * KF_GRID_DIM], *to = out->columns + out->n;
     EACH(i, 2 * (dim - 1)) ends[i] = box[i];
-    for (int64_t i = 0; i < from.n; i += LANES) {
-        vec x[KF_GRID_DIM + 1];
-        const unsigned rows = lanes_in_use(i, from.n);
-        unsigned within = rows;
-        EACH(k, dim + 1) x[k] = load(kf_column(&from, k) + i);
-        EACH(k, dim - 1) {
-            within = at_most(within, splat(ends[2 * k]), x[k]);
-            within = at_most(within, x[k], splat(ends[2 * k + 1]));
+    for (int64_t begin = 0; begin < from.n; begin += SIFTED_ROWS) {
+        const kf_list batch = kf_rows(&from, begin, KF_MIN(begin + SIFTED_ROWS, from.n));
+        unsigned chosen[SIFTED_ROWS / LANES];
+        for (int64_t i = 0, v = 0; i < batch.n; i += LANES, v++) {
+            const unsigned rows = lanes_in_use(i, batch.n);
+            unsigned within = rows;
+            EACH(k, dim - 1) {
+                const vec x = load(kf_column(&batch, k) + i);
+                within = at_most(within, splat(ends[2 * k]), x);
+                within = at_most(within, x, splat(ends[2 * k + 1]));
+            }
+            chosen[v] = outside ? rows & ~within : within;
         }
-        to = append_chosen(dim + 1, x, outside ? rows & ~within : within, to, stride);
+        to = append_batch(dim + 1, batch, chosen, to, stride);
     }
     out->n = to - out->columns;
 }
