@@ -10,7 +10,7 @@
 #define BAND_COST 6e4   /* nanoseconds, whatever it holds */
 
 /* Per dimension: the samples that repay a band's lattice, and the nanoseconds to spread one. */
-static const int64_t LEAST_BAND[KF_GRID_DIM] = {1, 32, 128};
+static const int64_t LEAST_BAND[KF_GRID_DIM] = {1, 32, 400};
 static const double SPREADING[KF_GRID_DIM] = {120, 600, 12000};
 
 /* The rows, band by band. A band is an octave, or in 3-D, where a wide window costs most, half. */

@@ -60,7 +60,7 @@ static void lay_out_space(kf_layout *layout, double width, double step, const do
         layout->width[k] = layout->per_cell * layout->step[k];
     }
     layout->largest_key = far_out ? ALL_KEYS : EXACT_KEYS;
-    layout->region = layout->dim == 2 || layout->stretch ? 8 : 4;
+    layout->region = layout->dim == 2 ? 8 : 4;
 }
 
 kf_layout kf_choose_layout(int dim, const double *bandwidth, const kf_layout_goal *goal) {

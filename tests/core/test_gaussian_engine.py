@@ -93,9 +93,9 @@ def test_a_cdf_counts_samples_too_far_out_for_the_lattice():
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_bands_of_factors(dim, seed, simd):
-    problem = Problem.random(seed + 7 * len(simd), 700, dim, "gaussian", (-0.3, 0.2))
-    spread = 0.25 if dim == 3 else 1
-    problem.factors = 10 ** problem.rng.uniform(-spread, spread, 700)
+    n, spread = (2400, 0.25) if dim == 3 else (700, 1)
+    problem = Problem.random(seed + 7 * len(simd), n, dim, "gaussian", (-0.3, 0.2))
+    problem.factors = 10 ** problem.rng.uniform(-spread, spread, n)
     with taking("moments", "lattice"):
         problem.check_points("compressed", [5000, 300, 40][dim - 1], 20)
         problem.check_grid("compressed", SIZES[dim], 10)
