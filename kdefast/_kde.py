@@ -223,7 +223,7 @@ class KDE:
         [-2.5, -2.3, -3.9, -686.5]
         """
         self._need_distribution("leave_one_out")
-        scores = leave_one_out(self._fit, self._samples.x)
+        scores = leave_one_out(self._fit)
         if self._counted is None:
             return scores
         by_row = np.full(len(self._counted), np.nan)

@@ -95,6 +95,15 @@ class Domain:
                 y = np.where(self.logs, _times_exp(self.origin, np.where(self.logs, y, 0)), y)
         return y if self.bounds is None else np.clip(y, *self.bounds.T)
 
+    def from_log_density(self, logs: Floats, y: Floats) -> Floats:
+        """In place, from the log density of these (m, d) working points to that of the user's:
+        the density of x is that of ln x, over x."""
+        if self.origin is not None:
+            for k in np.flatnonzero(self.logs):
+                logs -= y[:, k]
+            logs -= np.log(self.origin[self.logs]).sum()
+        return logs
+
     def working_bounds(self) -> Floats | None:
         if self.bounds is None:
             return None

@@ -113,8 +113,8 @@ class Fit:
         y = self.domain.to_working(x)
         if self.domain.origin is None:
             return self.corrected.logpdf(y) if logs else self.corrected.pdf(y)
-        # The density of x is that of ln x over x; in logarithms, neither can leave the range.
-        values = self.corrected.logpdf(y) - np.log(x[:, self.domain.logs]).sum(axis=1)
+        # Only in logarithms are both the density of y and its factor sure to be in range.
+        values = self.domain.from_log_density(self.corrected.logpdf(y), y)
         with np.errstate(over="ignore"):
             return values if logs else np.exp(values)
 

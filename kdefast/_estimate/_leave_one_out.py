@@ -105,8 +105,7 @@ def _folded_logs(folded: Folded, remains: Floats | None) -> Floats:
     return logs
 
 
-def leave_one_out(fit: Fit, x: Floats) -> Floats:
-    """`x` is the samples in the user's coordinates."""
+def leave_one_out(fit: Fit) -> Floats:
     corrected, data = fit.corrected, fit.data
     if isinstance(corrected, Linear):
         way_out = "its scale would differ for each row, so use ", setting("boundary", "reflect")
@@ -124,6 +123,4 @@ def leave_one_out(fit: Fit, x: Floats) -> Floats:
     else:
         logs = corrected.plain.without(None, LeftOut(None, remains))
     logs -= log_totals
-    if fit.domain.origin is not None:
-        logs -= np.log(x[:, fit.domain.logs]).sum(axis=1)
-    return logs
+    return fit.domain.from_log_density(logs, data.samples.x)
