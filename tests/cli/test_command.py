@@ -131,7 +131,9 @@ def test_mistakes_get_one_line(run, flags, words):
 
 def test_more_mistakes(run, read):
     run().assert_refused("FILE")
-    run("absent.csv").assert_refused("absent.csv", "No such file")
+    with pytest.raises(FileNotFoundError) as absent:  # each system has its own words
+        os.stat("absent.csv")
+    run("absent.csv").assert_refused("absent.csv", absent.value.strerror)
     read("x\n1\n-2\n", "--log").assert_refused("--log", "data row 2", "-2")
     read("x,x\n1,2\n", "--column", "x").assert_refused("1 and 2")
     read("x,w\n1,2\n2,-1\n", "--weights", "w").assert_refused("negative", "data row 2")

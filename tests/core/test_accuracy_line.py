@@ -9,6 +9,7 @@ from kdefast._base._records import LOGPDF, Model, Samples
 
 from .. import oracle
 from ..datasets import flights
+from ..platforms import long_double
 from ..promise import (
     METHODS,
     TOLS,
@@ -64,6 +65,7 @@ def test_tails(kernel, method, simd):
             Problem.random(seed, [30, 1200][seed % 2], 1, kernel).check_tails(method, 300)
 
 
+@long_double
 @pytest.mark.parametrize(("kernel", "reach"), [("gaussian", (36, 39)), ("exponential", (660, 750))])
 @pytest.mark.parametrize("method", ["direct", "windowed", "compressed"])
 @pytest.mark.parametrize("spread", [1, 3000])
@@ -76,6 +78,7 @@ def test_tails_down_to_the_smallest_numbers(kernel, reach, method, spread, simd)
         assert_within(getattr(kde, name)(-sign * points), exact, 1e-12 * exact + 1e-322)
 
 
+@long_double
 def test_points_that_are_the_samples_but_for_a_few(simd):
     x = np.random.default_rng(0).normal(size=60_000)
     x[-1] = 9

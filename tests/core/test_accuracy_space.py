@@ -9,6 +9,7 @@ from kdefast._base._records import PDF
 
 from .. import oracle
 from ..datasets import flights
+from ..platforms import long_double
 from ..promise import Problem, assert_grid, assert_pdf, mesh, taking
 from .test_accuracy_line import kernels, seeds
 
@@ -42,7 +43,7 @@ def test_lattice(dim, seed, simd):
         (tilted(problem) if seed % 2 else problem).check_points("compressed", 800, 25)
 
 
-@pytest.mark.parametrize("dim", [2, 3, 8, 32])
+@pytest.mark.parametrize("dim", [2, 3, 8, pytest.param(32, marks=long_double)])
 @pytest.mark.parametrize("method", ["auto", "direct", "windowed"])
 def test_covariance(dim, method, simd):
     with taking("whitened"):

@@ -8,6 +8,7 @@ import pytest
 from kdefast import KDE, density
 
 from .. import oracle
+from ..platforms import long_double
 from ..promise import assert_grid, assert_pdf, mesh
 
 STRIP = [(0, 1), (None, None)]
@@ -61,6 +62,7 @@ def test_points_between_distant_samples(boundary, adaptive, h, options):
     assert_folded(x, points, h, STRIP, boundary, 64, factors, weights=weights, **options)
 
 
+@long_double
 @boundaries
 def test_a_thin_ridge_winds_round_two_bounded_axes(boundary):
     covariance = np.array([[1, 1.3 * 0.9999], [1.3 * 0.9999, 1.69]]) * 0.05**2
