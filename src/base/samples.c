@@ -226,13 +226,12 @@ static double *new_columns(kf_arena *arena, int count, int64_t n) {
 }
 
 bool kf_new_points(kf_arena *arena, const kf_samples *s, kf_points *p) {
-    *p = (kf_points){.n = s->n,
-                     .stride = padded(s->n),
-                     .readable = padded(s->n),
-                     .dim = s->dim,
-                     .x = new_columns(arena, s->dim, s->n),
-                     .w = s->weights.data ? new_columns(arena, 1, s->n) : NULL,
-                     .factor = s->factors ? new_columns(arena, 1, s->n) : NULL};
+    const int weighted = s->weights.data != NULL;
+    const int64_t stride = padded(s->n);
+    const double *x = new_columns(arena, s->dim + weighted + (s->factors != NULL), s->n);
+    *p = (kf_points){.n = s->n, .stride = stride, .readable = stride, .dim = s->dim, .x = x};
+    if (x && weighted) p->w = kf_axis(p, s->dim);
+    if (x && s->factors) p->factor = kf_axis(p, s->dim + weighted);
     return !kf_failed(arena->run);
 }
 

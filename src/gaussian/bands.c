@@ -4,79 +4,92 @@
 #include "gaussian/grid.h"
 #include "gaussian/lattice.h"
 
-#define MOST_BANDS 1024 /* the exponents of a double from 1 on */
-#define LIKELY_BANDS 7  /* that Abramson's factors fill */
-#define BUDGETS 2       /* that all bands together may take, in those of one lattice */
-#define BAND_COST 6e4   /* nanoseconds, whatever it holds */
+#define LIKELY_BANDS 7 /* that Abramson's factors fill */
+#define BUDGETS 2      /* that all bands together may take, in those of one lattice */
+#define BAND_COST 6e4  /* nanoseconds, whatever it holds */
 
 /* Per dimension: the samples that repay a band's lattice, and the nanoseconds to spread one. */
 static const int64_t LEAST_BAND[KF_GRID_DIM] = {1, 32, 400};
 static const double SPREADING[KF_GRID_DIM] = {120, 600, 12000};
 
-/* The rows, band by band. A band is an octave, or in 3-D, where a wide window costs most, half. */
-typedef struct {
-    int count;
-    int64_t *starts, *rows;
-} banding;
-
-static bool find_bands(kf_arena *arena, const kf_points *p, banding *bands) {
-    uint32_t *numbers = KF_NEW(arena, p->n, uint32_t);
-    int64_t *next = KF_ZEROS(arena, MOST_BANDS + 2, int64_t);
-    *bands = (banding){0, next, KF_NEW(arena, p->n, int64_t)};
-    if (kf_failed(arena->run)) return false;
-    double least = INFINITY, most = 0;
-    kf_simd->extent(p->factor, p->n, &least, &most);
-    const double scale = 1 / least;
-    uint32_t highest = 0;
-    for (int64_t i = 0; i < p->n; i++) {
-        double ratio = p->factor[i] * scale;
-        if (p->dim == 3) ratio *= ratio;
-        uint64_t raw;
-        memcpy(&raw, &ratio, 8);
-        numbers[i] = (uint32_t)KF_MIN(KF_MAX(raw >> 52, 1023) - 1023, MOST_BANDS - 1);
-        highest = KF_MAX(highest, numbers[i]);
-    }
-    bands->count = (int)highest + 1;
-    int64_t places[KF_BLOCK], rows[KF_BLOCK];
-    for (int64_t i = 0; i < p->n; i += KF_BLOCK)
-        kf_take_places(next + 2, numbers + i, KF_MIN(KF_BLOCK, p->n - i), places);
-    for (int b = 0; b < bands->count; b++) next[b + 2] += next[b + 1];
-    for (int64_t i = 0; i < p->n; i += KF_BLOCK) {
-        const int64_t n = KF_MIN(KF_BLOCK, p->n - i);
-        for (int64_t j = 0; j < n; j++) rows[j] = i + j;
-        kf_take_places(next + 1, numbers + i, n, places);
-        kf_scatter(rows, places, n, bands->rows);
-    }
-    return true;
-}
-
 /* One band: its samples, with factors from 1 to `stretch` on a bandwidth of its own. */
 typedef struct {
     kf_points sources;
     double bandwidth[KF_GRID_DIM], stretch;
+    double least, most; /* of the factors as they were */
 } band;
 
-/* For tails, a weight is that of the whole kernel; the engine wants that of its peak. */
-static bool take_band(kf_arena *arena, const kf_points *p, const double *bandwidth,
-                      const banding *bands, int b, bool for_tails, band *one) {
-    const int64_t n = bands->starts[b + 1] - bands->starts[b];
-    kf_points needed = *p;
-    if (!for_tails) needed.inverse = NULL;
-    if (!kf_subset(arena, &needed, bands->rows + bands->starts[b], n, &one->sources)) return false;
-    double least = INFINITY, most = 0;
-    double *factor = (double *)one->sources.factor, *inverse = (double *)one->sources.inverse;
-    kf_simd->extent(factor, n, &least, &most);
-    for (int64_t i = 0; i < n; i++) factor[i] /= least;
-    for (int64_t i = 0; inverse && i < n; i++) inverse[i] *= least;
-    for (int k = 0; k < p->dim; k++) one->bandwidth[k] = bandwidth[k] * least;
-    one->stretch = most / least;
-    if (for_tails) kf_weigh_by_factors(arena, &one->sources);
-    return !kf_failed(arena->run);
+/* Bands are taken off the samples one by one, from the narrowest on. Abramson's factors leave few
+ * samples to the wide bands, so that is little more than one pass. */
+typedef struct {
+    kf_points left; /* in no band yet */
+    const double *bandwidth;
+    kf_arena arena; /* holds the last band, and what it left */
+} banding;
+
+/* Each row is written to both sides, so both need room for one more. */
+static void split_column(const double *from, const double *factor, int64_t n, double edge,
+                         const double *taken, const double *left) {
+    for (int64_t i = 0, count = 0; i < n; i++) {
+        const bool inside = factor[i] <= edge;
+        ((double *)taken)[count] = ((double *)left)[i - count] = from[i];
+        count += inside;
+    }
 }
 
+/* A band is an octave, or in 3-D, where a wide window costs most, half of one. Returns false if
+ * none is left, or on failure. The band is ready once it has been weighed. */
+static bool take_band(banding *bands, band *one) {
+    const kf_points from = bands->left;
+    double least = INFINITY, most = 0;
+    if (!from.n) return false;
+    kf_simd->extent(from.factor, from.n, &least, &most);
+    const double edge = least * (from.dim == 3 ? sqrt(2) : 2);
+    int64_t n = 0;
+    for (int64_t i = 0; i < from.n; i++) n += from.factor[i] <= edge;
+    kf_arena before = bands->arena;
+    kf_samples room = kf_as_samples(&from);
+    kf_points taken, left;
+    bands->arena.last = NULL;
+    room.n = from.n - n + 1;
+    kf_new_points(&bands->arena, &room, &left);
+    room.n = n + 1, room.weights.data = (const char *)from.factor; /* a band always has weights */
+    const bool going = kf_new_points(&bands->arena, &room, &taken);
+    if (going) {
+        for (int k = 0; k < from.dim; k++)
+            split_column(kf_axis(&from, k), from.factor, from.n, edge, kf_axis(&taken, k),
+                         kf_axis(&left, k));
+        split_column(from.factor, from.factor, from.n, edge, taken.factor, left.factor);
+        if (from.w) split_column(from.w, from.factor, from.n, edge, taken.w, left.w);
+        for (int64_t i = 0; !from.w && i < n; i++) ((double *)taken.w)[i] = 1;
+        taken.n = n, left.n = from.n - n, most = 0;
+        kf_simd->extent(taken.factor, n, &least, &most);
+        bands->left = left;
+        *one = (band){.sources = taken, .stretch = most / least, .least = least, .most = most};
+        for (int k = 0; k < from.dim; k++) one->bandwidth[k] = bands->bandwidth[k] * least;
+    }
+    kf_release(&before);
+    return going;
+}
+
+/* The engine wants the weight of a kernel's peak: the band's, times (unit / factor)^power. */
+static void weigh(band *one, double unit, int power) {
+    kf_points *p = &one->sources;
+    double *restrict w = (double *)p->w, *restrict factor = (double *)p->factor;
+    const double least = one->least;
+    for (int k = 0; k < power; k++)
+        for (int64_t i = 0; i < p->n; i++) w[i] *= unit / factor[i];
+    for (int64_t i = 0; i < p->n; i++) factor[i] /= least;
+    p->mass = kf_mass(w, 0, p->n);
+}
+
+typedef struct kept_band {
+    kf_lattice lattice;
+    const struct kept_band *narrower;
+} kept_band;
+
 typedef struct {
-    int count;
-    kf_lattice *lattices;
+    const kept_band *widest;
     kf_points rest; /* the samples of the bands that have no lattice */
 } kept_bands;
 
@@ -84,35 +97,34 @@ static void build_bands(kf_arena *arena, const void *context, void *stage) {
     const kf_problem *p = context;
     kept_bands *kept = stage;
     kf_arena scratch = {p->run, NULL};
-    banding bands;
-    int64_t *rest = KF_NEW(&scratch, p->sources.n, int64_t), rest_count = 0;
+    banding bands = {p->sources, p->model->bandwidth, scratch};
+    int64_t *rest = NULL, rest_count = 0;
     double budget = BUDGETS * kf_memory_limit(p);
-    if (find_bands(&scratch, &p->sources, &bands))
-        kept->lattices = KF_ZEROS(arena, bands.count, kf_lattice);
-    for (int b = 0; b < bands.count && !kf_stopped(p->run); b++) {
-        const int64_t n = bands.starts[b + 1] - bands.starts[b];
-        kf_arena own = {p->run, NULL};
-        kf_lattice *lattice = kept->lattices + kept->count;
-        band one;
-        if (n >= LEAST_BAND[p->sources.dim - 1] &&
-            take_band(&own, &p->sources, p->model->bandwidth, &bands, b, p->terms.side, &one)) {
+    band one;
+    while (!kf_stopped(p->run) && take_band(&bands, &one)) {
+        kept_band *next = KF_ZEROS(arena, 1, kept_band);
+        if (next && one.sources.n >= LEAST_BAND[p->sources.dim - 1]) {
             kf_model model = *p->model;
             kf_problem part = *p;
+            weigh(&one, one.least, p->terms.side != 0); /* a density's are weighed already */
             model.bandwidth = one.bandwidth;
             part.model = &model;
             part.sources = one.sources;
-            kf_build_band_lattice(arena, &part, one.stretch, budget, lattice);
+            kf_build_band_lattice(arena, &part, one.stretch, budget, &next->lattice);
         }
-        kf_release(&own);
-        if (lattice->usable) {
-            budget -= lattice->bytes;
-            kept->count++;
-        } else {
-            memcpy(rest + rest_count, bands.rows + bands.starts[b], n * 8);
-            rest_count += n;
+        if (next && next->lattice.usable) {
+            budget -= next->lattice.bytes;
+            next->narrower = kept->widest;
+            kept->widest = next;
+            continue;
         }
+        if (!rest) rest = KF_NEW(&scratch, p->sources.n, int64_t);
+        for (int64_t i = 0; rest && i < p->sources.n; i++)
+            if (p->sources.factor[i] >= one.least && p->sources.factor[i] <= one.most)
+                rest[rest_count++] = i;
     }
     if (!kf_failed(p->run)) kf_subset(arena, &p->sources, rest, rest_count, &kept->rest);
+    kf_release(&bands.arena);
     kf_release(&scratch);
 }
 
@@ -132,8 +144,8 @@ void kf_bands_sums(const kf_problem *p, double *out) {
     kf_arena arena = {p->run, NULL};
     double *needed = KF_ZEROS(&arena, m, double);
     const kf_totals totals = {memset(out, 0, m * 8), needed, KF_NEW(&arena, m, double)};
-    for (int b = 0; !kf_failed(p->run) && b < kept->count; b++)
-        kf_lattice_add(p, kept->lattices + b, &totals);
+    for (const kept_band *b = kept ? kept->widest : NULL; b && !kf_failed(p->run); b = b->narrower)
+        kf_lattice_add(p, &b->lattice, &totals);
     if (!kf_failed(p->run)) {
         kf_problem rest = *p;
         rest.sources = kept->rest;
@@ -177,20 +189,19 @@ static bool add_band(const kf_grid_pass *whole, const band *one, double *values,
 bool kf_bands_grid(const kf_grid_pass *pass, double *out, double *error) {
     kf_arena arena = {pass->run, NULL};
     double *values = KF_NEW(&arena, pass->cells, double);
-    kf_points sources;
-    banding bands;
-    bool going = kf_load(&arena, pass->sources, &sources) &&
-                 kf_weigh_by_factors(&arena, &sources) && find_bands(&arena, &sources, &bands);
+    kf_samples bare = *pass->sources;
+    banding bands = {.bandwidth = pass->model->bandwidth, .arena = {pass->run, NULL}};
+    band one;
+    bare.factors = NULL; /* the bands copy them */
+    bool going = kf_load(&arena, &bare, &bands.left);
+    bands.left.factor = pass->sources->factors;
     memset(out, 0, pass->cells * 8);
     *error = 0;
-    for (int b = 0; going && b < bands.count; b++) {
-        kf_arena own = {pass->run, NULL};
-        band one;
-        if (bands.starts[b + 1] > bands.starts[b])
-            going = take_band(&own, &sources, pass->model->bandwidth, &bands, b, false, &one) &&
-                    add_band(pass, &one, values, out, error);
-        kf_release(&own);
+    while (going && take_band(&bands, &one)) {
+        weigh(&one, 1, bare.dim);
+        going = add_band(pass, &one, values, out, error);
     }
+    kf_release(&bands.arena);
     kf_release(&arena);
-    return going;
+    return going && !kf_failed(pass->run);
 }

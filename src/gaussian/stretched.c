@@ -85,6 +85,18 @@ static void add_run(int dim, const kf_box *box, const run_axis *axes, int64_t n,
     }
 }
 
+/* Nodes that are evenly spaced need few exponentials, and in 1-D no rows. */
+static void add_to_line(const kf_layout *layout, const kf_node_axis *axis, const double *nodes,
+                        int64_t count, const kf_points *run, double *patch) {
+    double low = INFINITY, high = -INFINITY, narrowest = INFINITY, widest = 0;
+    kf_simd->extent(run->x, run->n, &low, &high);
+    kf_simd->extent(run->factor, run->n, &narrowest, &widest);
+    const double reach = axis->reach * widening(layout, axis, 0, widest);
+    const int64_t first = kf_count_below(nodes, count, low - reach);
+    kf_simd->stretched_halves(run, nodes + first, kf_count_to(nodes, count, high + reach) - first,
+                              layout->step[0], KF_GAUSS_SCALE / axis->sigma, patch + first);
+}
+
 /* A longer run shares one pass over its window among more points, but has a larger window. In 3-D
  * that matters, and the run ends where a point's share of the work is least. */
 static int64_t run_length(const kf_points *points, const kf_node_axis *axes, int64_t begin,
@@ -126,13 +138,19 @@ void kf_spread_stretched(kf_run *run, const kf_layout *layout, const kf_points *
         size *= box->stored[k];
     }
     memset(patch, 0, size * 8);
+    const bool on_a_line = dim == 1 && axes->operators;
     for (int64_t begin = piece->begin, n; begin < piece->end && !kf_stopped(run); begin += n) {
-        n = run_length(points, axes, begin, piece->end);
+        n = on_a_line ? KF_MIN(KF_LINE_RUN, piece->end - begin)
+                      : run_length(points, axes, begin, piece->end);
         const kf_points some = {.n = n,
                                 .stride = points->stride,
                                 .x = points->x + begin,
                                 .w = points->w + begin,
                                 .factor = points->factor + begin};
+        if (on_a_line) {
+            add_to_line(layout, axes, rows->nodes, box->count[0], &some, patch);
+            continue;
+        }
         for (int k = 0; k < dim; k++)
             fill_rows(layout, axes + k, k, box->count[k], &some, rows + k);
         add_run(dim, box, rows, some.n, space, patch);

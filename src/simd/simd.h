@@ -59,6 +59,7 @@ typedef struct {
 
 #define KF_MOST_ORDER 16 /* powers per axis; the only other order is KF_LINE_ORDER */
 #define KF_CELL_RUN 64
+#define KF_LINE_RUN 256
 
 /* Up to KF_CELL_RUN points that lie in one cell. */
 typedef struct {
@@ -194,6 +195,11 @@ typedef struct {
     void (*gaussian_rows)(const double *nodes, int64_t count, const double *x, const double *scales,
                           const double *peaks, int64_t n, bool precise, double *out,
                           int64_t stride);
+    /* Adds the halves of up to KF_LINE_RUN points with factors to evenly spaced nodes. A half is
+     * w factor / s times 2^-((node - x) unit / s)^2, where s^2 = 2 factor^2 - 1. Terms that lie
+     * past the reach of a half, for the tolerance that allows this step, may be left out. */
+    void (*stretched_halves)(const kf_points *points, const double *nodes, int64_t count,
+                             double step, double unit, double *out);
     void (*locate)(const kf_locator *locator, const double *x, int64_t n, int64_t *out);
     /* out[i * stride + j] = in[i * stride + j] factors[i * factor_stride], in whole vectors. */
     void (*scale_rows)(const double *in, const double *factors, int64_t factor_stride, int64_t n,

@@ -207,6 +207,46 @@ static void gaussian_rows(const double *nodes, int64_t count, const double *x, c
 #undef ROWS
 }
 
+#define ARM 8 /* nodes on each side of one whose exponential serves them */
+
+/* With a step of d, 2^-(e + j d)^2 is 2^-e^2 times (2^-2ed)^j times 2^-(j d)^2. The last of these
+ * is the point's profile, which is the same about every node. */
+static void stretched_halves(const kf_points *points, const double *nodes, int64_t count,
+                             double step, double unit, double *out) {
+    enum { MOST = KF_LINE_RUN / LANES };
+    const int64_t vectors = kf_ceil_div(points->n, LANES);
+    vec x[MOST], scales[MOST], peaks[MOST], profiles[MOST][ARM];
+    for (int64_t v = 0, i = 0; v < vectors; v++, i += LANES) {
+        const vec factor = load_some(points->factor + i, points->n - i, 1);
+        const vec narrowing = 1 / root(2 * factor * factor - 1);
+        x[v] = load_some(points->x + i, points->n - i, points->x[0]);
+        peaks[v] = load_some(points->w + i, points->n - i, 0) * factor * narrowing;
+        scales[v] = unit * narrowing;
+        vec rise = (step * scales[v]) * (step * scales[v]);
+        half_to_the(&rise, 1, true);
+        const vec bend = rise * rise;
+        profiles[v][0] = rise;
+        EACH(j, ARM - 1) profiles[v][j + 1] = profiles[v][j] * (rise *= bend);
+    }
+    for (int64_t first = 0; first < count; first += 2 * ARM) {
+        const double middle = nodes[first] + ARM * step;
+        vec sums[2 * ARM] = {0};
+        for (int64_t v = 0; v < vectors; v++) {
+            vec e = (middle - x[v]) * scales[v];
+            const mask near = (mask)(e * e < MOST_HALVINGS);
+            e = keep(near, e);
+            vec q[2] = {e * e, 2 * e * (step * scales[v])};
+            half_to_the(q, 2, true);
+            const vec back = 1 / q[1];
+            vec right = keep(near, q[0] * peaks[v]), left = right;
+            sums[ARM] += right;
+            EACH(j, ARM - 1) sums[ARM + 1 + j] += (right *= q[1]) * profiles[v][j];
+            EACH(j, ARM) sums[ARM - 1 - j] += (left *= back) * profiles[v][j];
+        }
+        EACH(j, 2 * ARM) if (first + j < count) out[first + j] += add_lanes(sums[j]);
+    }
+}
+
 static void scale_rows(const double *in, const double *factors, int64_t factor_stride, int64_t n,
                        int64_t count, int64_t stride, double *out) {
     for (int64_t i = 0; i < n; i++, in += stride, out += stride) {
@@ -220,6 +260,7 @@ void KF_LOOPS(windows, SET)(kf_simd_table *table) {
     table->scatter = scatter;
     table->comb = comb;
     table->gaussian_rows = gaussian_rows;
+    table->stretched_halves = stretched_halves;
     table->locate = locate;
     table->scale_rows = scale_rows;
 }
