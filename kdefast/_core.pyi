@@ -38,6 +38,11 @@ def scan(samples: Samples, moments: bool, threads: int, /) -> list[list[float]]:
     """The members of a Stats, per axis."""
 
 def merge_stats(first: Stats, second: Stats) -> list[float]: ...
+def resultants(
+    samples: Samples, axis: int, low: float, period: float, harmonic: int, starts: ArrayLike
+) -> NDArray[np.complex128]:
+    """From each start to the next, the sum of w exp(2πi harmonic (x - low) / period)."""
+
 def bracket(
     samples: Samples,
     axis: int,

@@ -95,6 +95,11 @@ typedef struct {
 void kf_scan(kf_run *run, const kf_samples *samples, bool moments, kf_stats *stats);
 void kf_stats_merge(kf_stats *into, const kf_stats *other);
 
+/* Per group of rows, which runs from one of `starts` to the next: the sums of w cos and w sin of an
+ * axis's angle, which makes `harmonic` turns over the period from `low`. They have nine digits. */
+void kf_resultants(kf_run *run, const kf_samples *samples, int axis, double low, double period,
+                   int harmonic, const int64_t *starts, int64_t groups, double *out);
+
 /* How one axis lies around the open interval (low, high). */
 typedef struct {
     double below, to_low, below_high, to_high; /* weight of x < low, <= low, < high, <= high */

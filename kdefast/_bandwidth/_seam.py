@@ -13,18 +13,9 @@ from .._base._records import Floats, Samples
 from .._input._data import CheckedData
 from .._input._sources import Whole
 
-NO_DIRECTION = 1e-6  # a mean resultant length that single precision may account for
+NO_DIRECTION = 1e-6  # a mean resultant length that rounded data may account for
 HARMONICS = 8
 BLOCK = 1 << 14  # rows, whose temporary arrays stay in cache
-
-
-def _phasors(x: Floats, weights: Floats | None, low: float, high: float, harmonic: int) -> Any:
-    """Cosines and sines in single precision, which is many times quicker and places a cut well."""
-    turns = (x - low) / (high - low)
-    turns *= harmonic
-    turns -= np.rint(turns)
-    angles = np.multiply(turns, 2 * np.pi, out=np.empty(len(x), np.float32))
-    return [f(angles) if weights is None else f(angles) * weights for f in (np.cos, np.sin)]
 
 
 def _cut_turns(resultant: Callable[[int], Any]) -> Floats:
@@ -51,29 +42,20 @@ def _open(x: Floats, turns: Floats, low: float, high: float) -> None:
         x += (x * sides <= cut * sides) * (period * sides)
 
 
-def _blocks(count: int) -> list[slice]:
-    return [slice(start, start + BLOCK) for start in range(0, count, BLOCK)]
-
-
 def _sum_of_piece(axis: int, turn: tuple[float, float, int], samples: Samples) -> Any:
-    x, weights = _core.gather(samples)
-    total = np.complex128(0)
-    for rows in _blocks(len(x)):
-        parts = _phasors(x[rows, axis], None if weights is None else weights[rows], *turn)
-        total += complex(*(part.sum(dtype=np.float64) for part in parts))
-    return total
+    return _core.resultants(samples, axis, *turn, [0, len(samples.x)])[0]
 
 
 def _resultant(data: CheckedData, axis: int, low: float, high: float, harmonic: int) -> Any:
-    work = partial(_sum_of_piece, axis, (low, high, harmonic))
-    return data.source.in_pieces().reduce(work, operator.add) / data.total
+    work = partial(_sum_of_piece, axis, (low, high - low, harmonic))
+    return data.source.reduce(work, operator.add) / data.total
 
 
 def _open_piece(cuts: dict[int, tuple[Floats, float, float]], samples: Samples) -> Samples:
     x, weights = _core.gather(samples)
     for axis, cut in cuts.items():
-        for rows in _blocks(len(x)):
-            _open(x[rows, axis], *cut)
+        for start in range(0, len(x), BLOCK):
+            _open(x[start : start + BLOCK, axis], *cut)
     return Samples(x, weights)
 
 
@@ -98,13 +80,11 @@ def cut_groups_open(samples: Samples, sizes: Any, low: float, high: float) -> Sa
     """Each run of 1-D samples, of these positive sizes, cut open at its own place."""
     if high - low == math.inf:
         return samples
-    x, weights, starts = samples.x[:, 0], samples.weights, np.cumsum(sizes) - sizes
-    totals = sizes if weights is None else np.add.reduceat(weights, starts)
+    x, weights, starts = samples.x[:, 0], samples.weights, np.append(0, np.cumsum(sizes))
+    totals = sizes if weights is None else np.add.reduceat(weights, starts[:-1])
 
     def resultant(harmonic: int) -> Any:
-        parts = _phasors(x, weights, low, high, harmonic)
-        cosines, sines = (np.add.reduceat(part, starts, dtype=np.float64) for part in parts)
-        return (cosines + 1j * sines) / totals
+        return _core.resultants(samples, 0, low, high - low, harmonic, starts) / totals
 
     opened = x.copy()
     _open(opened, np.repeat(_cut_turns(resultant), sizes), low, high)

@@ -54,6 +54,8 @@ cdef extern from "kdefast.h" nogil:
 
     void kf_scan(kf_run *, const kf_samples *, bint, kf_stats *)
     void kf_stats_merge(kf_stats *, const kf_stats *)
+    void kf_resultants(kf_run *, const kf_samples *, int, double, double, int, const int64_t *,
+                       int64_t, double *)
     void kf_scan_bracket(kf_run *, const kf_samples *, int, double, double, double, int64_t,
                          double *, double *, kf_bracket *)
     void kf_quantiles(kf_run *, const kf_samples *, int, const kf_stats *, int, const double *,

@@ -20,6 +20,20 @@ def merge_stats(first, second):
     return [(<double *>&into)[i] for i in range(<int>STATS)]
 
 
+def resultants(record, int axis, double low, double period, int harmonic, starts):
+    cdef Call call = Call(1)
+    cdef kf_samples samples
+    call.samples(record, &samples)
+    cdef int64_t groups = len(starts) - 1
+    cdef const int64_t *first = call.rows(starts, groups + 1, samples.n + 1)
+    out = empty((groups, 2))
+    cdef double *sums = <double *>call.output(out)
+    with nogil:
+        kf_resultants(&call.run, &samples, axis, low, period, harmonic, first, groups, sums)
+    call.finish()
+    return out.view(complex)[:, 0]
+
+
 def bracket(record, int axis, double low, double high, double step, int64_t capacity, int threads):
     cdef Call call = Call(threads)
     cdef kf_samples samples

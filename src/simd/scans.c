@@ -156,11 +156,36 @@ INLINE void transform(double *x, int64_t n, bool normal) {
 static void decay(double *x, int64_t n) { transform(x, n, false); }
 static void tail(double *x, int64_t n) { transform(x, n, true); }
 
+/* The half angle is within a quarter turn, where these terms of Taylor's series give nine digits.
+ */
+static void phasors(const double *x, const double *w, int64_t n, double low, double period,
+                    double harmonic, double *out) {
+    vec cosines = {0}, sines = {0};
+    for (int64_t i = 0; i < n; i += LANES) {
+        const vec turns = (load_some(x + i, n - i, low) - low) / period * harmonic;
+        const vec half = (turns - ((turns + ROUNDER) - ROUNDER)) * KF_PI, square = half * half;
+        const vec weight = w ? load_some(w + i, n - i, 0)
+                             : keep((mask)(lane_numbers() < (double)(n - i)), splat(1));
+        vec c = splat(1), s = c;
+        EACH(j, 7) {
+            const int k = 14 - 2 * j;
+            c = 1 - c * (square * (1.0 / (k * (k - 1))));
+            s = 1 - s * (square * (1.0 / (k * (k + 1))));
+        }
+        s *= half;
+        cosines += weight * (c * c - s * s);
+        sines += weight * (2 * s * c);
+    }
+    out[0] += add_lanes(cosines);
+    out[1] += add_lanes(sines);
+}
+
 void KF_LOOPS(scans, SET)(kf_simd_table *table) {
     table->total = total;
     table->add_exactly = add_exactly;
     table->extent = extent;
     table->central_sums = central_sums;
+    table->phasors = phasors;
     table->sift = sift;
     table->logarithm = logarithm;
     table->log_ratios = log_ratios;

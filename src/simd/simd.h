@@ -153,6 +153,9 @@ typedef struct {
     /* out: the sums of v d and v d^2, with d = (x - centre) scale and v = w w_scale. */
     void (*central_sums)(const double *x, const double *w, int64_t n, double centre, double scale,
                          double w_scale, double *out);
+    /* Adds to `out` the sums of w cos and w sin of 2 pi harmonic (x - low) / period. */
+    void (*phasors)(const double *x, const double *w, int64_t n, double low, double period,
+                    double harmonic, double *out);
     /* Lists the rows inside [low, high], or else those outside, and weighs those below it. */
     int64_t (*sift)(const double *x, const double *w, int64_t n, double low, double high,
                     bool inside, double *below, int32_t *rows);

@@ -92,6 +92,22 @@ void kf_scan(kf_run *run, const kf_samples *samples, bool moments, kf_stats *sta
     kf_release(&arena);
 }
 
+void kf_resultants(kf_run *run, const kf_samples *samples, int axis, double low, double period,
+                   int harmonic, const int64_t *starts, int64_t groups, double *out) {
+    kf_arena arena = {run, NULL};
+    double *space = KF_NEW(&arena, kf_read_space(samples), double);
+    memset(out, 0, 2 * groups * 8);
+    for (int64_t g = 0, blocks = 0; g < groups && !kf_failed(run); g++) {
+        const int64_t end = starts[g + 1];
+        for (int64_t begin = starts[g]; begin < end; begin += KF_BLOCK) {
+            if (kf_stopped_at(run, blocks++)) break;
+            const kf_points p = kf_read(samples, begin, end, space);
+            kf_simd->phasors(kf_axis(&p, axis), p.w, p.n, low, period, harmonic, out + 2 * g);
+        }
+    }
+    kf_release(&arena);
+}
+
 /* One weight outweighs the rest so far that 1 - concentration has no digits left. */
 static bool is_one_sample(const kf_stats *stats) { return 1 - stats->concentration < 1e-13; }
 
