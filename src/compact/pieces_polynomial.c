@@ -6,17 +6,17 @@
  * handful of blocks that its window meets. */
 #include "base/sort.h"
 #include "base/stream.h"
-#include "base/table.h"
 #include "compact/pieces.h"
 #include "compact/shape.h"
 
-#define MOST_ORDER 16 /* only the cosine's series is cut, and offsets are small enough for that */
+#define MOST_ORDER 16 /* the cosine's */
 #define TARGET_GROUP 256
 
 typedef struct {
     const kf_sweep *sweep;
     double reach;
-    kf_kernel edge, centre; /* the polynomial in v = 1 - |u|, and in |u| */
+    const kf_kernel *kernel;
+    kf_line_polynomial polynomial;
     int order;
     kf_locator edges; /* piece p lies below edge p */
     int64_t *cuts;    /* per target: the first piece in its window, above it, and past it */
@@ -27,7 +27,7 @@ typedef struct {
 
 /* A kernel that vanishes at its edge leaves the edge out, so that its zeros are exact. */
 static bool inside(const pieces *p, double target, double x) {
-    return p->edge.coefficients[0] ? target - x <= p->reach : target - x < p->reach;
+    return p->kernel->coefficients[0] ? target - x <= p->reach : target - x < p->reach;
 }
 
 /* The least double inside the target's window, as the subtraction rounds. */
@@ -98,8 +98,7 @@ static double plan_slots(pieces *p, int64_t samples) {
     double size = KF_MAX(fabs(first), fabs(last)) + p->reach + 3 * spacing;
     /* Positions are rounded at the data's size, and no kernel's slope is above 4. */
     double rounding = 4 * 4 * DBL_EPSILON * size / p->reach;
-    if (!(steps >= 4 && cells < (double)samples / (12 * p->order) &&
-          rounding < s->model->tol / 100))
+    if (!(steps >= 4 && cells < (double)samples / (6 * p->order) && rounding < s->model->tol / 100))
         return 0;
     double margin = (kf_unevenness(s->targets, s->count) + 8 * DBL_EPSILON * size) / spacing;
     if (!(margin < 1e-3)) return 0;
@@ -132,18 +131,33 @@ static void add_moments(const void *context, const kf_points *block, double *row
     kf_simd->piece_moments(places, offsets, block->w, block->n, p->order, rows);
 }
 
-/* Adds each slot's moments to its piece, about that piece's origin. */
+/* Adds each slot's moments to its piece, about that piece's origin. Moments over k! move by a
+ * convolution with the shift's powers over k!, which is a correlation once they are reversed. */
 static void empty_slots(pieces *p) {
     const kf_slots *s = &p->slots;
+    const int order = p->polynomial.order, last = order - 1;
+    const double *inverse_factorials = p->polynomial.inverse_factorials;
+    double scales[MOST_ORDER] = {1}, factorials[MOST_ORDER] = {1};
+    for (int k = 1; k < order; k++) {
+        scales[k] = scales[k - 1] * (s->spacing / p->reach) / k;
+        factorials[k] = factorials[k - 1] * k;
+    }
     for (int64_t slot = 0; slot < 3 * s->cells; slot++) {
-        double *row = p->rows + (s->first_row + slot) * p->order, power = 1;
+        const double *row = p->rows + (s->first_row + slot) * p->order;
         if (row[0] == 0) continue;
-        double middle = s->origin + (double)(slot / 3) * s->spacing;
-        int64_t piece = kf_locate(
+        const double middle = s->origin + (double)(slot / 3) * s->spacing;
+        const int64_t piece = kf_locate(
             &p->edges, middle + (double)(slot % 3 - 1) * (0.25 + s->cut / 2) * s->spacing);
-        for (int k = 0; k < p->order; k++, power *= s->spacing / p->reach) row[k] *= power;
-        kf_shift_moments(row, p->order, (middle - p->origins[piece]) / p->reach);
-        for (int k = 0; k < p->order; k++) p->rows[piece * p->order + k] += row[k];
+        const double shift = (middle - p->origins[piece]) / p->reach;
+        double reversed[MOST_ORDER + KF_MOST_LANES] = {0}, moved[MOST_ORDER] = {0};
+        double powers[MOST_ORDER], power = 1;
+        for (int k = 0; k < order; k++, power *= shift) {
+            reversed[last - k] = row[k] * scales[k];
+            powers[k] = power * inverse_factorials[k];
+        }
+        kf_simd->correlate(reversed, powers, order, moved);
+        for (int k = 0; k < order; k++)
+            p->rows[piece * p->order + k] += moved[last - k] * factorials[k];
     }
 }
 
@@ -171,25 +185,21 @@ typedef struct {
 /* What the pieces from `begin` to `end`, all on one side of the target, add to its sum. */
 static share side_share(const pieces *p, double target, int direction, int64_t begin, int64_t end) {
     share total = {0};
-    const int degree = p->edge.degree, terms = KF_MIN(degree + 1, p->order);
+    const kf_line_polynomial *polynomial = &p->polynomial;
+    const double scale = 1 / p->reach;
     for (int64_t stop; begin < end; begin = stop) {
         stop = KF_MIN(p->block_end[begin], end);
         if (p->occupied[stop] == p->occupied[begin]) continue;
         const double *through = p->rows + (stop - 1) * p->order;
         const double *before =
             p->block_end[begin - 1] == begin ? NULL : p->rows + (begin - 1) * p->order;
-        /* Expand about the block's centre, from whichever end of the kernel is nearer to it. */
-        double distance = (p->origins[begin] - target) * direction;
-        bool central = distance < p->reach / 2;
-        const double *from = (central ? &p->centre : &p->edge)->coefficients;
-        double at = (central ? distance : p->reach - distance) / p->reach;
-        double flip = central ? direction : -direction, sign = 1, size = 0, c[KF_MOST_TERMS];
-        for (int k = degree; k >= 0; k--)
-            c[k] = from[k], size = size * (fabs(at) + p->radii[begin]) + fabs(from[k]);
-        for (int k = 0; k < terms; k++, sign *= flip) {
-            for (int j = degree - 1; j >= k; j--) c[j] += at * c[j + 1];
-            total.sum += sign * c[k] * (through[k] - (before ? before[k] : 0));
-        }
+        double derivatives[KF_MOST_TERMS + KF_MOST_LANES] = {0}, sum = 0;
+        const double size = kf_derivatives_at(polynomial, p->origins[begin] - target, direction,
+                                              p->reach, scale, p->radii[begin], derivatives);
+        for (int k = 0; k < polynomial->order; k++)
+            sum += derivatives[k] * polynomial->inverse_factorials[k] *
+                   (through[k] - (before ? before[k] : 0));
+        total.sum += sum;
         total.size += size * through[0], total.touched += through[0];
     }
     return total;
@@ -215,18 +225,14 @@ static void value_task(void *context, kf_task *task) {
     }
 }
 
-static void set_polynomials(pieces *p, const kf_kernel *kernel) {
-    p->centre = p->edge = *kernel;
-    kf_central_coefficients(kernel, p->centre.coefficients);
-    const int degree = kernel->degree;
-    p->order = (int)KF_MIN(kf_ceil_div(degree + 1, kf_simd->lanes) * kf_simd->lanes, MOST_ORDER);
-}
-
 void kf_sweep_polynomial(const kf_sweep *sweep, const kf_samples *sources) {
     kf_arena arena = {sweep->run, NULL};
     const kf_kernel *kernel = &kf_kernels[sweep->model->kernel];
-    pieces p = {.sweep = sweep, .reach = sweep->model->bandwidth[0] * kernel->radius};
-    set_polynomials(&p, kernel);
+    pieces p = {.sweep = sweep,
+                .reach = sweep->model->bandwidth[0] * kernel->radius,
+                .kernel = kernel,
+                .order = (int)kf_ceil_div(kernel->degree + 1, kf_simd->lanes) * kf_simd->lanes};
+    kf_line_polynomial_of(kernel, &p.polynomial);
     if (cut_line(&arena, &p) && form_blocks(&arena, &p)) {
         int64_t count = p.edges.count + 1, tasks = kf_ceil_div(sweep->count, TARGET_GROUP);
         double rounding = plan_slots(&p, sources->n);
@@ -239,7 +245,7 @@ void kf_sweep_polynomial(const kf_sweep *sweep, const kf_samples *sources) {
             run_through_blocks(&p);
         }
         value_job job = {&p, rounding + kf_plain_rounding(stream.chunk)};
-        double cost = (double)sweep->count * (100 + 3 * kernel->degree * kernel->degree);
+        double cost = (double)sweep->count * (100 + 25 * kernel->degree);
         kf_parallel(sweep->run, kf_workers(sweep->run, tasks, cost), tasks, value_task, &job);
     }
     if (p.slots.cells) sweep->run->paths |= KF_PATH_EVEN;

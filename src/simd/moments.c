@@ -44,6 +44,8 @@ static void piece_moments(const int64_t *pieces, const double *offsets, const do
                           int order, double *rows) {
     if (order == LANES && !w)
         piece_moments_as(pieces, offsets, NULL, n, LANES, rows);
+    else if (order == 16 && !w)
+        piece_moments_as(pieces, offsets, NULL, n, 16, rows);
     else
         piece_moments_as(pieces, offsets, w, n, order, rows);
 }
