@@ -2,17 +2,19 @@
 
 #include "simd/simd.h"
 
-/* A walk over the blocks that a box meets. */
+#define GROUP 8 /* blocks along the edge of a group */
+
+/* A walk over the blocks that a box meets, or over their groups. */
 typedef struct {
     int64_t low[KF_GRID_DIM], high[KF_GRID_DIM], at[KF_GRID_DIM];
     double key[KF_GRID_DIM];
 } walk;
 
-static walk first_block(const kf_blocks *blocks, const kf_box *box) {
+static walk first_block(const kf_blocks *blocks, const kf_box *box, int group) {
     walk w;
     for (int k = 0; k < blocks->index.dim; k++) {
-        w.at[k] = w.low[k] = kf_floor_div(box->first[k], blocks->edge[k]);
-        w.high[k] = kf_floor_div(box->first[k] + box->count[k] - 1, blocks->edge[k]);
+        w.at[k] = w.low[k] = kf_floor_div(box->first[k], blocks->edge[k] * group);
+        w.high[k] = kf_floor_div(box->first[k] + box->count[k] - 1, blocks->edge[k] * group);
         w.key[k] = (double)w.at[k];
     }
     return w;
@@ -37,13 +39,26 @@ void kf_blocks_start(kf_blocks *blocks, int dim, const int64_t *edge) {
 }
 
 void kf_blocks_reserve(kf_run *run, kf_blocks *blocks, const kf_box *box) {
-    walk w = first_block(blocks, box);
+    walk w = first_block(blocks, box, 1);
     while (kf_table_insert(run, &blocks->index, w.key) >= 0 && next_block(&w, blocks->index.dim)) {
     }
 }
 
-bool kf_blocks_allocate(kf_arena *arena, kf_blocks *blocks) {
+static void freeze(kf_arena *arena, kf_blocks *blocks) {
+    const kf_table *index = &blocks->index;
+    blocks->groups = (kf_table){.dim = index->dim};
+    for (int64_t i = 0; i < index->count && !kf_stopped_at(arena->run, i); i++) {
+        double key[KF_GRID_DIM];
+        for (int k = 0; k < index->dim; k++)
+            key[k] = (double)kf_floor_div((int64_t)index->keys[i * index->dim + k], GROUP);
+        kf_table_insert(arena->run, &blocks->groups, key);
+    }
+    kf_table_freeze(arena, &blocks->groups);
     kf_table_freeze(arena, &blocks->index);
+}
+
+bool kf_blocks_allocate(kf_arena *arena, kf_blocks *blocks) {
+    freeze(arena, blocks);
     const int64_t size = blocks->index.count * blocks->block_size;
     blocks->values = KF_NEW(arena, size, double);
     kf_fill(arena->run, blocks->values, size, 0);
@@ -54,7 +69,7 @@ bool kf_blocks_of_array(kf_arena *arena, int dim, const int64_t *shape, double *
                         kf_blocks *blocks) {
     kf_blocks_start(blocks, dim, shape);
     kf_blocks_reserve(arena->run, blocks, &(kf_box){.count = {1, 1, 1}});
-    kf_table_freeze(arena, &blocks->index);
+    freeze(arena, blocks);
     blocks->values = values ? values : KF_NEW(arena, blocks->block_size, double);
     kf_fill(arena->run, blocks->values, blocks->block_size, 0);
     return !kf_failed(arena->run);
@@ -84,7 +99,7 @@ static overlap overlap_of(const kf_blocks *blocks, const kf_box *box, const walk
 }
 
 void kf_blocks_add(const kf_blocks *blocks, const kf_box *box, const double *array) {
-    walk w = first_block(blocks, box);
+    walk w = first_block(blocks, box, 1);
     do {
         int64_t row = kf_table_find(&blocks->index, w.key);
         if (row < 0) continue;
@@ -97,15 +112,24 @@ void kf_blocks_add(const kf_blocks *blocks, const kf_box *box, const double *arr
     } while (next_block(&w, blocks->index.dim));
 }
 
+/* A box in empty space takes a few look-ups this way, where its blocks would take hundreds. */
+static bool meets_a_group(const kf_blocks *blocks, const kf_box *box) {
+    walk w = first_block(blocks, box, GROUP);
+    while (kf_table_find(&blocks->groups, w.key) < 0)
+        if (!next_block(&w, blocks->index.dim)) return false;
+    return true;
+}
+
 bool kf_blocks_get(const kf_blocks *blocks, const kf_box *box, double *array) {
+    if (!meets_a_group(blocks, box)) return false;
     int64_t size = 1;
     for (int k = 0; k < blocks->index.dim; k++) size *= box->stored[k];
-    memset(array, 0, size * 8);
-    walk w = first_block(blocks, box);
+    walk w = first_block(blocks, box, 1);
     bool met = false;
     do {
         int64_t row = kf_table_find(&blocks->index, w.key);
         if (row < 0) continue;
+        if (!met) memset(array, 0, size * 8);
         const overlap o = overlap_of(blocks, box, &w);
         const double *block = blocks->values + row * blocks->block_size + o.in_block;
         for (int64_t i = 0; i < o.count[0]; i++)

@@ -7,8 +7,9 @@
 
 typedef struct {
     int64_t edge[KF_GRID_DIM], block_size;
-    kf_table index; /* the keys of the stored blocks: their first places over `edge` */
-    double *values; /* block by block, each in C order */
+    kf_table index;  /* the keys of the stored blocks: their first places over `edge` */
+    kf_table groups; /* and of the cubes of blocks that hold any, once they are allocated */
+    double *values;  /* block by block, each in C order */
 } kf_blocks;
 
 /* A box of places, and the lengths of the axes of a C array that holds it. */
@@ -30,13 +31,13 @@ bool kf_blocks_of_array(kf_arena *arena, int dim, const int64_t *shape, double *
                         kf_blocks *blocks);
 
 static inline double kf_blocks_bytes(const kf_blocks *blocks) {
-    const int index_words = 16; /* at most, per block */
+    const int index_words = 24; /* at most, per block */
     return 8.0 * (double)blocks->index.count * (double)(blocks->block_size + index_words);
 }
 
 /* Adds an array to the stored blocks that its box meets. */
 void kf_blocks_add(const kf_blocks *blocks, const kf_box *box, const double *array);
-/* Fills the array, and returns whether the box meets any stored block. */
+/* Returns whether the box meets any stored block, and only then fills the array. */
 bool kf_blocks_get(const kf_blocks *blocks, const kf_box *box, double *array);
 
 #endif

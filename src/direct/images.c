@@ -113,7 +113,7 @@ typedef struct {
     kf_points sources, targets;
     kf_left_out left_out;
     const double *log_heights; /* of each source's kernel, with its weight */
-    double widest;             /* of the factors */
+    const double *widest;      /* of the factors in each block of sources */
     int64_t image_count;       /* on all axes together */
     double *images;            /* per worker */
     int64_t *counts;           /* per worker and axis */
@@ -125,16 +125,17 @@ static double depth_at(const kf_window *window, double distance) {
     return window->kernel->profile == KF_GAUSSIAN ? u * u : u;
 }
 
-/* Lists the images of x that some source can feel, beside x itself, and returns their number. */
-static int64_t list_images(const fold_job *job, int k, double x, double *images) {
+/* Lists the images of x that a source with a factor up to `widest` can feel, beside x itself, and
+ * returns their number. */
+static int64_t list_images(const fold_job *job, int k, double x, double widest, double *images) {
     const kf_fold_axis *axis = job->axes + k;
     const kf_window *window = job->windows + k;
-    const double own = depth_at(window, KF_MAX(x - axis->low, axis->high - x) / job->widest);
+    const double own = depth_at(window, KF_MAX(x - axis->low, axis->high - x) / widest);
     int64_t count = 1;
     images[0] = x;
     for (int64_t j = 1; j < axis->count; j++) {
         const double image = images[count] = image_of(axis->images + j, x);
-        const double gap = KF_MAX(KF_MAX(axis->low - image, image - axis->high), 0) / job->widest;
+        const double gap = KF_MAX(KF_MAX(axis->low - image, image - axis->high), 0) / widest;
         count += window->kernel->profile == KF_POLYNOMIAL
                      ? gap <= window->reach * (1 + 8 * DBL_EPSILON)
                      : !(depth_at(window, gap) - own > NEGLIGIBLE);
@@ -172,16 +173,18 @@ static void log_terms(const fold_job *job, const double *images, const int64_t *
 static void fold_target(void *context, kf_task *task) {
     const fold_job *job = context;
     const int dim = job->sources.dim;
-    double *images = job->images + task->worker * job->image_count, *next = images;
+    double *images = job->images + task->worker * job->image_count;
     int64_t *counts = job->counts + (int64_t)task->worker * dim;
-    for (int k = 0; k < dim; next += counts[k++])
-        counts[k] = list_images(job, k, kf_axis(&job->targets, k)[task->index], next);
     const int64_t own = job->left_out.rows ? job->left_out.rows[task->index] : -1;
     const double remains = own >= 0 && job->left_out.remains ? job->left_out.remains[own] : 0;
     double top = -INFINITY, sum = 0; /* the total is sum * exp(top) */
     for (int64_t begin = 0; begin < job->sources.n && !kf_stopped(task->run); begin += KF_BLOCK) {
         const int64_t n = KF_MIN(KF_BLOCK, job->sources.n - begin);
         double logs[KF_BLOCK], highest = top;
+        const double *widest = job->widest + begin / KF_BLOCK;
+        double *next = images;
+        for (int k = 0; k < dim && (!begin || widest[0] != widest[-1]); next += counts[k++])
+            counts[k] = list_images(job, k, kf_axis(&job->targets, k)[task->index], *widest, next);
         log_terms(job, images, counts, begin, n, logs);
         if (own >= begin && own < begin + n) logs[own - begin] += log(remains);
         for (int64_t i = 0; i < n; i++) highest = KF_MAX(highest, logs[i]);
@@ -204,20 +207,27 @@ static const double *log_heights(kf_arena *arena, const kf_model *model, const k
     return logs;
 }
 
+static const double *widest_by_block(kf_arena *arena, const kf_points *sources) {
+    double *widest = KF_NEW(arena, kf_ceil_div(sources->n, KF_BLOCK), double);
+    for (int64_t begin = 0; widest && begin < sources->n; begin += KF_BLOCK) {
+        double least = 1, most = sources->factor ? 0 : 1;
+        if (sources->factor)
+            kf_simd->extent(sources->factor + begin, KF_MIN(KF_BLOCK, sources->n - begin), &least,
+                            &most);
+        widest[begin / KF_BLOCK] = most;
+    }
+    return widest;
+}
+
 void kf_folded_logs(kf_run *run, const kf_model *model, const kf_samples *sources,
                     const kf_fold_axis *axes, const kf_samples *targets, kf_left_out left_out,
                     double *out) {
     kf_arena arena = {run, NULL};
     const int dim = sources->dim;
-    fold_job job = {.axes = axes,
-                    .windows = KF_NEW(&arena, dim, kf_window),
-                    .left_out = left_out,
-                    .widest = 1,
-                    .out = out};
+    fold_job job = {
+        .axes = axes, .windows = KF_NEW(&arena, dim, kf_window), .left_out = left_out, .out = out};
     if (kf_load(&arena, sources, &job.sources) && kf_load(&arena, targets, &job.targets)) {
-        double narrowest = 1;
-        if (job.sources.factor)
-            kf_simd->extent(job.sources.factor, job.sources.n, &narrowest, &job.widest);
+        job.widest = widest_by_block(&arena, &job.sources);
         for (int k = 0; k < dim; k++) {
             job.windows[k] = kf_window_of(&kf_kernels[model->kernel], model->bandwidth[k], 0, 0);
             job.image_count += axes[k].count;

@@ -8,15 +8,16 @@
 /* What a lattice may take: this many times the samples' own bytes, and a little more. */
 #define MEMORY_MULTIPLE 32
 #define MEMORY_ALLOWANCE 0x1p21
-#define LEAST_CELL_LIMIT                                                     \
-    8192 /* a sort gives up at that many cells, and one per SAMPLES_PER_CELL \
-          */
-#define SAMPLES_PER_CELL 3
-#define TRIFLE 2e6         /* nanoseconds of spreading that need no weighing up */
-#define SPAN 1.6           /* how far errors are traced, in the reach of a half */
-#define LEAST_SHARE 1e-285 /* of the weight, to which a sum can be trusted */
-#define FAR_REACH 22.5     /* keeps a term's digits until it underflows, 38 bandwidths out */
-#define LINE_TREE_CELL 4   /* in 1-D only the tree needs sorted cells: this many nodes wide */
+#define LEAST_CELL_LIMIT 8192 /* a sort gives up at that many cells, and CELLS_PER_SAMPLE */
+#define TRIFLE 2e6            /* nanoseconds of spreading that need no weighing up */
+#define RING_SHARE 0.9        /* of the kernel's reach, that is spread around a crowd */
+#define SPAN 1.6              /* how far errors are traced, in the reach of a half */
+#define LEAST_SHARE 1e-285    /* of the weight, to which a sum can be trusted */
+#define FAR_REACH 22.5        /* keeps a term's digits until it underflows, 38 bandwidths out */
+#define LINE_TREE_CELL 4      /* in 1-D only the tree needs sorted cells: this many nodes wide */
+
+/* Heavy tails leave many samples alone in their cells. In 3-D the rest still repay a lattice. */
+static const double CELLS_PER_SAMPLE[KF_GRID_DIM] = {1.0 / 3, 1.0 / 3, 2.0 / 3};
 
 /* A target's bound on the error exceeds one cell's by about this, per dimension. In 1-D it also
  * covers five bandwidths of empty tail, where a term's relative error grows as u^8. */
@@ -41,7 +42,7 @@ static kf_layout layout_of(const kf_problem *p, bool far, double stretch) {
 
 static double cell_limit(const kf_problem *p) {
     if (p->model->method == KF_COMPRESSED) return INFINITY;
-    return LEAST_CELL_LIMIT + (double)p->sources.n / SAMPLES_PER_CELL;
+    return LEAST_CELL_LIMIT + (double)p->sources.n * CELLS_PER_SAMPLE[p->sources.dim - 1];
 }
 
 double kf_memory_limit(const kf_problem *p) {
@@ -68,32 +69,37 @@ static void region_key(const kf_layout *layout, const kf_cells *cells, int64_t c
         key[k] = kf_region_of(cells->keys[cell * layout->dim + k], layout->region);
 }
 
-static bool touches(const kf_table *regions, const double *key) {
-    const int dim = regions->dim, neighbours = dim == 2 ? 9 : 27;
-    for (int neighbour = 0; neighbour < neighbours; neighbour++) {
+/* Adds the regions up to `ring` from this one. */
+static void add_neighbours(kf_run *run, kf_table *regions, const double *key, int ring) {
+    const int dim = regions->dim, edge = 2 * ring + 1, count = edge * edge * (dim == 3 ? edge : 1);
+    for (int neighbour = 0; neighbour < count; neighbour++) {
         double other[KF_GRID_DIM];
-        for (int k = 0, rest = neighbour; k < dim; k++, rest /= 3)
-            other[k] = key[k] + (rest % 3 - 1);
-        if (kf_table_find(regions, other) >= 0) return true;
+        for (int k = 0, rest = neighbour; k < dim; k++, rest /= edge)
+            other[k] = key[k] + (rest % edge - ring);
+        kf_table_insert(run, regions, other);
     }
-    return false;
 }
 
-/* Marks the first cell of each region that has `least` samples, or touches one that has. */
-static void choose_regions(kf_run *run, const kf_layout *layout, const kf_cells *cells,
+/* Marks the first cell of each region that has `least` samples, or is so near to one that its
+ * samples would show there. */
+static void choose_regions(const kf_problem *p, const kf_layout *layout, const kf_cells *cells,
                            double least, bool *chosen) {
-    kf_table crowded = {.dim = layout->dim};
+    const double reach = RING_SHARE * sqrt(-2 * log(p->model->tol));
+    const int ring = (int)ceil(reach * layout->h[0] / (layout->region * layout->width[0]));
+    kf_table wanted = {.dim = layout->dim};
     double key[KF_GRID_DIM];
     for (int pass = 0; pass < 2; pass++)
         for (int64_t first = 0, end; first < cells->count; first = end) {
             end = kf_region_end(cells, layout->dim, layout->region, first);
             region_key(layout, cells, first, key);
-            if (pass)
-                chosen[first] = touches(&crowded, key);
+            if (least <= 1)
+                chosen[first] = true;
+            else if (pass)
+                chosen[first] = kf_table_find(&wanted, key) >= 0;
             else if ((double)(cells->starts[end] - cells->starts[first]) >= least)
-                kf_table_insert(run, &crowded, key);
+                add_neighbours(p->run, &wanted, key, ring);
         }
-    kf_table_free(&crowded);
+    kf_table_free(&wanted);
 }
 
 /* The samples at which a region costs as much to spread and read as to walk a tree for. */
@@ -204,7 +210,32 @@ static void tabulate_errors(kf_arena *arena, kf_lattice *lattice, double roundin
         }
         beyond = KF_MAX(beyond, 2 * kf_pair_height(layout, k, span + 1));
     }
-    lattice->floor = beyond * mass;
+    lattice->beyond = beyond;
+    lattice->mass = mass;
+}
+
+static void find_extent(kf_lattice *lattice, const kf_cells *cells) {
+    const int dim = lattice->layout.dim;
+    for (int k = 0; k < dim; k++) {
+        double low = INFINITY, high = -INFINITY;
+        for (int64_t cell = 0; cell < cells->count; cell++) {
+            low = KF_MIN(low, cells->keys[cell * dim + k]);
+            high = KF_MAX(high, cells->keys[cell * dim + k]);
+        }
+        lattice->low[k] = low, lattice->high[k] = high;
+    }
+}
+
+/* A heavy band then does not spoil the bounds of light ones, far from all its samples. */
+double kf_error_floor(const kf_lattice *lattice, const double *low, const double *high) {
+    double share = lattice->beyond;
+    for (int k = 0; k < lattice->layout.dim; k++) {
+        const double gap = KF_MAX(lattice->low[k] - high[k], low[k] - lattice->high[k]);
+        if (gap > lattice->span)
+            share =
+                KF_MIN(share, 2 * kf_pair_height(&lattice->layout, k, (int64_t)KF_MIN(gap, 1e9)));
+    }
+    return KF_MAX(share, LEAST_SHARE) * lattice->mass;
 }
 
 /* The blocks ascend, so the stored nodes do. Cells too far out for the lattice count whole. */
@@ -246,7 +277,7 @@ static void fill_lattice(kf_arena *arena, kf_arena *scratch, const kf_problem *p
     kf_pieces pieces;
     for (double least = chosen ? least_crowd(p, layout, cells) : 0;; least *= 4) {
         if (kf_stopped(p->run)) return;
-        if (chosen) choose_regions(p->run, layout, cells, least, chosen);
+        if (chosen) choose_regions(p, layout, cells, least, chosen);
         pieces = kf_cut_into_pieces(scratch, layout, cells, layout->largest_key, chosen);
         if (!pieces.count) return;
         lattice->bytes = reserve_blocks(p->run, lattice, cells, chosen, &pieces, axes);
@@ -258,6 +289,7 @@ static void fill_lattice(kf_arena *arena, kf_arena *scratch, const kf_problem *p
     kf_blocks_allocate(arena, &lattice->masses);
     if (!kf_blocks_allocate(arena, &lattice->omitted)) return;
     record_masses(lattice, cells, chosen);
+    find_extent(lattice, cells);
     tabulate_errors(arena, lattice, rounding, p->sources.mass);
     kf_spread(p->run, layout, cells, &pieces, axes, &lattice->nodes);
     if (layout->dim == 1) add_tails(arena, lattice, cells, axes[0].operators);

@@ -17,11 +17,12 @@ typedef struct {
 
     /* For the bound on a target's error: the weight per cell of the samples that were spread and of
      * those that were not; and per axis and offset up to `span`, from the middle of an array, the
-     * kernel's height and its error. `floor` covers all samples that lie further off. */
+     * kernel's height and its error. Further off, the kernel is at most `beyond`. */
     kf_blocks masses, omitted;
     const double *heights[KF_GRID_DIM], *errors[KF_GRID_DIM];
     int span;
-    double floor;
+    double beyond, mass;
+    double low[KF_GRID_DIM], high[KF_GRID_DIM]; /* the keys of all samples lie between these */
     double bytes;
 } kf_lattice;
 
@@ -29,6 +30,9 @@ typedef struct {
 const kf_cells *kf_source_cells(const kf_problem *problem);
 /* With `far`, one for 1-D targets up to the end of the kernel's range from any sample. */
 const kf_lattice *kf_source_lattice(const kf_problem *problem, bool far);
+
+/* What the samples past the span can add in the cells with keys from `low` to `high`. */
+double kf_error_floor(const kf_lattice *lattice, const double *low, const double *high);
 
 /* What one estimator's lattices may take, in bytes. */
 double kf_memory_limit(const kf_problem *problem);

@@ -85,12 +85,12 @@ static bool bound_errors(piece_task *t) {
     if (near && is_cheaper_by_tree(t)) return false;
     int64_t count = 1;
     for (int k = 0; k < dim; k++) count *= t->sources.count[k] - 2 * lattice->span;
-    for (int64_t i = 0; i < count; i++) t->space[t->job->offsets[BOUNDS] + i] = lattice->floor;
+    const double least = kf_error_floor(lattice, t->piece->low, t->piece->high);
+    for (int64_t i = 0; i < count; i++) t->space[t->job->offsets[BOUNDS] + i] = least;
     for (int k = 0; near && k < dim; k++) convolve(t, k, BOUNDS);
     if (t->job->may_skip) memset(t->space + t->job->offsets[CEILINGS], 0, count * 8);
     if (t->job->may_skip && near) convolve(t, -1, CEILINGS);
-    if (lattice->omitted.index.count && kf_blocks_get(&lattice->omitted, &t->sources, masses))
-        convolve(t, -1, BOUNDS);
+    if (kf_blocks_get(&lattice->omitted, &t->sources, masses)) convolve(t, -1, BOUNDS);
     return true;
 }
 
@@ -106,14 +106,13 @@ static double entry(const piece_task *t, int array, int64_t cell) {
 
 /* Gives these cells the polynomial 0, if the slack covers all that their sums can be. */
 static bool skip_negligible(const piece_task *t, int64_t first, int64_t end) {
-    static const double zeros[KF_MOST_ORDER * KF_MOST_ORDER * KF_MOST_ORDER];
     const read_job *job = t->job;
     const double slack = job->problem->model->slack * job->problem->model->total;
     if (!job->may_skip) return false;
     for (int64_t cell = first; cell < end; cell++)
         if (!(entry(t, CEILINGS, cell) + entry(t, BOUNDS, cell) <= slack)) return false;
     for (int64_t cell = first; cell < end; cell++)
-        job->visit(job->context, t->piece, cell, zeros, -INFINITY);
+        job->visit(job->context, t->piece, cell, NULL, -INFINITY);
     return true;
 }
 
@@ -181,12 +180,14 @@ static void read_piece(void *context, kf_task *task) {
     if (!bound_errors(&t) || skip_negligible(&t, piece->first, piece->last + 1)) return;
     if (!has_hope(&t, piece->first, piece->last + 1)) return;
     double *patch = t.space + job->offsets[PATCH];
-    if (kf_blocks_get(&job->lattice->nodes, &t.nodes, patch) || job->problem->terms.side) {
+    const bool met = kf_blocks_get(&job->lattice->nodes, &t.nodes, patch);
+    if (met || job->problem->terms.side) {
+        if (!met) memset(patch, 0, t.nodes.stored[0] * 8);
         read_axis(&t, 0, piece->first, piece->last + 1, patch, 1);
         return;
     }
-    for (int64_t cell = piece->first; cell <= piece->last; cell++) /* the zeros will do */
-        job->visit(job->context, piece, cell, patch, least_value(&t, cell));
+    for (int64_t cell = piece->first; cell <= piece->last; cell++)
+        job->visit(job->context, piece, cell, NULL, least_value(&t, cell));
 }
 
 /* For a piece that fills its region, or for the only one. */

@@ -4,8 +4,8 @@
 
 #include "gaussian/lattice.h"
 
-/* Takes one cell's polynomial in the offsets, and the least of its values that keeps the
- * tolerance. A cell for which none would, or whose targets are cheaper to sum directly, is not
+/* Takes one cell's polynomial in the offsets, or NULL for 0, and the least of its values that keeps
+ * the tolerance. A cell for which none would, or whose targets are cheaper to sum directly, is not
  * visited; unless the lattice is one band among others. */
 typedef void kf_cell_visitor(void *context, const kf_piece *piece, int64_t cell,
                              const double *coefficients, double least);

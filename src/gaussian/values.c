@@ -27,7 +27,10 @@ static void values_in_cell(void *context, const kf_piece *piece, int64_t cell,
         const int64_t *rows = job->cells->rows + run.begin;
         run.n = KF_MIN(KF_CELL_RUN, end - run.begin);
         for (int64_t i = 0; i < run.n; i++) __builtin_prefetch(job->out + rows[i], 1);
-        kf_simd->cell_values(&run, coefficients, values);
+        if (coefficients)
+            kf_simd->cell_values(&run, coefficients, values);
+        else
+            memset(values, 0, run.n * 8);
         const double threshold = job->leasts ? -INFINITY : least;
         for (int64_t i = 0; i < run.n; i++)
             values[i] = values[i] >= threshold ? KF_MAX(values[i], 0) : KF_REDO;
@@ -51,7 +54,7 @@ static void pulls_in_cell(void *context, const kf_piece *piece, int64_t cell,
     kf_cell_run run = kf_cell_run_of(job->layout, job->cells, cell);
     (void)least;
     run.begin = KF_MAX(piece->begin, job->cells->starts[cell]);
-    for (; run.begin < end; run.begin += KF_CELL_RUN) {
+    for (; coefficients && run.begin < end; run.begin += KF_CELL_RUN) {
         const int64_t *rows = job->cells->rows + run.begin;
         run.n = KF_MIN(KF_CELL_RUN, end - run.begin);
         kf_simd->cell_values(&run, coefficients, values);
@@ -124,7 +127,7 @@ static void store_row(void *context, const kf_piece *piece, int64_t cell,
     const strip_job *job = context;
     double *row = job->strip.rows + cell * ROW;
     (void)piece;
-    memcpy(row, coefficients, KF_LINE_ORDER * 8);
+    if (coefficients) memcpy(row, coefficients, KF_LINE_ORDER * 8); /* the row starts as zeros */
     row[KF_LINE_ORDER] = job->totals ? -INFINITY : least;
     row[KF_LINE_ORDER + 1] = least;
 }

@@ -10,10 +10,25 @@
 
 #define MESH_POINTS (1 << 18) /* nodes, and as many sources, at a time as scattered points */
 #define SLACK_SHARE 0.2       /* of the tolerance, that spares far nodes their exact sums */
+#define SPARSE_STEP 3.0       /* bandwidths between nodes */
+#define MANY_NODES 1024       /* that repay a tree */
 #define FINEST_COMPRESSION 1e-14
 #define CLEAR_GAIN 1.2 /* that a method which may prove too rough must promise */
 /* A grid of fewer nanoseconds is summed directly, which gives its small values their digits too. */
 #define TRIFLE 1.5e4
+
+static bool is_sparse(const kf_grid_pass *pass, int axis) {
+    const double span = kf_grid_span(pass->axes, axis) / pass->model->bandwidth[axis];
+    return span > SPARSE_STEP * (double)pass->axes->size[axis];
+}
+
+/* Few nodes of a sparse grid are near any one sample, so they cannot repay a lattice. */
+static int method_at_nodes(const kf_grid_pass *pass) {
+    bool by_tree = pass->model->method == KF_AUTO && !pass->sources->factors &&
+                   kf_kernels[pass->model->kernel].profile == KF_GAUSSIAN;
+    for (int k = 0; k < pass->sources->dim; k++) by_tree &= is_sparse(pass, k);
+    return by_tree && pass->cells >= MANY_NODES ? KF_WINDOWED : pass->model->method;
+}
 
 /* Each node may be off by `slack`, as a share of all the kernels on one spot. */
 static void sum_with_slack(const kf_grid_pass *pass, double slack, double *out) {
@@ -23,6 +38,7 @@ static void sum_with_slack(const kf_grid_pass *pass, double slack, double *out) 
     kf_model model = *pass->model;
     model.slack = slack / (double)kf_ceil_div(pass->sources->n, chunk);
     model.tol *= 1 - SLACK_SHARE;
+    model.method = method_at_nodes(pass);
     double *x = KF_NEW(&arena, (dim + 2) * stride, double);
     for (int64_t first = 0; first < pass->cells && !kf_failed(pass->run); first += stride) {
         kf_points mesh = {
@@ -79,7 +95,7 @@ static double likely_share(const kf_grid_pass *pass) {
     double share = 1;
     for (int k = 0; k < pass->sources->dim; k++) {
         double span = kf_grid_span(pass->axes, k) / pass->model->bandwidth[k];
-        share *= span > 3.0 * (double)pass->axes->size[k] ? 0 : 1 / (1 + span);
+        share *= is_sparse(pass, k) ? 0 : 1 / (1 + span);
     }
     return KF_MAX(share, 1e-3 / (double)pass->sources->n);
 }

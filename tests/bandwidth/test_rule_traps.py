@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
-from kdefast import KDE, KDEWarning, bandwidth_from_stats, density, density_by, select_bandwidth
+from kdefast import (
+    KDE,
+    KDEWarning,
+    _core,
+    bandwidth_from_stats,
+    density,
+    density_by,
+    select_bandwidth,
+)
+from kdefast._base._records import Samples
 
 RULES = ["silverman", "scott", "nrd", "sj", "sj-dpi", "isj", "lscv", "mlcv"]
 ANGLES = 180 + 5 * ndtri((np.arange(1000) + 0.5) / 1000)
@@ -38,6 +47,18 @@ def test_each_periodic_axis_has_its_own_cut(rule):
     bounds = [(0, 360), (None, None), (-180, 180)]
     kde = KDE(x, bandwidth=rule, bounds=bounds, boundary="periodic")
     np.testing.assert_allclose(kde.bandwidth, select_bandwidth(x, rule), 1e-5)
+
+
+@pytest.mark.parametrize("harmonic", [1, 8])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_circular_mean(harmonic, weighted, simd):
+    rng, starts = np.random.default_rng(0), [0, 1, 8, 2500]
+    x, weights = rng.uniform(-180, 180, 2500), rng.random(2500) if weighted else None
+    x[:2] = -180, 180
+    turns = harmonic * (x.astype(np.longdouble) + 180) / 360
+    terms = np.exp(2j * np.pi * turns) * (weights if weighted else 1)
+    sums = _core.resultants(Samples(x[:, None], weights), 0, -180, 360, harmonic, starts)
+    assert (abs(sums - np.add.reduceat(terms, starts[:-1])) < 1e-9 * np.diff(starts)).all()
 
 
 def test_dask_data_on_the_seam():

@@ -7,7 +7,16 @@ import kdefast
 
 from .. import oracle
 from ..datasets import flights
-from ..promise import Problem, assert_grid, assert_pdf, assert_within, forced, mesh, taking
+from ..promise import (
+    Problem,
+    assert_grid,
+    assert_pdf,
+    assert_within,
+    forced,
+    mesh,
+    take_paths,
+    taking,
+)
 from ..shapes import SHAPES, targets_for
 
 EVERY_TOL = [10.0**power for power in range(-12, -1)]
@@ -121,6 +130,61 @@ def test_the_planner_takes_bands_for_abramsons_factors(dim, n):
         grid = kde.grid(SIZES[dim], limits=(-5, 5))
     at = lowest_and_first(-grid.values)
     assert_grid(grid.values.ravel()[at], oracle.pdf(x, mesh(grid.axes)[at], h, factors=factors))
+
+
+@pytest.mark.parametrize("tol", EVERY_TOL)
+def test_bands_on_a_line_at_every_tolerance(tol, simd):
+    """The factors span 40 octaves, and some runs of samples cover a whole region."""
+    rng = np.random.default_rng(0)
+    x = np.append(rng.normal(size=2500), rng.uniform(-300, 300, 500))[:, None]
+    factors = np.append(rng.uniform(1, 4, 2900), 2 ** rng.uniform(0, 40, 100))
+    kde = forced(kdefast.KDE(x, bandwidth=0.05, adaptive=factors, tol=tol), "compressed")
+    points = targets_for(rng, x, 0.05, 150)
+    with taking("lattice"):
+        values = kde.pdf(points).ravel()
+    assert_pdf(values, oracle.pdf(x, points, 0.05, factors=factors), tol)
+    with taking("moments"):
+        curve = kde.grid(700, limits=(-4, 4))
+    exact = oracle.pdf(x, curve.x[::7], 0.05, factors=factors)
+    assert_grid(curve.values[::7], exact, tol)
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+def test_a_heavy_band_spoils_no_bound_far_from_it(dim):
+    rng = np.random.default_rng(0)
+    x = np.vstack([np.zeros((40, dim)), rng.normal(size=(5000, dim))])
+    weights, factors = np.repeat([1e12, 1], [40, 5000]), np.repeat([1.0, 1000], [40, 5000])
+    kde = forced(kdefast.KDE(x, bandwidth=1e-3, weights=weights, adaptive=factors), "compressed")
+    steps = np.outer(np.append(np.arange(0, 0.06, 5e-4), np.linspace(0.1, 2, 20)), np.ones(dim))
+    exact = oracle.pdf(x, steps, 1e-3, weights=weights, factors=factors)
+    assert_pdf(kde.pdf(steps).ravel(), exact)
+    take_paths()
+    kde.pdf(steps[-20:])
+    assert not {"tree", "direct"} & set(take_paths())
+
+
+@pytest.mark.parametrize("shape", ["spike", "cauchy"])
+def test_crowds_among_lone_samples_at_the_finest_tolerance(shape):
+    x = SHAPES[shape](np.random.default_rng(0), (60_000, 3))
+    kde = kdefast.KDE(x, tol=1e-12)
+    with taking("lattice", "tree"):
+        values = kde.pdf(x)
+    rows = lowest_and_first(values, 16)
+    assert_pdf(values[rows], oracle.pdf(x, x[rows], kde.bandwidth), 1e-12)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_grid_whose_nodes_all_lie_far_from_the_samples(dim):
+    """Each value is below 1e-280 of the kernels' peak, and the narrow kernel makes it a double."""
+    rng, h = np.random.default_rng(0), 1e-40
+    size, step = [48, 12][dim - 2], 78 * h / np.sqrt(dim)
+    x = (rng.integers(0, size, (4000, dim)) + 0.5) * step
+    x += rng.normal(size=x.shape) * h / 10
+    with taking("tree", "log"):
+        image = kdefast.density(x, size, limits=(0, (size - 1) * step), bandwidth=h)
+    at = lowest_and_first(-image.values, 12)
+    assert image.values.max() > 0
+    assert_grid(image.values.ravel()[at], oracle.pdf(x, mesh(image.axes)[at], h))
 
 
 def test_adaptive_flight_delays():

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from kdefast import KDE, density
+from kdefast._base._records import PDF
+from kdefast._estimate._boundary._by_axis import FoldedByAxis
 
 from .. import oracle
 from ..platforms import long_double
@@ -202,6 +204,34 @@ def test_leaving_one_out_on_many_bounded_axes(boundary, weighting):
         with np.errstate(divide="ignore"):
             exact = logpdf_by_axis(x, x[i : i + 1], *model, others, np.ones(3))[0]
         assert scores[i] == pytest.approx(exact, rel=1e-10)
+
+
+@boundaries
+@pytest.mark.parametrize("kernel", ["gaussian", "exponential", "biweight"])
+def test_one_kernel_far_wider_than_the_bounds(boundary, kernel, simd):
+    """It lies in the second of three blocks of samples, which alone needs the far images."""
+    rng = np.random.default_rng(0)
+    x, points, copies = rng.random((3, 2)) ** 3, rng.random((3, 2)), np.array([1500, 1, 600])
+    factors = np.array([1, {"gaussian": 60, "exponential": 30, "biweight": 300}[kernel], 1.0])
+    bounds, periodic = [(0, 1)] * 2, [boundary == "periodic"] * 2
+    options = {"bandwidth": 0.02, "kernel": kernel, "bounds": bounds, "boundary": boundary}
+    kde = KDE(x.repeat(copies, axis=0), adaptive=factors.repeat(copies), **options)
+    exact = logpdf_by_axis(x, points, 0.02, bounds, periodic, kernel, copies, factors)
+    folded = kde._fit.corrected
+    assert isinstance(folded, FoldedByAxis)
+    assert_pdf(folded._at(points, PDF), np.exp(exact))
+    assert_pdf(kde.pdf(points), np.exp(exact))
+    assert kde.integrate([0, 0], [1, 1]) == pytest.approx(1, abs=1e-10)
+
+
+def test_many_images_of_many_samples_take_the_fast_sum():
+    rng = np.random.default_rng(0)
+    x, points, bounds = rng.random((70, 2)) ** 3, rng.random((3, 2)), [(0, 1)] * 2
+    kde = KDE(x.repeat(100, axis=0), bandwidth=0.6, bounds=bounds)
+    assert kde._fit.corrected._is_quicker_combined()
+    ones = np.ones(len(x))
+    exact = logpdf_by_axis(x, points, 0.6, bounds, [False] * 2, "gaussian", ones, ones)
+    assert_pdf(kde.pdf(points), np.exp(exact))
 
 
 def test_a_radial_kernel_on_many_bounded_axes_is_refused():

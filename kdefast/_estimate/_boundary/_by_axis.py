@@ -1,8 +1,9 @@
-"""Reflecting and periodic bounds on many axes, for a kernel that is a product of one per axis.
+"""Reflecting and periodic bounds with many images, for a kernel that is a product of one per axis.
 
 Each factor is then folded on its own, so a pair of points has 3d terms where it has 3^d images.
 """
 
+import math
 import operator
 from functools import partial
 from typing import Any
@@ -13,6 +14,8 @@ from ... import _core
 from ..._base._records import LOGPDF, Floats, LeftOut
 from ._corrected import as_boxes
 from ._reflect import Folded, Terms
+
+TERMS_PER_IMAGE = 1000  # that take as long as a fast plain sum does at one image
 
 
 class FoldedByAxis(Folded):
@@ -27,7 +30,16 @@ class FoldedByAxis(Folded):
         model, samples, left_out = self.plain.model, self.plain.data.samples, LeftOut(rows, remains)
         return _core.folded_logs(model, self.images, self.box, samples.x[rows], left_out, samples)
 
+    def _is_quicker_combined(self) -> bool:
+        """A fold by axis reads every sample, and a fast plain sum does not."""
+        plain, kernel = self.plain, self.plain.kernel
+        is_fast = kernel.gaussian or (kernel.compact and plain.factor_range == (1, 1))
+        cost = math.prod(self.shape) * TERMS_PER_IMAGE
+        return is_fast and plain.data.dim <= 3 and cost < plain.data.n * sum(self.shape)
+
     def _at(self, points: Floats, quantity: int) -> Floats:
+        if self._is_quicker_combined():
+            return super()._at(points, quantity)
         work = partial(_core.folded_logs, self.plain.model, self.images, self.box, points, None)
         logs: Floats = self.plain.data.source.reduce(work, np.logaddexp)
         with np.errstate(over="ignore"):

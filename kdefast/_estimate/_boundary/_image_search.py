@@ -23,6 +23,7 @@ from ._reflect import BATCH, UNDERFLOW, Folded, Terms
 
 MOST_SEARCHED = 1 << 24  # images of one point
 MOST_COMBINED = 3  # bounded axes, whose images are combined even if the kernel is a product
+MANY_IMAGES = 100  # of a point, past which those of fewer axes are not combined either
 GROWTH = 4  # of the searched radius, from one round to the next
 ALIASING = 45.0  # -ln of the error allowed to a sum that skips images
 
@@ -184,8 +185,12 @@ class FoldedBySearch(Folded):
 
 def folded(plain: KernelSum, bounds: Floats, periodic: Flags) -> Folded:
     """The estimate under reflecting or periodic bounds."""
-    if plain.separable and np.isfinite(bounds).any(axis=1).sum() > MOST_COMBINED:
+    if plain.separable:
+        if np.isfinite(bounds).any(axis=1).sum() <= MOST_COMBINED:
+            combined = Folded(plain, bounds, periodic)
+            if len(bounds) == 1 or math.prod(combined.shape) <= MANY_IMAGES:
+                return combined
         return FoldedByAxis(plain, bounds, periodic)
     closed = any(high - low < math.inf for low, high in bounds.tolist())
-    follows = closed and not (plain.separable or plain.kernel.compact)
+    follows = closed and not plain.kernel.compact
     return (FoldedBySearch if follows else Folded)(plain, bounds, periodic)
