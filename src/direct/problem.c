@@ -64,6 +64,29 @@ bool kf_select_targets(kf_arena *arena, const kf_problem *p, const double *keys,
     return kf_subset(arena, &p->targets, s->rows, count, &s->problem.targets);
 }
 
+#define LEAST_TO_MERGE 64       /* targets */
+#define MOST_DISTINCT 0.9       /* of them, */
+#define LARGEST_TABLE (1 << 20) /* and in all, to bound the memory */
+
+const int64_t *kf_select_distinct(kf_arena *arena, const kf_problem *p, kf_selection *s) {
+    const int64_t m = p->targets.n;
+    if (m < LEAST_TO_MERGE || p->targets.dim > KF_GRID_DIM || p->leave_out || p->pulls) return NULL;
+    int64_t *places = KF_NEW(arena, m, int64_t);
+    double *marks = KF_NEW(arena, m, double);
+    kf_table seen = {.dim = p->targets.dim};
+    const int64_t most = KF_MIN((int64_t)(MOST_DISTINCT * (double)m), LARGEST_TABLE);
+    for (int64_t j = 0; j < m && seen.count <= most && !kf_stopped_at(p->run, j); j++) {
+        const int64_t before = seen.count;
+        double point[KF_GRID_DIM];
+        kf_copy_point(&p->targets, j, point);
+        places[j] = kf_table_insert(p->run, &seen, point);
+        marks[j] = seen.count > before ? KF_REDO : 0;
+    }
+    const bool pays = seen.count <= most && !kf_failed(p->run);
+    kf_table_free(&seen);
+    return pays && kf_select_targets(arena, p, marks, 0, s) ? places : NULL;
+}
+
 void kf_put_back(const kf_selection *s, double *out) {
     for (int64_t i = 0; i < s->problem.targets.n; i++) out[s->rows[i]] = s->values[i];
     const int dim = s->problem.targets.dim;

@@ -48,6 +48,10 @@ typedef struct {
  */
 bool kf_select_targets(kf_arena *arena, const kf_problem *problem, const double *keys, double below,
                        kf_selection *selection);
+/* Selects the first of each set of equal targets, and returns each target's place among those.
+ * Gives NULL if few are equal, if equal targets have different sums, or on failure. */
+const int64_t *kf_select_distinct(kf_arena *arena, const kf_problem *problem,
+                                  kf_selection *selection);
 void kf_put_back(const kf_selection *selection, double *out);
 
 /* With `leave_out`, takes each target's own term off a fast method's sum. That must leave most of

@@ -5,7 +5,8 @@
 
 #include "direct/problem.h"
 
-/* Adds the sum of w K(u), with K(0) = 1, to out[j] for each target. */
+/* Adds the sum of w K(u), with K(0) = 1, to out[j] for each target. Equal targets must start with
+ * equal values. */
 void kf_exact_sums(const kf_problem *problem, double *out);
 /* The natural logarithms of such sums, for unbounded kernels. Those far below 2^floor may be
  * given as -infinity. */

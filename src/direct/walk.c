@@ -6,7 +6,8 @@
 #define WHOLE_RUN 512 /* a node up to this size that lies in reach is summed unopened */
 #define PULL_BITS 5   /* a term that is left out may pull 2^5 times as hard as it adds */
 #define GAP_ROUNDING (16 * DBL_EPSILON)
-#define CACHE_LINE 8 /* doubles between the threads' scratch spaces */
+#define DEAR_TARGET 2000 /* nanoseconds, beside which a look for ties costs nothing */
+#define CACHE_LINE 8     /* doubles between the threads' scratch spaces */
 
 typedef struct {
     const kf_problem *problem;
@@ -184,14 +185,36 @@ static void walk_all(walk_job *job, bool indexed, double cost) {
     kf_release(&arena);
 }
 
-void kf_exact_sums(const kf_problem *problem, double *out) {
-    double cost;
-    if (!problem->sources.n || !problem->targets.n) return;
-    const bool indexed = kf_tree_pays(problem, &cost);
+static void sum_each(const kf_problem *problem, bool indexed, double cost, double *out) {
     if (indexed || problem->pulls)
         walk_all(&(walk_job){.problem = problem, .out = out}, indexed, cost);
     else
         kf_direct_sums(problem, cost, out);
+}
+
+/* Rounded data repeats its points, and a point's sum is found once. */
+static bool sum_distinct(const kf_problem *problem, double *out) {
+    kf_arena arena = {problem->run, NULL};
+    kf_selection distinct;
+    const int64_t *places = kf_select_distinct(&arena, problem, &distinct);
+    if (places) {
+        double cost;
+        const bool indexed = kf_tree_pays(&distinct.problem, &cost);
+        for (int64_t i = 0; i < distinct.problem.targets.n; i++)
+            distinct.values[i] = out[distinct.rows[i]];
+        sum_each(&distinct.problem, indexed, cost, distinct.values);
+        for (int64_t j = 0; j < problem->targets.n; j++) out[j] = distinct.values[places[j]];
+    }
+    kf_release(&arena);
+    return places || kf_failed(problem->run);
+}
+
+void kf_exact_sums(const kf_problem *problem, double *out) {
+    double cost;
+    if (!problem->sources.n || !problem->targets.n) return;
+    const bool indexed = kf_tree_pays(problem, &cost);
+    const bool dear = cost > DEAR_TARGET * (double)problem->targets.n;
+    if (!(dear && sum_distinct(problem, out))) sum_each(problem, indexed, cost, out);
 }
 
 void kf_exact_logs(const kf_problem *problem, double floor, double *out) {

@@ -10,7 +10,7 @@ from kdefast._base._records import PDF
 from .. import oracle
 from ..datasets import flights
 from ..platforms import long_double
-from ..promise import Problem, assert_grid, assert_pdf, mesh, taking
+from ..promise import Problem, assert_grid, assert_pdf, forced, mesh, taking
 from .test_accuracy_line import kernels, seeds
 
 
@@ -41,6 +41,19 @@ def test_lattice(dim, seed, simd):
     problem = Problem.random(seed + 10 * len(simd), 2000, dim, "gaussian", (-1, 0.3))
     with taking("lattice"):
         (tilted(problem) if seed % 2 else problem).check_points("compressed", 800, 25)
+
+
+@pytest.mark.parametrize("method", ["direct", "windowed"])
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_repeated_points_share_their_sum(dim, method, simd):
+    rng = np.random.default_rng(dim)
+    x, distinct = rng.normal(size=(30_000, dim)), np.round(rng.normal(size=(12, dim)), 1)
+    distinct[:2] = np.array([0.0, -0.0])[:, None]
+    distinct[2, :-1] = distinct[3, :-1]  # only the last axis tells these apart
+    rows = rng.integers(0, 12, 500)
+    kde = forced(kdefast.KDE(x, bandwidth=0.3, kernel="exponential"), method)
+    exact = oracle.pdf(x, distinct, 0.3, "exponential")
+    assert_pdf(kde.pdf(distinct[rows]).ravel(), exact[rows])
 
 
 @pytest.mark.parametrize("dim", [2, 3, 8, pytest.param(32, marks=long_double)])
