@@ -3,14 +3,13 @@
 #include "gaussian/lattice.h"
 
 #include "base/stream.h"
+#include "gaussian/crowds.h"
 #include "gaussian/moments.h"
 
 /* What a lattice may take: this many times the samples' own bytes, and a little more. */
 #define MEMORY_MULTIPLE 32
 #define MEMORY_ALLOWANCE 0x1p21
 #define LEAST_CELL_LIMIT 8192 /* a sort gives up at that many cells, and CELLS_PER_SAMPLE */
-#define TRIFLE 2e6            /* nanoseconds of spreading that need no weighing up */
-#define RING_SHARE 0.9        /* of the kernel's reach, that is spread around a crowd */
 #define SPAN 1.6              /* how far errors are traced, in the reach of a half */
 #define LEAST_SHARE 1e-285    /* of the weight, to which a sum can be trusted */
 #define FAR_REACH 22.5        /* keeps a term's digits until it underflows, 38 bandwidths out */
@@ -62,53 +61,6 @@ static void build_cells(kf_arena *arena, const void *context, void *stage) {
 const kf_cells *kf_source_cells(const kf_problem *p) {
     const kf_cells *cells = kf_once(p->run, &p->stages->cells, sizeof *cells, build_cells, p);
     return cells && cells->count ? cells : NULL;
-}
-
-static void region_key(const kf_layout *layout, const kf_cells *cells, int64_t cell, double *key) {
-    for (int k = 0; k < layout->dim; k++)
-        key[k] = kf_region_of(cells->keys[cell * layout->dim + k], layout->region);
-}
-
-/* Adds the regions up to `ring` from this one. */
-static void add_neighbours(kf_run *run, kf_table *regions, const double *key, int ring) {
-    const int dim = regions->dim, edge = 2 * ring + 1, count = edge * edge * (dim == 3 ? edge : 1);
-    for (int neighbour = 0; neighbour < count; neighbour++) {
-        double other[KF_GRID_DIM];
-        for (int k = 0, rest = neighbour; k < dim; k++, rest /= edge)
-            other[k] = key[k] + (rest % edge - ring);
-        kf_table_insert(run, regions, other);
-    }
-}
-
-/* Marks the first cell of each region that has `least` samples, or is so near to one that its
- * samples would show there. */
-static void choose_regions(const kf_problem *p, const kf_layout *layout, const kf_cells *cells,
-                           double least, bool *chosen) {
-    const double reach = RING_SHARE * sqrt(-2 * log(p->model->tol));
-    const int ring = (int)ceil(reach * layout->h[0] / (layout->region * layout->width[0]));
-    kf_table wanted = {.dim = layout->dim};
-    double key[KF_GRID_DIM];
-    for (int pass = 0; pass < 2; pass++)
-        for (int64_t first = 0, end; first < cells->count; first = end) {
-            end = kf_region_end(cells, layout->dim, layout->region, first);
-            region_key(layout, cells, first, key);
-            if (least <= 1)
-                chosen[first] = true;
-            else if (pass)
-                chosen[first] = kf_table_find(&wanted, key) >= 0;
-            else if ((double)(cells->starts[end] - cells->starts[first]) >= least)
-                add_neighbours(p->run, &wanted, key, ring);
-        }
-    kf_table_free(&wanted);
-}
-
-/* The samples at which a region costs as much to spread and read as to walk a tree for. */
-static double least_crowd(const kf_problem *p, const kf_layout *layout, const kf_cells *cells) {
-    const double cell_costs = kf_cell_cost(layout) * (double)cells->count;
-    if (p->model->method == KF_COMPRESSED ||
-        cell_costs < TRIFLE + kf_sample_cost(layout) * (double)cells->points.n)
-        return 1;
-    return kf_cell_cost(layout) * pow(layout->region, layout->dim) / kf_walk_cost(layout->dim);
 }
 
 static kf_box cell_box(const kf_layout *layout, const double *low, const double *high) {
@@ -175,7 +127,7 @@ static void record_masses(kf_lattice *lattice, const kf_cells *cells, const bool
         const bool spread = !chosen || chosen[first];
         const kf_blocks *blocks = spread ? &lattice->masses : &lattice->omitted;
         double key[KF_GRID_DIM];
-        region_key(layout, cells, first, key);
+        kf_region_key(layout, cells, first, key);
         double *block = blocks->values + kf_table_find(&blocks->index, key) * blocks->block_size;
         for (int64_t cell = first; cell < end; cell++) {
             int64_t place = 0;
@@ -275,9 +227,9 @@ static void fill_lattice(kf_arena *arena, kf_arena *scratch, const kf_problem *p
     /* A cdf needs every sample, so in 1-D none is left out; and a band is left out whole. */
     bool *chosen = layout->dim > 1 && !layout->stretch ? KF_NEW(scratch, cells->count, bool) : NULL;
     kf_pieces pieces;
-    for (double least = chosen ? least_crowd(p, layout, cells) : 0;; least *= 4) {
+    for (double least = chosen ? kf_least_crowd(p, layout, cells) : 0;; least *= 4) {
         if (kf_stopped(p->run)) return;
-        if (chosen) choose_regions(p, layout, cells, least, chosen);
+        if (chosen) kf_choose_regions(p, layout, cells, least, chosen);
         pieces = kf_cut_into_pieces(scratch, layout, cells, layout->largest_key, chosen);
         if (!pieces.count) return;
         lattice->bytes = reserve_blocks(p->run, lattice, cells, chosen, &pieces, axes);
