@@ -154,15 +154,16 @@ class Fit:
             return ranges
         weights = self.data.samples.weights
         for k, (x, h) in enumerate(zip(self.data.samples.x.T, widths, strict=True)):
-            lowest = []  # of the kernels' starts, and of their ends with the sign changed
-            for reached, ceiling in (np.add, ranges[k][0]), (np.subtract, -ranges[k][1]):
-                with np.errstate(over="ignore"):
-                    places = self.factors * -(cut * h)
-                    reached(places, x, out=places)
-                least = float(places.min())
-                spared = _lowest_but_spare(places, weights, ceiling) if spare else least
-                lowest.append(max(least, spared))
-            ranges[k] = lowest[0], -lowest[1]
+            with np.errstate(over="ignore"):
+                reach = cut * h * self.factors
+                starts, ends = x - reach, x + reach
+            low, high = float(starts.min()), float(ends.max())
+            if spare:
+                low = max(low, _lowest_but_spare(starts, weights, ranges[k][0]))
+                high = min(
+                    high, -_lowest_but_spare(np.negative(ends, out=ends), weights, -ranges[k][1])
+                )
+            ranges[k] = low, high
         return ranges
 
     def default_range(self, cut: float) -> list[tuple[float, float]]:

@@ -1,5 +1,6 @@
 #include "base/blocks.h"
 
+#include "base/cells.h"
 #include "simd/simd.h"
 
 #define GROUP 8 /* blocks along the edge of a group */
@@ -44,21 +45,21 @@ void kf_blocks_reserve(kf_run *run, kf_blocks *blocks, const kf_box *box) {
     }
 }
 
-static void freeze(kf_arena *arena, kf_blocks *blocks) {
+static void find_groups(kf_arena *arena, kf_blocks *blocks) {
     const kf_table *index = &blocks->index;
     blocks->groups = (kf_table){.dim = index->dim};
     for (int64_t i = 0; i < index->count && !kf_stopped_at(arena->run, i); i++) {
         double key[KF_GRID_DIM];
         for (int k = 0; k < index->dim; k++)
-            key[k] = (double)kf_floor_div((int64_t)index->keys[i * index->dim + k], GROUP);
+            key[k] = kf_region_of(index->keys[i * index->dim + k], GROUP);
         kf_table_insert(arena->run, &blocks->groups, key);
     }
     kf_table_freeze(arena, &blocks->groups);
-    kf_table_freeze(arena, &blocks->index);
 }
 
 bool kf_blocks_allocate(kf_arena *arena, kf_blocks *blocks) {
-    freeze(arena, blocks);
+    find_groups(arena, blocks);
+    kf_table_freeze(arena, &blocks->index);
     const int64_t size = blocks->index.count * blocks->block_size;
     blocks->values = KF_NEW(arena, size, double);
     kf_fill(arena->run, blocks->values, size, 0);
@@ -69,7 +70,7 @@ bool kf_blocks_of_array(kf_arena *arena, int dim, const int64_t *shape, double *
                         kf_blocks *blocks) {
     kf_blocks_start(blocks, dim, shape);
     kf_blocks_reserve(arena->run, blocks, &(kf_box){.count = {1, 1, 1}});
-    freeze(arena, blocks);
+    kf_table_freeze(arena, &blocks->index);
     blocks->values = values ? values : KF_NEW(arena, blocks->block_size, double);
     kf_fill(arena->run, blocks->values, blocks->block_size, 0);
     return !kf_failed(arena->run);

@@ -37,7 +37,8 @@ static inline double kf_blocks_bytes(const kf_blocks *blocks) {
 
 /* Adds an array to the stored blocks that its box meets. */
 void kf_blocks_add(const kf_blocks *blocks, const kf_box *box, const double *array);
-/* Returns whether the box meets any stored block, and only then fills the array. */
+/* For the blocks of kf_blocks_allocate. Returns whether the box meets any, and only then fills the
+ * array. */
 bool kf_blocks_get(const kf_blocks *blocks, const kf_box *box, double *array);
 
 #endif

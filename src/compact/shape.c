@@ -27,7 +27,7 @@ static const double cosine_series[KF_SERIES_DEGREE + 1] = {0,
 
 /* From p(v) to p(1 - |u|), by Horner's scheme. Its sums cancel, so each keeps what its rounding
  * left over (Knuth's two-sum). */
-void kf_central_coefficients(const kf_kernel *kernel, double *out) {
+static void central_coefficients(const kf_kernel *kernel, double *out) {
     double c[KF_MOST_TERMS], rest[KF_MOST_TERMS] = {0};
     memcpy(c, kernel->coefficients, sizeof c);
     for (int k = 0; k <= kernel->degree; k++) {
@@ -42,7 +42,7 @@ void kf_central_coefficients(const kf_kernel *kernel, double *out) {
 
 void kf_line_polynomial_of(const kf_kernel *kernel, kf_line_polynomial *p) {
     double central[KF_MOST_TERMS];
-    kf_central_coefficients(kernel, central);
+    central_coefficients(kernel, central);
     *p = (kf_line_polynomial){.order = kernel->degree + 1};
     for (int from = KF_FROM_CENTRE; from <= KF_FROM_EDGE; from++) {
         const double *c = from == KF_FROM_EDGE ? kernel->coefficients : central;
@@ -76,7 +76,7 @@ double kf_derivatives_at(const kf_line_polynomial *p, double offset, int directi
 static bool is_power(const kf_kernel *kernel, int step, int power) {
     if (kernel->degree != step * power) return false;
     double central[KF_MOST_TERMS], binomial = 1;
-    kf_central_coefficients(kernel, central);
+    central_coefficients(kernel, central);
     for (int k = 0; k <= kernel->degree; k++) {
         if (central[k] != (k % step ? 0 : binomial)) return false;
         if (k % step == 0) binomial = binomial * (k / step - power) / (k / step + 1);
@@ -147,7 +147,7 @@ void kf_shape_of(const kf_terms *terms, int dim, kf_shape *s) {
     }
     if (form == KF_DECAY || form == KF_NO_FORM) return;
     double central[KF_MOST_TERMS];
-    kf_central_coefficients(&terms->kernel, central);
+    central_coefficients(&terms->kernel, central);
     s->degree = terms->kernel.degree;
     for (int k = 0; k < dim; k++) {
         s->reach[k] = terms->reach[k];

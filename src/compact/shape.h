@@ -7,9 +7,6 @@
 /* Rounding in kf_simd->add_pairs, as a share of the sources' weight. */
 #define KF_PAIR_ROUNDING (16 * DBL_EPSILON)
 
-/* A compact kernel's coefficients as a polynomial in |u|. */
-void kf_central_coefficients(const kf_kernel *kernel, double *out);
-
 /* The kernel or its tail as a polynomial in |u|, and in the distance from its edge. */
 enum { KF_FROM_CENTRE, KF_FROM_EDGE };
 

@@ -170,6 +170,13 @@ static void log_terms(const fold_job *job, const double *images, const int64_t *
     for (int64_t i = 0; i < n; i++) logs[i] -= KF_LN2 * depths[i];
 }
 
+/* Axis after axis, with the number on each in `counts`. */
+static void list_all_images(const fold_job *job, int64_t target, double widest, double *images,
+                            int64_t *counts) {
+    for (int k = 0; k < job->sources.dim; images += counts[k++])
+        counts[k] = list_images(job, k, kf_axis(&job->targets, k)[target], widest, images);
+}
+
 static void fold_target(void *context, kf_task *task) {
     const fold_job *job = context;
     const int dim = job->sources.dim;
@@ -182,9 +189,8 @@ static void fold_target(void *context, kf_task *task) {
         const int64_t n = KF_MIN(KF_BLOCK, job->sources.n - begin);
         double logs[KF_BLOCK], highest = top;
         const double *widest = job->widest + begin / KF_BLOCK;
-        double *next = images;
-        for (int k = 0; k < dim && (!begin || widest[0] != widest[-1]); next += counts[k++])
-            counts[k] = list_images(job, k, kf_axis(&job->targets, k)[task->index], *widest, next);
+        if (!begin || widest[0] != widest[-1])
+            list_all_images(job, task->index, *widest, images, counts);
         log_terms(job, images, counts, begin, n, logs);
         if (own >= begin && own < begin + n) logs[own - begin] += log(remains);
         for (int64_t i = 0; i < n; i++) highest = KF_MAX(highest, logs[i]);

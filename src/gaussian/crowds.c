@@ -18,7 +18,11 @@ static void add_neighbours(kf_run *run, kf_table *regions, const double *key, in
 
 void kf_choose_regions(const kf_problem *p, const kf_layout *layout, const kf_cells *cells,
                        double least, bool *chosen) {
-    const double reach = RING_SHARE * sqrt(-2 * log(p->model->tol));
+    if (least <= 1) { /* every region is a crowd */
+        memset(chosen, true, cells->count * sizeof *chosen);
+        return;
+    }
+    const double reach = RING_SHARE * kf_reach(&p->terms.kernel, p->model->tol);
     const int ring = (int)ceil(reach * layout->h[0] / (layout->region * layout->width[0]));
     kf_table wanted = {.dim = layout->dim};
     double key[KF_GRID_DIM];
@@ -26,9 +30,7 @@ void kf_choose_regions(const kf_problem *p, const kf_layout *layout, const kf_ce
         for (int64_t first = 0, end; first < cells->count; first = end) {
             end = kf_region_end(cells, layout->dim, layout->region, first);
             kf_region_key(layout, cells, first, key);
-            if (least <= 1)
-                chosen[first] = true;
-            else if (pass)
+            if (pass)
                 chosen[first] = kf_table_find(&wanted, key) >= 0;
             else if ((double)(cells->starts[end] - cells->starts[first]) >= least)
                 add_neighbours(p->run, &wanted, key, ring);

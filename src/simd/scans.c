@@ -164,8 +164,7 @@ static void phasors(const double *x, const double *w, int64_t n, double low, dou
     for (int64_t i = 0; i < n; i += LANES) {
         const vec turns = (load_some(x + i, n - i, low) - low) / period * harmonic;
         const vec half = (turns - ((turns + ROUNDER) - ROUNDER)) * KF_PI, square = half * half;
-        const vec weight = w ? load_some(w + i, n - i, 0)
-                             : keep((mask)(lane_numbers() < (double)(n - i)), splat(1));
+        const vec weight = load_weights(w, i, n);
         vec c = splat(1), s = c;
         EACH(j, 7) {
             const int k = 14 - 2 * j;

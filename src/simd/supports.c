@@ -248,8 +248,7 @@ static void run_moments(const double *x, const double *w, int64_t n, double orig
     EACH(v, KF_RUN / LANES) {
         const int i = v * LANES;
         offsets[v] = (load_some(x + i, n - i, origin) - origin) * scale;
-        terms[v] = w ? load_some(w + i, n - i, 0)
-                     : keep((mask)(lane_numbers() < (double)(n - i)), splat(1));
+        terms[v] = load_weights(w, i, n);
     }
     for (int k = 0; k < order; k++) {
         vec sum = terms[0];

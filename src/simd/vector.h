@@ -55,6 +55,12 @@ INLINE vec load_some(const double *from, int64_t n, double fill) {
 #endif
 }
 
+/* The weights of rows from i on, which are 1 without `w`; and 0 from row n on. */
+INLINE vec load_weights(const double *w, int64_t i, int64_t n) {
+    return w ? load_some(w + i, n - i, 0)
+             : keep((mask)(lane_numbers() < (double)(n - i)), splat(1));
+}
+
 INLINE void store_some(void *to, int64_t n, vec v) {
     if (n >= LANES) {
         store(to, v);
